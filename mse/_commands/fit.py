@@ -1,0 +1,157 @@
+"""`mse fit`: condition a model, or every model of a set."""
+
+import logging
+from collections.abc import Iterator
+from pathlib import Path
+
+import pandas as pd
+import xarray as xr
+
+from mse._conditioned import estimates, read_fit, write_fit
+from mse._definition.catalogue import Catalogue, OperatingModel
+from mse._definition.model import Model
+from mse._definition.tables import ModelData
+from mse._errors import ConvergenceError, InputError, Problems
+from mse._files import PathLike, file_name
+from mse._parallel import completed, job_count, progress
+from mse._report import fit_tables
+from mse._study import Study
+from mse._version import __version__
+
+log = logging.getLogger("mse")
+
+CLEARLY_BETTER = 1e-3  # In −lnL.
+
+
+def fit(
+    name: str,
+    *,
+    out: PathLike | None = None,
+    starts: int | None = None,
+    seed: int = 1,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    study: PathLike | None = None,
+) -> pd.DataFrame:
+    """Fit a model, a set or "all", and return the summary by model, stock and quantity.
+
+    A converged fit is stored in the study unless the study has one as good that is up to date.
+    Tables and plots go to `out` (default runs/fits). Raises ConvergenceError if any fit fails,
+    after storing those that did not.
+    """
+    if (starts is not None and starts < 1) or seed < 0:
+        raise InputError("expected starts of 1 or more, and a seed of 0 or more")
+    catalogue, folder = Catalogue(Study.at(study)), Path(out or "runs/fits")
+    folder.mkdir(parents=True, exist_ok=True)
+    models = fitted_models(catalogue, name)
+    fits: dict[str, xr.Dataset] = {}
+    failures: dict[str, list[str]] = {}
+    with progress(f"Fitting {name}", len(models)) as advance:
+        for wave in _parents_first(models):
+            tasks = [
+                (om.definition, om.data, _first_guess(catalogue, om, fits), starts, seed)
+                for om in wave
+            ]
+            for place, result in completed(_fit_one, tasks, job_count(jobs), scheduler):
+                om = wave[place]
+                if isinstance(result, list):
+                    failures[om.name] = result
+                else:
+                    fits[om.name] = _keep(catalogue.study, om, result, folder)
+                advance(1)
+    if failures:
+        lines = [f"{model} did not converge: {why}" for model in failures for why in failures[model]]
+        raise ConvergenceError("\n".join([*lines, "No stored fit of these models was replaced."]))
+    fits = {om.name: fits[om.name] for om in models}
+    write_overview(models, fits, folder / file_name(name))
+    return fit_tables.summary(fits)
+
+
+def fitted_models(catalogue: Catalogue, name: str) -> list[OperatingModel]:
+    """The models that `name` needs fitted, each once and checked."""
+    everything = name == "all" and name not in [*catalogue.entries, *catalogue.sets]
+    names = catalogue.own_models() if everything else list(catalogue.members(name))
+    problems, models = Problems(), {}
+    for member in names:
+        with problems.collect():
+            om = catalogue.model(catalogue.model(member).fit_name)
+            if isinstance(om.definition, Model) and om.name not in models:
+                check_model(om)
+                models[om.name] = om
+    problems.raise_any()
+    if not models:
+        raise InputError(f"{name} is given by another assessment, so there is nothing to fit")
+    for note in dict.fromkeys(note for om in models.values() for note in om.data.notes):
+        log.info("note: %s", note)
+    return list(models.values())
+
+
+def check_model(om: OperatingModel) -> None:
+    from mse._assessment.problem import Problem
+
+    assert isinstance(om.definition, Model)
+    with om.naming_its_file():
+        Problem(om.definition, om.data)
+
+
+def write_overview(models: list[OperatingModel], fits: dict[str, xr.Dataset], folder: Path) -> None:
+    """Diagnostic plots for one model; a table and plots across several."""
+    from mse._report import fit_figures, set_figures
+
+    if len(models) > 1:
+        fit_tables.write_set(fits, folder)
+        set_figures.write_all(fits, folder / "plots")
+    else:
+        fit_figures.write_all(models[0], fits[models[0].name], folder.parent / file_name(models[0].name))
+    log.info("Tables and plots are in %s", folder.parent)
+
+
+def _parents_first(models: list[OperatingModel]) -> Iterator[list[OperatingModel]]:
+    while models:
+        waiting = {om.name for om in models}
+        yield [om for om in models if om.fit_parent not in waiting]
+        models = [om for om in models if om.fit_parent in waiting]
+
+
+def _first_guess(
+    catalogue: Catalogue, om: OperatingModel, fits: dict[str, xr.Dataset]
+) -> dict[str, float] | None:
+    if om.fit_parent is None:
+        return None
+    if om.fit_parent in fits:
+        return estimates(fits[om.fit_parent])
+    try:
+        return estimates(read_fit(catalogue.model(om.fit_parent).fit_path))
+    except InputError:  # The parent may be unfitted, or no whole model by itself.
+        return None
+
+
+def _fit_one(
+    model: Model, data: ModelData, parent: dict[str, float] | None, starts: int | None, seed: int
+) -> xr.Dataset | list[str]:
+    from mse._assessment.conditioning import fitted
+    from mse._assessment.problem import Problem
+    from mse._assessment.search import search
+
+    problem = Problem(model, data)
+    found = search(problem, parent, starts or model.starts, seed)
+    return found.faults or fitted(problem, found)
+
+
+def _keep(study: Study, om: OperatingModel, new: xr.Dataset, folder: Path) -> xr.Dataset:
+    new = new.assign_attrs(model=om.name, input_hash=om.fit_hash, version=__version__)
+    write_fit(new, folder / file_name(om.name) / "fit.nc")
+    fit_tables.write_model(new, folder / file_name(om.name))
+    old = read_fit(om.fit_path) if om.fit_path.exists() else None
+    if old and old.input_hash == om.fit_hash and old.objective < new.objective + CLEARLY_BETTER:
+        outcome = f"the stored fit ({old.objective:.3f}) is as good, and stays"
+    elif om.fit_root != study.root:
+        outcome = "not stored, as the bundled study is read-only (`mse init --hake` copies it)"
+    else:
+        write_fit(new, om.fit_path)
+        outcome = f"stored in {om.fit_path}"
+    log.info(
+        "%s: -lnL %.3f, largest gradient %.1e, %d of %d starts reached it; %s",
+        om.name, new.objective, new.largest_gradient, new.starts_reached, new.starts, outcome,
+    )  # fmt: skip
+    return new

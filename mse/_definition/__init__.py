@@ -1,0 +1,1 @@
+"""Definitions: the TOML files that describe models, sets and trials."""

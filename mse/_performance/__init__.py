@@ -1,0 +1,1 @@
+"""Performance statistics of stored trajectories, with Monte Carlo errors."""

@@ -1,0 +1,1 @@
+"""Population processes that fitting and projection share."""

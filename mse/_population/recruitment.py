@@ -1,0 +1,32 @@
+"""Stock-recruit curves in terms of steepness h and depletion d = B/K."""
+
+from typing import Any
+
+import numpy as np
+
+Array = Any  # NumPy or JAX: fitting and projection run the same lines.
+
+
+def beverton_holt(depletion: Array, h: Array) -> Array:
+    """R/R0 = 4·h·d / (1 − h + (5h − 1)·d)    (Rademeyer & Butterworth 2014, B.4a)"""
+    return 4 * h * depletion / (1 - h + (5 * h - 1) * depletion)
+
+
+def ricker(depletion: Array, h: Array, gamma: Array, xp: Any = np) -> Array:
+    """R/R0 = d·exp(ln(5h)·(1 − d^γ) / (1 − 5^−γ))    (B.4b, with its missing division by K)"""
+    return depletion * xp.exp(_ricker_strength(h, gamma, xp) * (1 - depletion**gamma))
+
+
+def _ricker_strength(h: Array, gamma: Array, xp: Any) -> Array:
+    return xp.log(5 * h) / (1 - 5.0**-gamma)
+
+
+def relative_recruitment(depletion: Array, h: float, gamma: float, is_ricker: bool) -> Array:
+    return ricker(depletion, h, gamma) if is_ricker else beverton_holt(depletion, h)
+
+
+def equilibrium_depletion(spr: Array, h: float, gamma: float, is_ricker: bool) -> Array:
+    """The d that solves d = spr·R(d)/R0, where spr is spawning per recruit over its unfished value."""
+    if is_ricker:
+        return np.maximum(1 + np.log(spr) / _ricker_strength(h, gamma, np), 0) ** (1 / gamma)
+    return np.maximum((4 * h * spr - 1 + h) / (5 * h - 1), 0)

@@ -1,0 +1,1 @@
+"""The closed loop: a conditioned model and a rule in, trajectories out."""
