@@ -43,6 +43,7 @@ class History(NamedTuple):
     mid_year: Array  # (year, stock, sex, age)
     catchable: Array  # Catch in numbers is this times F·S.
     fishing: Array  # (year, stock, fleet)
+    rate: Array  # (year, stock, sex·age): Σ F·S.
     overshoot: Array  # (year, stock): Σ ln(wanted exploitation / its limit)², where above it.
 
 
@@ -142,5 +143,6 @@ def history(
         (numbers * survival.alive_at_mid_year(mortality, rate, baranov, jnp)).reshape(shape),
         (numbers * survival.catchable(mortality, rate, baranov, jnp)).reshape(shape),
         taken,
+        rate,
         (jnp.log(excess) ** 2).sum(axis=-1),
     )

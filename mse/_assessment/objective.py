@@ -19,8 +19,6 @@ from mse._assessment import (
 from mse._population.recruitment import Array
 from mse._population.survival import per_recruit
 
-PROFILE_SD = 1e-3  # In log depletion.
-
 
 class Plan(NamedTuple):
     biology: biology.BiologyPlan
@@ -35,7 +33,6 @@ class Plan(NamedTuple):
     penalties: penalties.PenaltyPlan
     weights: dict[str, Array]
     stiffness: Array  # Scales the steep penalties: 1, except while a descent finds its way.
-    held_depletion: Array  # By stock: a likelihood profile holds it here. Zero leaves it free.
 
 
 class State(NamedTuple):
@@ -76,23 +73,23 @@ def state(values: Array, plan: Plan) -> State:
         "recruitment": penalties.recruitment(plan.penalties, values[plan.dynamics.residual], plan.stiffness),
         "smoothing": curves.smoothing_penalty(values, plan.curves),
         "mortality": plan.stiffness * penalties.mortality(plan.penalties, young, old),
+        "exploitation": penalties.exploitation(plan.penalties, past.rate),
         "priors": penalties.priors(plan.penalties, values),
     }
     if plan.indices:
         terms["catchability"] = fits["indices"].q_penalty
     terms = {name: plan.weights[name] * term for name, term in terms.items()}
     terms["crash"] = penalties.crash(past.overshoot)
-    terms["held"] = plan.stiffness * _held(plan, life, past)
+    terms["scenario"] = plan.stiffness * penalties.scenario(plan.penalties, depletion(plan, life, past))
     return State(life, shapes, pieces, by_age, by_weight, past, fits, terms)
 
 
-def _held(plan: Plan, life: biology.Biology, past: dynamics.History) -> Array:
+def depletion(plan: Plan, life: biology.Biology, past: dynamics.History) -> Array:
+    """Spawning biomass of all sexes at the start of the last year, over that year's K."""
     unfished = per_recruit(jnp.exp(-life.mortality), plan.dynamics.equations.plus_group, jnp)
     capacity = (unfished * life.spawning_weight).sum(axis=(1, 2)) * past.R0
     ssb = (past.numbers[-2] * life.spawning_weight).sum(axis=(1, 2))
-    held = plan.held_depletion > 0
-    ratio = ssb / (capacity * plan.dynamics.capacity[-2] * jnp.where(held, plan.held_depletion, 1))
-    return held * (jnp.log(ratio + 1e-100) / PROFILE_SD) ** 2 / 2
+    return ssb / (capacity * plan.dynamics.capacity[-2])
 
 
 def total(values: Array, plan: Plan) -> Array:

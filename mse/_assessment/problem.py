@@ -47,7 +47,6 @@ class Problem:
             penalties=penalties.prepare(model, self.parameters, young, old),
             weights={name: np.array(model.weights.get(name, 1.0)) for name in get_args(Component)},
             stiffness=np.array(1.0),
-            held_depletion=np.zeros(len(model.stocks)),
         )  # fmt: skip
         self.plan, self._on_device = plan, jax.device_put(plan)
 
@@ -95,6 +94,8 @@ class Problem:
             "mortality": stocks,
             "smoothing": ["selectivity"],
             "priors": self.parameters.slots,
+            "exploitation": stocks,
+            "scenario": stocks,
             "crash": stocks,
         }
         return {

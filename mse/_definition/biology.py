@@ -10,6 +10,7 @@ from mse._definition.base import (
     Fraction,
     NonNegative,
     Positive,
+    Prior,
     Strict,
     Value,
     Year,
@@ -139,6 +140,7 @@ class Stock(Strict):
         Annotated[Maturity, Tag("<table>")] | Annotated[list[Fraction], Tag("<list>")],
         either(shape_of, "expected {age}, {l50, width} or a list by age"),
     ]
+    depletion: Prior | None = None  # Builds a scenario: it pulls the last year's B/K to a level.
     initial: InitialState | None = None
     added_variance: Value = 0.0
     gear_ratio: dict[str, Value] = Field(default_factory=dict)

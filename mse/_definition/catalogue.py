@@ -66,7 +66,8 @@ class OperatingModel:
         keys = self.definition.model_dump(
             mode="json", exclude=NOT_FITTED | {"data"}, exclude_defaults=True
         )
-        return digest([keys, list(self.definition.stocks), self.data.digest()])
+        order = [list(getattr(self.definition, table)) for table in ("stocks", "fleets", "indices")]
+        return digest([keys, order, self.data.digest()])
 
 
 class _SetFile(Strict):

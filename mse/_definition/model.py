@@ -28,7 +28,7 @@ from mse._definition.common import BaseDefinition, Sources
 Sex = Literal["female", "male"]
 Component = Literal[
     "indices", "ages", "lengths", "keys", "catch_at_age",
-    "recruitment", "smoothing", "catchability", "mortality", "priors",
+    "recruitment", "smoothing", "catchability", "mortality", "exploitation", "priors",
 ]  # fmt: skip
 
 _SHAPE_KEYS = {  # shape: (required, optional)
@@ -187,6 +187,13 @@ class Data(Strict):
     reading_error: Sources = Field(default_factory=list)
 
 
+class ExploitationPrior(Strict):
+    """A half-normal prior on each cohort's yearly exploitation rate, where it is `above` a level."""
+
+    above: Positive
+    sd: Positive
+
+
 class ReferencePoints(Strict):
     """The fishing pattern that MSY refers to. By default: all fleets in the last five years."""
 
@@ -210,6 +217,7 @@ class Model(BaseDefinition):
     keys: dict[str, Sampling] = Field(default_factory=dict)
     catch_at_age: CatchAtAge = CatchAtAge()
     weights: dict[Component, NonNegative] = Field(default_factory=dict)
+    exploitation_prior: ExploitationPrior | None = None
     msy: ReferencePoints = ReferencePoints()
     starts: Annotated[int, Field(ge=1, le=1000)] = 6
 
