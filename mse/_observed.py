@@ -53,3 +53,9 @@ def observed_indices(model: Model | GivenModel, data: ModelData) -> list[Observe
             indices.append(ObservedIndex(series, stock, value, cv, gear))
     problems.raise_any()
     return indices
+
+
+def lag_of(model: Model | GivenModel, series: str) -> int:
+    """The TAC of year y is set with this series up to y − lag."""
+    is_survey = not model.indices[series].fleet
+    return model.projection.index(series, is_survey).lag or (1 if is_survey else 2)

@@ -2,6 +2,7 @@
 
 import sys
 import time
+import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any, TypeVar
@@ -17,6 +18,9 @@ Result = TypeVar("Result")
 
 WORTH_WORKERS_SECONDS = 6.0  # Starting workers costs about two.
 LOG_INTERVAL_SECONDS = 5.0
+
+# joblib renews a worker whose memory has grown, as it does with compiled code. No work is lost.
+warnings.filterwarnings("ignore", "A worker stopped while some jobs were given", UserWarning)
 
 
 def job_count(jobs: int | None) -> int:

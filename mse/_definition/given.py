@@ -99,23 +99,23 @@ class GivenModel(BaseDefinition):
         default_factory=dict
     )
 
-    def profiles(self) -> dict[str, Any]:
-        """Every value by age, under its key."""
+    def profiles(self) -> dict[str, tuple[str, Any]]:
+        """Every value by age, with its stock, under its key."""
         found = {
-            f"stocks.{name}.{key}": getattr(stock, key)
+            f"stocks.{name}.{key}": (name, getattr(stock, key))
             for name, stock in self.stocks.items()
             for key in ("numbers", "mortality", "weight", "catch_weight", "maturity")
         }
         for table in ("fleets", "indices"):
             for name, gear in getattr(self, table).items():
-                found |= {f"{table}.{name}.selectivity.{s}": v for s, v in gear.selectivity.items()}
-        return {key: value for key, value in found.items() if value is not None}
+                found |= {f"{table}.{name}.selectivity.{s}": (s, v) for s, v in gear.selectivity.items()}
+        return {key: value for key, value in found.items() if value[1] is not None}
 
     def columns(self) -> list[str]:
         """The columns of the at_age table that the definition names."""
         values = [
             part
-            for value in self.profiles().values()
+            for _, value in self.profiles().values()
             for part in ([value.female, value.male] if isinstance(value, ProfileBySex) else [value])
         ]
         return sorted({value for value in values if isinstance(value, str)})

@@ -219,7 +219,7 @@ class Model(BaseDefinition):
     weights: dict[Component, NonNegative] = Field(default_factory=dict)
     exploitation_prior: ExploitationPrior | None = None
     msy: ReferencePoints = ReferencePoints()
-    starts: Annotated[int, Field(ge=1, le=1000)] = 6
+    starts: Annotated[int, Field(ge=1, le=1000)] = 8
 
     @property
     def surveys(self) -> dict[str, Index]:

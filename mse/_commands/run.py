@@ -1,0 +1,63 @@
+"""`mse run`: project rules on models, and report on them."""
+
+import json
+import logging
+import os
+import shutil
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from mse._commands.report import publish, write_report
+from mse._experiment import assemble
+from mse._files import PathLike, file_name, write_text
+from mse._results.reading import open_results
+from mse._results.writing import UNFINISHED, check_disk, check_memory, simulate
+from mse._rules.loading import RuleLike
+from mse._study import Study
+
+log = logging.getLogger("mse")
+
+
+def run(
+    trial: PathLike | None = None,
+    *,
+    om: str | Sequence[str] | None = None,
+    cmp: RuleLike | Sequence[RuleLike] | None = None,
+    set: Mapping[str, Any] | None = None,
+    replicates: int | None = None,
+    seed: int | None = None,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    out: PathLike | None = None,
+    report: bool = True,
+    study: PathLike | None = None,
+) -> pd.DataFrame:
+    """Run a trial and return its performance table.
+
+    `om`, `cmp`, `replicates` and `seed` replace the trial's own. A rule is a name, a file or a
+    function. `set` maps "parameter" or "rule.parameter" to a value. Results go to `out` (default
+    runs/<trial>); `report=False` leaves out the plots and the page. An interrupted run resumes
+    when it is called again with the same inputs.
+    """
+    experiment = assemble(Study.at(study), trial, om, cmp, set, replicates, seed)
+    for rule in experiment.rules:
+        rule.check_complete()
+    folder = Path(out or Path("runs") / file_name(experiment.name))
+    check_memory(experiment, jobs)
+    check_disk(experiment, folder)
+    finished = simulate(experiment, folder, jobs, scheduler)
+
+    # Nothing of an earlier run is touched until everything of this one is ready.
+    staging = folder / UNFINISHED / "ready"
+    shutil.rmtree(staging, ignore_errors=True)
+    with open_results(finished) as results:
+        table = write_report(results, staging, pictures=report)
+        write_text(staging / "manifest.json", json.dumps(results.runs[0].record, indent=2) + "\n")
+    os.replace(finished, staging / "trajectories.nc")
+    publish(staging, folder)
+    shutil.rmtree(folder / UNFINISHED, ignore_errors=True)
+    log.info("Results are in %s", folder)
+    return table

@@ -1,0 +1,188 @@
+"""A conditioned model and its [projection] settings, arranged for the closed loop."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from mse._conditioned import current_fit
+from mse._definition.catalogue import OperatingModel
+from mse._definition.common import BaseDefinition
+from mse._definition.future import Projection
+from mse._definition.given import GivenModel
+from mse._errors import InputError
+from mse._given import condition_given
+from mse._population.survival import rate_limit
+from mse._projection.kernel import Fishery
+from mse._projection.surveys import FutureSeries, Measures, future_series
+
+DEFAULT_HORIZON = 20
+
+
+@dataclass(frozen=True)
+class Setup:
+    name: str
+    stream: str  # Names the random numbers. Models that share a fit share them.
+    stocks: list[str]
+    fleets: list[str]
+    past_years: range
+    years: range
+    settings: Projection
+    fishery: Fishery
+    numbers: np.ndarray  # (stock, sex, age)
+    curve: dict[str, np.ndarray]  # R0, K, h, gamma and is_ricker, by stock.
+    recruitment_sd: np.ndarray
+    last_residual: np.ndarray
+    capacity: np.ndarray  # By year: K over its present value.
+    ratio_mean: np.ndarray  # (stock, fleet)
+    ratio_sd: np.ndarray
+    series: list[FutureSeries]
+    cpue_rows: list[tuple[int, int]]
+    past: dict[str, np.ndarray]  # By the names of the trajectories.
+    reference: dict[str, np.ndarray]
+
+    @property
+    def decision_years(self) -> range:
+        """The years whose TAC the rule sets. In the others it is agreed, or carried over."""
+        return self.years[len(self.settings.agreed_tac) :: self.settings.tac_interval]
+
+    @cached_property
+    def generated(self) -> list[FutureSeries]:
+        return [series for series in self.series if series.rows]
+
+    @cached_property
+    def index_years(self) -> range:
+        """From the last year in which every generated series still has real data."""
+        first = min((series.own_from - 1 for series in self.generated), default=self.years.start)
+        return range(first, self.years.stop)
+
+
+def prepare(om: OperatingModel) -> Setup:
+    with om.naming_its_file():
+        if isinstance(om.definition, GivenModel):
+            return arranged(om, condition_given(om.definition, om.data))
+        return arranged(om, current_fit(om))
+
+
+def arranged(om: OperatingModel, fit: xr.Dataset) -> Setup:
+    model, future = om.definition, om.definition.projection
+    a = {str(name): variable.values for name, variable in fit.variables.items()}
+    fleets, catch = list(model.fleets), om.data.catch
+    years = range(model.last_year + 1, (future.last_year or model.last_year + DEFAULT_HORIZON) + 1)
+    shares = _fleet_shares(model, fleets, catch.sum(axis=1))
+    ratio_mean, ratio_sd = _f_ratios(model, a["fishing"], shares, fleets)
+
+    measures = Measures(a["numbers"].shape)
+    series = future_series(om, a, years, measures)
+    in_cpue = np.array([fleet in (future.cpue_fleets or fleets) for fleet in fleets])
+    cpue_rows = measures.add(a["selected_weight"][:, in_cpue].sum(axis=1), at_start=False)
+
+    def cells(array: np.ndarray) -> np.ndarray:
+        return np.array(array.reshape(*array.shape[:-2], -1), dtype=float, order="C")
+
+    baranov = model.catch_equation == "baranov"
+    female = (np.arange(model.sexes) == 0)[:, None]
+    fishery = Fishery(
+        cells(a["mortality"]),
+        cells(a["selectivity"]).transpose(0, 2, 1).copy(),
+        cells(a["selected_weight"]),
+        measures.table(at_start=True),
+        measures.table(at_start=False),
+        cells((a["spawning_weight"] * female)[:, None]),
+        shares,
+        np.array([fleets.index(fleet) for fleet in future.fleet_order or fleets], dtype=np.int64),
+        model.max_age + 1, model.plus_group, baranov, rate_limit(baranov),
+    )  # fmt: skip
+    past_tac = catch.sum(axis=(1, 2))
+    if future.previous_tac is not None:
+        past_tac[-1] = future.previous_tac
+    at_msy = np.einsum("sf,sfga->sga", a["F_MSY"], a["selectivity"]).max(axis=(1, 2))
+    return Setup(
+        name=om.name,
+        stream=om.fit_name,
+        stocks=list(model.stocks),
+        fleets=fleets,
+        past_years=model.years,
+        years=years,
+        settings=future,
+        fishery=fishery,
+        numbers=a["numbers"],
+        curve={name: a[name] for name in ("R0", "K", "h", "gamma", "is_ricker")},
+        recruitment_sd=_recruitment_sd(om, a["residual"]),
+        last_residual=np.nan_to_num(a["residual"][-1]),
+        capacity=_capacity(future, years),
+        ratio_mean=ratio_mean,
+        ratio_sd=ratio_sd,
+        series=series,
+        cpue_rows=cpue_rows,
+        past={
+            "tac": past_tac,
+            "catch": catch.sum(axis=2),
+            "ssb": a["ssb"],
+            "recruits": a["recruits"],
+            "cpue": a["exploitable"][:, in_cpue].sum(axis=1),
+        },
+        reference={name: a[name] for name in ("K", "B_MSY", "MSY")} | {"exploitation_MSY": at_msy},
+    )
+
+
+def _recent(model: BaseDefinition, years: tuple[int, int] | None, by_year: np.ndarray) -> np.ndarray:
+    first, last = years or (model.last_year - 4, model.last_year)
+    return by_year[max(first - model.first_year, 0) : last - model.first_year + 1]
+
+
+def _fleet_shares(model: BaseDefinition, fleets: list[str], catch: np.ndarray) -> np.ndarray:
+    """Each sector's share, split between its fleets by their mean recent proportions."""
+    recent, shares = _recent(model, model.projection.split_years, catch), np.zeros(len(fleets))
+    sectors = [(sector.share, sector.fleets) for sector in model.projection.sectors.values()]
+    for share, names in sectors or [(1.0, fleets)]:
+        places = [fleets.index(name) for name in names]
+        fished = recent[recent[:, places].any(axis=1)][:, places]
+        if len(places) > 1 and share > 0 and not len(fished):
+            raise InputError(f"key projection.split_years: no catch by {', '.join(names)} to split by")
+        split = (fished / fished.sum(axis=1, keepdims=True)).mean(axis=0) if len(fished) else 1.0
+        shares[places] = share * split
+    return shares / shares.sum()
+
+
+def _f_ratios(
+    model: Any, fishing: np.ndarray, shares: np.ndarray, fleets: list[str]
+) -> tuple[np.ndarray, np.ndarray]:
+    """Mean and SD of each stock's F over that of the last stock that the fleet took every year."""
+    future, recent = model.projection, _recent(model, model.projection.ratio_years, fishing)
+    mean, sd = np.zeros((2, *fishing.shape[1:]))
+    for f, fleet in enumerate(fleets):
+        takes = np.array([stock in model.fleets[fleet].selectivity for stock in model.stocks])
+        fished = recent[recent[:, :, f].any(axis=1), :, f]
+        steady = np.flatnonzero(fished.all(axis=0)) if len(fished) else []
+        if takes.sum() == 1 or shares[f] == 0:
+            mean[:, f] = takes
+        elif len(steady) == 0:
+            raise InputError(f"key projection.ratio_years: {fleet} took no stock in all of them")
+        else:
+            ratios = fished / fished[:, steady[-1], None] * future.ratio_factor
+            ratios[:, steady[-1]] = 1.0
+            mean[:, f] = ratios.mean(axis=0)
+            sd[:, f] = ratios.std(axis=0, ddof=1) if future.ratio_varies and len(ratios) > 1 else 0
+    return mean, sd
+
+
+def _recruitment_sd(om: OperatingModel, residual: np.ndarray) -> np.ndarray:
+    model, future = om.definition, om.definition.projection
+    if future.recruitment_sd is not None:
+        return np.full(len(model.stocks), future.recruitment_sd)
+    if isinstance(model, GivenModel):
+        return np.array([stock.recruitment.sd for stock in model.stocks.values()])
+    window = _recent(model, future.recruitment_years or (model.first_year, model.last_year), residual)
+    if (np.isfinite(window).sum(axis=0) < 2).any():
+        raise InputError("key projection.recruitment_sd: needed, as too few residuals were estimated")
+    return np.nanstd(window, axis=0, ddof=1)
+
+
+def _capacity(future: Projection, years: range) -> np.ndarray:
+    if future.capacity is None:
+        return np.ones(len(years))
+    before = years.start + len(future.agreed_tac) - 1
+    return np.interp(years, [before, before + future.capacity.years], [1, future.capacity.factor])

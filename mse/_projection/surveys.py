@@ -1,0 +1,95 @@
+"""How each index goes on into the future: what it measures, how well, and in which years."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from mse._definition.catalogue import OperatingModel
+from mse._errors import InputError, unknown
+from mse._observed import ObservedIndex, lag_of, observed_indices
+
+
+class Measures:
+    """Collects the weighted sums over cells that the kernel is to work out."""
+
+    def __init__(self, shape: tuple[int, ...]) -> None:
+        self.cells = shape[1] * shape[2]
+        self.rows: dict[bool, list[list[np.ndarray]]] = {
+            at_start: [[] for _ in range(shape[0])] for at_start in (True, False)
+        }
+
+    def add(self, weights: np.ndarray, at_start: bool) -> list[tuple[int, int]]:
+        """Returns the (stock, row) pairs that sum to this measure."""
+        places = []
+        for stock in np.flatnonzero(weights.any(axis=(1, 2))):
+            places.append((int(stock), len(self.rows[at_start][stock])))
+            self.rows[at_start][stock].append(weights[stock].ravel())
+        return places
+
+    def table(self, at_start: bool) -> np.ndarray:
+        by_stock = self.rows[at_start]
+        table = np.zeros((len(by_stock), max(map(len, by_stock)), self.cells))
+        for s, rows in enumerate(by_stock):
+            table[s, : len(rows)] = np.reshape(rows, (-1, self.cells))
+        return table
+
+
+@dataclass(frozen=True)
+class FutureSeries:
+    past: ObservedIndex
+    is_survey: bool
+    lag: int
+    own_from: int  # The first year that is generated; it may lie in the past.
+    at_start: bool
+    rows: list[tuple[int, int]]  # Empty if the series has ended.
+    sigma: float
+    correlation: float
+    last_error: float
+    # By year from own_from. `scale` is the expected value in the past, and q with its drift after.
+    scale: np.ndarray
+    taken: np.ndarray
+    gear: list[str | None]
+    gear_factor: dict[str, float]  # Each gear's q over that of the gear of the future.
+
+
+def future_series(
+    om: OperatingModel, fit: dict[str, np.ndarray], years: range, measures: Measures
+) -> list[FutureSeries]:
+    model, gears, result = om.definition, [str(gear) for gear in fit["gear"]], []
+    first_rule_year = years.start + len(model.projection.agreed_tac)
+    for i, past in enumerate(observed_indices(model, om.data)):
+        index, key = model.indices[past.series], f"key projection.indices.{past.series}"
+        settings = model.projection.index(past.series, is_survey=not index.fleet)
+        if settings.generate and getattr(index, "effort", None):
+            raise InputError(f"{key}: an index with `effort` cannot be projected; set generate = false")
+        gear = settings.gear or past.gear[-1]
+        known = {name: q for name, q in zip(gears, fit["index_q"][i], strict=True) if q > 0}
+        if (gear or "") not in known:
+            raise InputError(f"{key}: {unknown('gear', gear, filter(None, known))}")
+        q, at_start = known[gear or ""], index.timing == "start"
+
+        real = (getattr(index, "last_year", None) or model.last_year) - model.first_year + 1
+        ahead, own_from = np.array(years), model.first_year + real
+        taken = ~np.isin(ahead, settings.missing) & ((ahead - model.last_year) % settings.interval == 0)
+        taken &= ~(settings.stopped & (ahead >= first_rule_year))
+        weights = fit["index_weight"][i, gears.index(gear or "")] * settings.generate
+        drift = (1 + settings.drift) ** (ahead - model.last_year)
+        expected = fit["index_expected"][i]
+        result.append(
+            FutureSeries(
+                past=past,
+                is_survey=not index.fleet,
+                lag=lag_of(model, past.series),
+                own_from=own_from,
+                at_start=at_start,
+                rows=measures.add(weights, at_start),
+                sigma=float(fit["index_sigma"][i]),
+                correlation=settings.correlation,
+                last_error=float(np.nan_to_num(np.log(past.value[real - 1] / expected[real - 1]))),
+                scale=np.concatenate([expected[real:], q * drift]),
+                taken=np.concatenate([np.ones(len(expected) - real, bool), taken]) & settings.generate,
+                gear=past.gear[real:] + [gear] * len(years),
+                gear_factor={name: other / q for name, other in known.items()},
+            )
+        )
+    return result

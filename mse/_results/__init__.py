@@ -1,0 +1,1 @@
+"""Stored runs: written piece by piece, and read back for statistics and reports."""

@@ -1,0 +1,167 @@
+"""What a rule is given."""
+
+import math
+from collections.abc import Mapping
+from copy import copy
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from mse._errors import InputError, unknown
+from mse._rules.series import Lanes, Series
+
+Window = int | tuple[int, int] | None
+Gear = Mapping[str, float] | None
+
+
+class Observations:
+    """The data known when the TAC of `year` is set, for a batch of replicates.
+
+    Summaries have one value per replicate, and tables are (replicate, year). `years` is a count
+    back from the last year that the lag allows, a (first, last) pair, or None for all. `gear`
+    maps each gear to the factor that its values are divided by. Only the library makes these.
+    """
+
+    def __init__(
+        self,
+        year: int,
+        _indices: Mapping[tuple[str, str], Series],
+        _catches: Mapping[str, Series],
+        _tacs: Series,
+        _shares: Mapping[str, np.ndarray],
+    ) -> None:
+        self.year = year
+        self._indices, self._catches, self._tacs, self._shares = _indices, _catches, _tacs, _shares
+        self._lanes: Lanes = slice(None)
+        self._count = _tacs.width
+        self._flags: dict[str, int] = {}
+        self._working: dict[str, Any] | None = None  # Kept only for advice.
+        self._asked: set[tuple[str, str]] = set()
+
+    @property
+    def tac(self) -> np.ndarray:
+        """The TAC of the year before."""
+        return self._tacs.weighted_sum({self.year - 1: 1.0}, self._lanes)
+
+    @property
+    def stocks(self) -> list[str]:
+        return list(self._catches)
+
+    @property
+    def last_catch_year(self) -> int:
+        """The last year whose catch is known."""
+        return self.year - next(iter(self._catches.values())).lag
+
+    def has(self, series: str, stock: str) -> bool:
+        return (series, stock) in self._indices
+
+    def last_year(self, series: str, stock: str) -> int:
+        """The last year of this series that its lag allows, whether or not it has a value."""
+        return self.year - self._series(series, stock).lag
+
+    def index(self, series: str, stock: str, years: Window = None, *, gear: Gear = None) -> np.ndarray:
+        """The values of an index, with NaN for years that have none."""
+        found = self._series(series, stock)
+        window = self._window(found, years, series)
+        factors = [_factor(found, year, gear) if found.seen(range(year, year + 1)) else 1 for year in window]
+        return found.values(window, self._lanes, self._count) / factors
+
+    def slope(
+        self, series: str, stock: str, years: Window = 6, *, gear: Gear = None, max_missing: int = 2
+    ) -> np.ndarray:
+        """The slope of ln(index) on year; NaN if more than `max_missing` years have no value."""
+        found = self._series(series, stock)
+        window = self._window(found, years, series)
+        seen = found.seen(window)
+        if len(seen) < max(len(window) - max_missing, 2):
+            return np.full(self._count, np.nan)
+        middle = sum(seen) / len(seen)
+        spread = sum((year - middle) ** 2 for year in seen)
+        weights = {year: (year - middle) / spread for year in seen}
+        calibration = sum(w * math.log(_factor(found, year, gear)) for year, w in weights.items())
+        return found.weighted_sum(weights, self._lanes, logs=True) - calibration
+
+    def mean(self, series: str, stock: str, years: Window = 3, *, gear: Gear = None) -> np.ndarray:
+        """The mean of an index over the years that have a value; NaN if none has."""
+        found = self._series(series, stock)
+        seen = found.seen(self._window(found, years, series))
+        if not seen:
+            return np.full(self._count, np.nan)
+        weights = {year: 1 / (len(seen) * _factor(found, year, gear)) for year in seen}
+        return found.weighted_sum(weights, self._lanes)
+
+    def catch(self, stock: str | None = None, years: Window = None) -> np.ndarray:
+        """The catches of one stock, or of all together."""
+        names = self.stocks if stock is None else [self._stock(stock)]
+        first = self._catches[names[0]]
+        window = self._window(first, years, "the catch")
+        if not first.seen(window):
+            raise InputError("the rule needs past catches; give them with --catch")
+        return np.sum([self._catches[n].values(window, self._lanes, self._count) for n in names], axis=0)
+
+    def share(self, stock: str) -> np.ndarray:
+        """The stock's share of the latest known catch."""
+        if self._stock(stock) not in self._shares:
+            raise InputError(f"the rule needs the catch share of {stock}; give --share or --catch")
+        return self._shares[stock][self._lanes].copy()
+
+    def past_tacs(self, years: Window = None) -> np.ndarray:
+        """TACs up to the year before. Where no TAC is on record, the catch stands in."""
+        window = self._window(self._tacs, years, "the TAC")
+        if len(self._tacs.seen(window)) < len(window):
+            raise InputError(f"the rule needs the TACs from {window.start} on; give --past-tac")
+        return self._tacs.values(window, self._lanes, self._count)
+
+    def record(self, name: str, value: ArrayLike) -> None:
+        """Show an intermediate value in the working of `mse advice`."""
+        if self._working is not None:
+            self._working[name] = np.asarray(value).ravel()[0].item()
+
+    def flag(self, name: str, where: ArrayLike) -> None:
+        """Count the replicates in which something happened, such as a failed fit."""
+        raised = np.broadcast_to(np.asarray(where, dtype=bool), self._count)
+        self._flags[name] = self._flags.get(name, 0) + int(raised.sum())
+        self.record(name, raised)
+
+    def _subset(self, lanes: np.ndarray) -> "Observations":
+        other = copy(self)
+        other._lanes, other._count, other._flags, other._working = lanes, len(lanes), {}, None
+        return other
+
+    def _stock(self, stock: str) -> str:
+        if stock not in self._catches:
+            raise InputError(unknown("stock", stock, self._catches))
+        return stock
+
+    def _series(self, series: str, stock: str) -> Series:
+        if (series, stock) not in self._indices:
+            stocks = [other for name, other in self._indices if name == series]
+            if stocks:
+                raise InputError(f"in series {series}, {unknown('stock', stock, stocks)}")
+            raise InputError(unknown("series", series, [name for name, _ in self._indices]))
+        self._asked.add((series, stock))
+        return self._indices[series, stock]
+
+    def _window(self, series: Series, years: Window, name: str) -> range:
+        last = self.year - series.lag
+        if years is None:
+            return range(series.first_year, last + 1)
+        if isinstance(years, tuple | list):
+            if years[1] > last:
+                raise InputError(f"{name} is known only up to {last}, not to {years[1]}")
+            window = range(years[0], years[1] + 1)
+        else:
+            window = range(last - int(years) + 1, last + 1) if years == int(years) else range(0)
+        if not window:
+            raise InputError(f"years: expected a whole count or (first, last), found {years}")
+        return window
+
+
+def _factor(series: Series, year: int, gear: Gear) -> float:
+    label = series.gear(year)
+    if gear is None or label is None:
+        return 1.0
+    if label not in gear:
+        raise InputError(f"the data for {year} have an {unknown('gear', label, gear)}")
+    return gear[label]
