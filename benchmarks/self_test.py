@@ -154,7 +154,7 @@ def one_fit(exact: dict[str, pd.DataFrame], truth: np.ndarray, data_set: int) ->
     is_residual = np.char.find(p.names, "residual") >= 0
     relative = np.where(is_residual, best.x - truth, p.natural(best.x) / p.natural(truth) - 1)
     errors["worst parameter"] = np.abs(relative[np.char.find(p.names, "added_variance") < 0]).max()
-    print(record, f"{len(truth)} parameters", best.value, best.largest_gradient, errors, file=sys.stderr, flush=True)
+    print(f"data set {data_set}: {len(truth)} parameters, {record}", file=sys.stderr, flush=True)
     return [record | {"quantity": name, "error": error} for name, error in errors.items()]
 
 

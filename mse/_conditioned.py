@@ -7,7 +7,8 @@ import numpy as np
 import xarray as xr
 
 from mse._definition.catalogue import OperatingModel
-from mse._definition.common import BaseDefinition
+from mse._definition.given import GivenModel
+from mse._definition.model import Model
 from mse._errors import InputError
 from mse._files import FORMAT_VERSION, check_format, replacing
 from mse._observed import ObservedIndex
@@ -34,15 +35,18 @@ AXES = {
 }
 
 
+class UnfittedError(InputError):
+    """A model has no fit, or one made from another definition or other data."""
+
+
 def conditioned(
-    model: Any, observed: list[ObservedIndex], gears: list[str], arrays: dict[str, Any]
+    model: Model | GivenModel, observed: list[ObservedIndex], gears: list[str], arrays: dict[str, Any]
 ) -> xr.Dataset:
-    assert isinstance(model, BaseDefinition)
     return xr.Dataset(
         {name: (axes, np.asarray(arrays[name])) for name, axes in AXES.items()},
         coords={
-            "stock": list(vars(model)["stocks"]),
-            "fleet": list(vars(model)["fleets"]),
+            "stock": list(model.stocks),
+            "fleet": list(model.fleets),
             "sex": model.sex_names,
             "age": np.arange(model.max_age + 1),
             "year": list(model.years),
@@ -85,10 +89,10 @@ def current_fit(om: OperatingModel) -> xr.Dataset:
     """The stored fit, provided that it was made from today's definition and data."""
     expected, advice = om.fit_hash, f"run `mse fit {om.fit_name}`"
     if not om.fit_path.exists():
-        raise InputError(f"{om.fit_name} has not been fitted; {advice}")
+        raise UnfittedError(f"{om.fit_name} has not been fitted; {advice}")
     fit = read_fit(om.fit_path)
     if fit.attrs["input_hash"] != expected:
-        raise InputError(f"the fit of {om.fit_name} is stale: its definition or data changed; {advice}")
+        raise UnfittedError(f"the fit of {om.fit_name} is stale: its definition or data changed; {advice}")
     return fit
 
 

@@ -28,7 +28,7 @@ def observed_indices(model: Model | GivenModel, data: ModelData) -> list[Observe
     groups = grouped(data.tables["indices"], "series", "stock")
     problems, indices = Problems(), []
     for series, index in model.indices.items():
-        seen = (model.fleets[index.fleet] if index.fleet else index).selectivity
+        seen = model.stocks_seen(series)
         listed = getattr(index, "q", [stock for name, stock in groups if name == series])
         if not listed:
             problems.append(f"key indices.{series}: the indices table has no rows for this series")
@@ -53,9 +53,3 @@ def observed_indices(model: Model | GivenModel, data: ModelData) -> list[Observe
             indices.append(ObservedIndex(series, stock, value, cv, gear))
     problems.raise_any()
     return indices
-
-
-def lag_of(model: Model | GivenModel, series: str) -> int:
-    """The TAC of year y is set with this series up to y − lag."""
-    is_survey = not model.indices[series].fleet
-    return model.projection.index(series, is_survey).lag or (1 if is_survey else 2)

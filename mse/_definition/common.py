@@ -48,6 +48,15 @@ class BaseDefinition(Strict):
     def sex_names(self) -> list[str]:
         return ["female", "male"] if self.sexes == 2 else ["both"]
 
+    def lag(self, series: str) -> int:
+        """The TAC of year y is set with this series up to y − lag."""
+        is_survey = not vars(self)["indices"][series].fleet
+        return self.projection.index(series, is_survey).lag or (1 if is_survey else 2)
+
+    def stocks_seen(self, series: str) -> list[str]:
+        index = vars(self)["indices"][series]
+        return list((vars(self)["fleets"][index.fleet] if index.fleet else index).selectivity)
+
     @model_validator(mode="after")
     def _check_years_and_names(self) -> Self:
         require(

@@ -6,7 +6,7 @@ import numpy as np
 
 from mse._definition.catalogue import OperatingModel
 from mse._errors import InputError, unknown
-from mse._observed import ObservedIndex, lag_of, observed_indices
+from mse._observed import ObservedIndex, observed_indices
 
 
 class Measures:
@@ -79,7 +79,7 @@ def future_series(
             FutureSeries(
                 past=past,
                 is_survey=not index.fleet,
-                lag=lag_of(model, past.series),
+                lag=model.lag(past.series),
                 own_from=own_from,
                 at_start=at_start,
                 rows=measures.add(weights, at_start),

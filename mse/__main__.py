@@ -1,0 +1,3 @@
+from mse._cli import main
+
+main()

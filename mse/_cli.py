@@ -1,0 +1,318 @@
+"""The `mse` command: a thin layer over the functions of the same names."""
+
+import json
+import logging
+import math
+import signal
+import sys
+import tomllib
+from collections.abc import Callable
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+from typer import Argument, Option
+
+import mse
+from mse import _terminal as terminal
+from mse._errors import ConvergenceError, InputError
+
+app = typer.Typer(
+    help="Management strategy evaluation for fisheries. Start with `mse run` or `mse list`.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+
+Name = Annotated[str, Argument(help="A model, a set, or 'all'.")]
+Rule = Annotated[str, Argument(metavar="CMP", help="A rule's name, a .py file or a tuned.toml.")]
+Run = Annotated[Path, Argument(metavar="DIR", help="The folder of a run.")]
+Om = Annotated[str | None, Option(metavar="NAME", help="A model or a set.")]
+Set = Annotated[list[str] | None, Option("--set", metavar="PARAM=VALUE", help="A control parameter; RULE.PARAM for one rule only.")]
+Trial = Annotated[str | None, Option(metavar="NAME|FILE", help="The trial whose statistics are used.")]
+Indices = Annotated[Path, Option(metavar="FILE", help="A table of series,stock,year,value[,gear].")]
+Replicates = Annotated[int | None, Option(metavar="N", help="Replicates for each model.")]
+Seed = Annotated[int | None, Option(metavar="N", help="Seed of the random numbers.")]
+Jobs = Annotated[int | None, Option(metavar="N", help="Processes. By default, every core if that pays.")]
+Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="A Dask scheduler to run on.")]
+Out = Annotated[Path | None, Option(metavar="DIR", help="Where results go.")]
+
+
+def _value(text: str) -> Any:
+    try:
+        return tomllib.loads(f"value = {text}")["value"]
+    except tomllib.TOMLDecodeError:
+        try:
+            return float(text)  # TOML has no ".5".
+        except ValueError:
+            return text
+
+
+def _pairs(option: str, items: list[str] | None, value: Callable[[str], Any] = _value, key: Callable[[str], Any] = str) -> dict[Any, Any]:
+    pairs = {}
+    for item in items or []:
+        try:
+            name, text = item.split("=", 1)
+            if key(name.strip()) in pairs:
+                raise InputError(f"{option}: {name} is given twice")
+            pairs[key(name.strip())] = value(text.strip())
+        except InputError:
+            raise
+        except ValueError:
+            raise InputError(f"{option}: expected NAME=VALUE, found '{item}'") from None
+    return pairs
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        print(mse.__version__)
+        raise typer.Exit
+
+
+@app.callback()
+def _options(version: Annotated[bool, Option("--version", callback=_show_version, help="Show the version.")] = False) -> None:
+    pass
+
+
+@app.command()
+def run(
+    trial: Annotated[str | None, Argument(help="A trial's name or file. By default, the study's main one.")] = None,
+    om: Annotated[list[str] | None, Option(metavar="NAME", help="A model or a set; repeat for more.")] = None,
+    cmp: Annotated[list[str] | None, Option(metavar="NAME|FILE", help="A rule; repeat for more.")] = None,
+    set_: Set = None,
+    replicates: Replicates = None,
+    seed: Seed = None,
+    jobs: Jobs = None,
+    scheduler: Scheduler = None,
+    out: Out = None,
+    report: Annotated[bool, Option(help="Write the plots, the page and the xlsx.")] = True,
+) -> None:
+    """Project rules on operating models, and report how they do."""
+    table = mse.run(
+        trial, om=om, cmp=cmp, set=_pairs("--set", set_), replicates=replicates, seed=seed, jobs=jobs,
+        scheduler=scheduler, out=out, report=report,
+    )  # fmt: skip
+    terminal.show_decision(table)
+
+
+@app.command()
+def tune(
+    cmp: Rule,
+    target: Annotated[list[str] | None, Option(metavar="STATISTIC=VALUE", help="Such as avTAC=132, or avTAC=127,132,137.")] = None,
+    parameter: Annotated[str | None, Option(metavar="NAME", help="The parameter to solve for.")] = None,
+    bounds: Annotated[tuple[float, float] | None, Option(metavar="LOW HIGH", help="Limits on the search.")] = None,
+    grid: Annotated[list[str] | None, Option(metavar="PARAM=A,B,C", help="Values to sweep; repeat for more.")] = None,
+    om: Om = None,
+    trial: Trial = None,
+    set_: Set = None,
+    replicates: Replicates = None,
+    seed: Seed = None,
+    name: Annotated[str | None, Option(help="A name for the tuned rule.")] = None,
+    jobs: Jobs = None,
+    scheduler: Scheduler = None,
+    out: Out = None,
+) -> None:
+    """Solve a control parameter for a target, or sweep targets or a grid."""
+    parts = [item.rpartition("=") for item in target or []]
+    if len({statistic for statistic, _, _ in parts}) > 1:
+        raise InputError("--target: expected values of one statistic")
+    joined = f"{parts[0][0]}={','.join(values for _, _, values in parts)}" if parts else None
+    table = mse.tune(
+        cmp, joined, parameter=parameter, bounds=bounds,
+        grid=_pairs("--grid", grid, lambda text: [_value(part.strip()) for part in text.split(",")]),
+        om=om, trial=trial, set=_pairs("--set", set_), replicates=replicates, seed=seed, name=name,
+        jobs=jobs, scheduler=scheduler, out=out,
+    )  # fmt: skip
+    turned = table.set_index("cmp").T.reset_index(names="")
+    terminal.show_frame(turned if len(table) <= 4 else table, digits=6)
+
+
+@app.command()
+def fit(
+    name: Name,
+    starts: Annotated[int | None, Option(metavar="N", help="Starting points for each model.")] = None,
+    seed: Annotated[int, Option(metavar="N", help="Seed of the jitter.")] = 1,
+    jobs: Jobs = None,
+    scheduler: Scheduler = None,
+    out: Out = None,
+) -> None:
+    """Fit a model or a set to its data, and store the fit."""
+    _show_summary(mse.fit(name, out=out, starts=starts, seed=seed, jobs=jobs, scheduler=scheduler))
+
+
+def _show_summary(table: Any) -> None:
+    if table["om"].nunique() > 1:
+        wide = table.pivot_table("value", ["om", "stock"], "quantity", sort=False)
+        table = wide[["K", "h", "depletion", "B_over_BMSY", "MSY"]].reset_index()
+    terminal.show_frame(table)
+
+
+@app.command()
+def diagnose(
+    name: Name,
+    profile: Annotated[str | None, Option(metavar="depletion|h", help="Profile the likelihood.")] = None,
+    retrospective: Annotated[int, Option(metavar="N", help="Refit without the last 1 to N years.")] = 0,
+    bootstrap: Annotated[int, Option(metavar="N", help="Refit to N sets of resampled residuals.")] = 0,
+    jitter: Annotated[int, Option(metavar="N", help="Try N fresh starts; exit 1 if one is better by 0.5.")] = 0,
+    seed: Annotated[int, Option(metavar="N", help="Seed of the bootstrap and the jitter.")] = 1,
+    jobs: Jobs = None,
+    scheduler: Scheduler = None,
+    out: Out = None,
+) -> None:
+    """Tables, plots and refitting checks of stored fits."""
+    tables = mse.diagnose(
+        name, profile=profile, retrospective=retrospective, bootstrap=bootstrap, jitter=jitter,
+        seed=seed, out=out, jobs=jobs, scheduler=scheduler,
+    )  # fmt: skip
+    _show_summary(tables["summary"])
+    if retrospective:
+        terminal.show_frame(tables["retrospective"][["om", "stock", "mohns_rho"]].drop_duplicates(), "Retrospective")
+    if bootstrap:
+        terminal.show_frame(tables["bootstrap"], "Bootstrap")
+    if jitter:
+        best = tables["jitter"].groupby("om", sort=False)["improvement"].max()
+        terminal.show_frame(best.round(3).reset_index(), "Most that a fresh start improved on the stored fit")
+        if (best > 0.5).any():
+            raise ConvergenceError(f"better fits exist: refit {', '.join(best.index[best > 0.5])} with more --starts")
+
+
+@app.command()
+def advice(
+    cmp: Rule,
+    year: Annotated[int, Option(help="The year whose TAC is wanted.")],
+    indices: Indices,
+    previous_tac: Annotated[float, Option(metavar="TAC", help="The TAC of the year before.")],
+    share: Annotated[list[str] | None, Option(metavar="STOCK=SHARE", help="A stock's part of the latest known catch.")] = None,
+    catch: Annotated[Path | None, Option(metavar="FILE", help="A table of year,stock,fleet,catch.")] = None,
+    past_tac: Annotated[list[str] | None, Option(metavar="YEAR=TAC", help="An earlier TAC.")] = None,
+    lag: Annotated[list[str] | None, Option(metavar="SERIES=YEARS", help="A lag other than the model's.")] = None,
+    om: Om = None,
+    set_: Set = None,
+    as_json: Annotated[bool, Option("--json", help="Print JSON.")] = False,
+) -> None:
+    """Compute a TAC from real data, with its working."""
+    from mse._commands.advice import working
+
+    result = working(
+        cmp, year, indices, previous_tac, _pairs("--share", share, float), catch,
+        _pairs("--past-tac", past_tac, float, int), _pairs("--lag", lag, int), om, _pairs("--set", set_), None,
+    )  # fmt: skip
+    if as_json:
+        print(json.dumps({k: None if isinstance(v, float) and not math.isfinite(v) else v for k, v in result.items()}, indent=2))
+        return
+    rows = [(name, value) for name, value in result.items() if name not in ("cmp", "year", "tac", "review", "notes")]
+    terminal.show(["working", "value"], rows, f"{result['cmp']}: the TAC for {year} is {result['tac']:.3f}", digits=6)
+
+
+@app.command()
+def report(
+    runs: Annotated[list[Path], Argument(metavar="DIR...", help="The folders of one or more runs.")],
+    trial: Trial = None,
+    out: Out = None,
+) -> None:
+    """Write the report of stored runs, without simulating again."""
+    terminal.show_decision(mse.report(runs, out=out, trial=trial))
+
+
+@app.command()
+def exceptional(
+    run: Run,
+    indices: Indices,
+    om: Om = None,
+    cmp: Annotated[str | None, Option(metavar="NAME", help="A rule of the run.")] = None,
+    out: Out = None,
+) -> None:
+    """Check new data against the ranges that a run projected."""
+    terminal.show_frame(mse.exceptional(run, indices=indices, om=om, cmp=cmp, out=out))
+
+
+@app.command()
+def screen(
+    om: Annotated[str, Argument(metavar="SET", help="The models to rank.")],
+    catch: Annotated[float, Option(help="The constant catch.")],
+    replicates: Replicates = None,
+    seed: Seed = None,
+    jobs: Jobs = None,
+    out: Out = None,
+) -> None:
+    """Rank models by severity under a constant catch."""
+    terminal.show_frame(mse.screen(om, catch=catch, replicates=replicates, seed=seed, jobs=jobs, out=out), digits=3)
+
+
+@app.command()
+def export(run: Run, to: Annotated[str, Option(metavar="csv|slick", help="The form.")] = "csv", out: Out = None) -> None:
+    """Write a run's trajectories as a long CSV, or as an array for Slick."""
+    mse.export(run, to=to, out=out)
+
+
+@app.command()
+def simulate(
+    name: Annotated[str, Argument(help="A fitted model.")],
+    exact: Annotated[bool, Option("--exact", help="Expected values, with no error.")] = False,
+    sample_size: Annotated[int, Option(metavar="N", help="Fish in each composition.")] = 500,
+    seed: Annotated[int, Option(metavar="N", help="Seed of the random numbers.")] = 1,
+    out: Out = None,
+) -> None:
+    """Simulate data from a fitted model."""
+    mse.simulate(name, exact=exact, sample_size=sample_size, seed=seed, out=out)
+
+
+@app.command()
+def reading_error(
+    readings: Annotated[Path, Argument(metavar="FILE", help="A table of fish,reader,age.")],
+    unbiased: Annotated[list[str], Option(metavar="READER", help="A reader taken as unbiased.")],
+    max_age: Annotated[int, Option(metavar="N", help="The model's oldest age.")],
+    out: Annotated[Path, Option(metavar="FILE", help="The table to write.")],
+    curved: Annotated[bool, Option("--curved", help="Let bias and SD bend with age.")] = False,
+) -> None:
+    """Estimate age-reading error from repeat readings."""
+    table = mse.reading_error(readings, unbiased=unbiased, max_age=max_age, curved=curved, out=out)
+    print(f"Wrote {out}. AIC {table.attrs['aic']:.1f}")
+
+
+@app.command()
+def init(
+    directory: Annotated[Path, Argument(metavar="DIR", help="A new or empty folder.")],
+    hake: Annotated[bool, Option("--hake", help="Copy the hake study instead.")] = False,
+) -> None:
+    """Start a study of your own."""
+    files = mse.init(directory, hake=hake)
+    print(f"Wrote {len(files)} files. In {directory}, try `mse check`, `mse list` and `mse run`.")
+
+
+@app.command()
+def check() -> None:
+    """List every problem of the study in this folder."""
+    table = mse.check()
+    for level, message in table.itertuples(index=False):
+        print(f"{level}: {message}")
+    errors = int((table["level"] == "error").sum())
+    print(f"{errors} errors, {len(table) - errors} notes")
+    raise typer.Exit(2 if errors else 0)
+
+
+@app.command("list")
+def list_study() -> None:
+    """Show the models, sets, rules and trials."""
+    terminal.show_frame(mse.list())
+
+
+def main() -> None:
+    for stream in (sys.stdout, sys.stderr):  # A Windows pipe may not hold every character.
+        getattr(stream, "reconfigure", lambda **_: None)(errors="replace")
+    logging.getLogger("mse").addHandler(_ToStderr())
+    logging.getLogger("mse").setLevel(logging.INFO)
+    signal.signal(signal.SIGTERM, signal.default_int_handler)  # Stop the workers too.
+    try:
+        app(prog_name="mse")
+    except (InputError, OSError, ConvergenceError) as error:
+        print(f"error: {error}", file=sys.stderr)
+        sys.exit(1 if isinstance(error, ConvergenceError) else 2)
+
+
+class _ToStderr(logging.Handler):
+    """Looks up the stream at each message, so that a progress bar can print above itself."""
+
+    def emit(self, record: logging.LogRecord) -> None:
+        print(record.getMessage(), file=sys.stderr, flush=True)

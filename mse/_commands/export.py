@@ -1,0 +1,65 @@
+"""`mse export`: trajectories for other programs."""
+
+import logging
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from mse._conditioned import open_stored
+from mse._errors import InputError, unknown
+from mse._files import PathLike, replacing
+from mse._results.reading import trajectories_path
+
+log = logging.getLogger("mse")
+
+FORMS = ("csv", "slick")
+VARIABLES = ("tac", "catch", "ssb", "recruits", "exploitation", "cpue")
+REPLICATES_AT_A_TIME = 2000
+
+
+def export(run: PathLike, *, to: str = "csv", out: PathLike | None = None) -> xr.Dataset:
+    """Write a run's trajectories to the folder `out` (default: the run's), and return them.
+
+    "csv" writes trajectories.csv, with columns cmp, om, replicate, year, variable, stock, value.
+    "slick" writes slick.nc, one array of replicate × om × cmp × indicator × year.
+    """
+    if to not in FORMS:
+        raise InputError(unknown("form", to, FORMS))
+    source = trajectories_path(run)
+    path = Path(out or source.parent) / ("trajectories.csv" if to == "csv" else "slick.nc")
+    with open_stored(source, needs="tac") as stored, replacing(path) as scratch:
+        result = stored[list(VARIABLES)].drop_attrs(deep=False) if to == "csv" else _slick(stored)
+        if to == "csv":
+            _write_long(result, scratch)
+        else:  # R reads NetCDF axes in reverse, so they are stored in reverse.
+            result.transpose().to_netcdf(scratch, engine="netcdf4")
+    log.info("Wrote %s", path)
+    return result
+
+
+def _write_long(arrays: xr.Dataset, path: Path) -> None:
+    columns = ["cmp", "om", "replicate", "year", "variable", "stock", "value"]
+    with path.open("w", encoding="utf-8", newline="") as file:
+        pd.DataFrame(columns=columns).to_csv(file, index=False, lineterminator="\n")
+        for rule, model in np.ndindex(arrays.sizes["cmp"], arrays.sizes["om"]):
+            for first in range(0, arrays.sizes["replicate"], REPLICATES_AT_A_TIME):
+                part = arrays.isel(cmp=rule, om=model, replicate=slice(first, first + REPLICATES_AT_A_TIME))
+                for name in VARIABLES:
+                    table = part[name].to_dataframe("value").reset_index().assign(variable=name)
+                    table.reindex(columns=columns).to_csv(file, index=False, header=False, lineterminator="\n")
+
+
+def _slick(stored: xr.Dataset) -> xr.Dataset:
+    by_stock = {
+        "SSB": stored["ssb"],
+        "Catch": stored["catch"],
+        "B/BMSY": stored["ssb"] / stored["B_MSY"],
+        "F/FMSY": stored["exploitation"] / stored["exploitation_MSY"],
+    }
+    indicators = {"TAC": stored["tac"]} | {
+        f"{name} {stock}": values.sel(stock=stock, drop=True) for name, values in by_stock.items() for stock in stored["stock"].values
+    }
+    joined = xr.Dataset(indicators).to_dataarray("indicator").transpose("replicate", "om", "cmp", "indicator", "year")
+    return joined.to_dataset(name="value")

@@ -1,0 +1,40 @@
+"""`mse list`: what a study has."""
+
+import pandas as pd
+
+from mse._definition.catalogue import Catalogue, natural_order
+from mse._definition.trials import load_trial
+from mse._errors import InputError
+from mse._files import PathLike
+from mse._rules.loading import load_rule, rule_files
+from mse._study import Study
+
+UNREADABLE = "(has mistakes: see `mse check`)"
+
+
+def list(*, study: PathLike | None = None) -> pd.DataFrame:
+    """The models, sets, rules and trials of the study, with a line on each.
+
+    A study with models of its own lists only its own. The bundled ones can still be named.
+    """
+    found = Study.at(study)
+    catalogue, roots = Catalogue(found), {found.root, found.home}
+    rows = [
+        ("model", name, str(entry.layers[-1].get("description", "")))
+        for name, entry in catalogue.entries.items()
+        if entry.root in roots
+    ]
+    rows += [("model", name, UNREADABLE) for name in catalogue.unreadable]
+    own_sets = found.files("operating_models", ".toml", found.home)
+    rows += [("set", name, description) for name, (_, description, _) in catalogue.sets.items() if name in own_sets]
+    own_rules = {name for root in roots for suffix in (".py", ".toml") for name in found.files("cmps", suffix, root)}
+    trials = {name for root in roots for name in found.files("trials", ".toml", root)}
+    for kind, names in (("rule", own_rules | (rule_files(found).keys() & {"zero", "constant"})), ("trial", trials)):
+        for name in names:
+            try:
+                item = load_rule(found, name) if kind == "rule" else load_trial(found, name)[1]
+                rows.append((kind, name, item.description))
+            except InputError:
+                rows.append((kind, name, UNREADABLE))
+    rows.sort(key=lambda row: (["model", "set", "rule", "trial"].index(row[0]), natural_order(row[1])))
+    return pd.DataFrame(rows, columns=["kind", "name", "description"])

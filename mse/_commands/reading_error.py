@@ -1,0 +1,61 @@
+"""`mse reading-error`: each reader's error matrix, from fish that were read more than once."""
+
+import logging
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from mse._errors import InputError, Problems, unknown
+from mse._files import PathLike
+from mse._report.tables import write_csv
+from mse._tables.columns import KINDS, MOST_AGES
+from mse._tables.grids import plain_name
+from mse._tables.reader import read_table
+
+log = logging.getLogger("mse")
+
+
+def reading_error(
+    readings: PathLike,
+    *,
+    unbiased: str | Sequence[str],
+    max_age: int,
+    curved: bool = False,
+    out: PathLike | None = None,
+) -> pd.DataFrame:
+    """Estimate the matrices from a table of `fish,reader,age`, in the form that models read.
+
+    Bias is measured against the `unbiased` readers. Bias and SD are linear in age unless `curved`;
+    the AIC, in `attrs["aic"]`, says which is better. The table is written to the file `out`.
+    """
+    from mse._assessment.reading_error import NOT_READ, fit_readings
+
+    if not 1 <= max_age <= MOST_AGES:
+        raise InputError(f"max_age: expected 1 to {MOST_AGES}, found {max_age}")
+    table = read_table(Path(readings), KINDS["readings"])
+    for note in table.notes:
+        log.info("note: %s", note)
+    Problems(f"{row.at('age')}: expected an age up to {max_age}" for row in table.rows if row["age"] > max_age).raise_any()
+    wide = pd.DataFrame(table.rows).pivot(index="fish", columns="reader", values="age")
+    readers, trusted = list(wide.columns), [plain_name(name) for name in np.atleast_1d(unbiased)]
+    Problems(unknown("reader", name, readers) for name in trusted if name not in readers).raise_any()
+
+    is_trusted, shared = np.isin(readers, trusted), wide.notna().to_numpy()
+    shared = shared[shared.sum(axis=1) > 1]
+    linked = is_trusted & shared.any(axis=0)
+    for _ in readers:
+        linked |= shared[shared[:, linked].any(axis=1)].any(axis=0)
+    if not linked.all():
+        alone = ", ".join(np.array(readers)[~linked])
+        raise InputError(f"{readings}: no fish read twice links {alone} to an unbiased reader")
+
+    found = fit_readings(wide.fillna(NOT_READ).to_numpy(dtype=int), max_age + 1, is_trusted, curved)
+    ages = range(max_age + 1)
+    cells = pd.MultiIndex.from_product([readers, ages, ages], names=["reader", "true_age", "age"])
+    result = pd.DataFrame({"probability": found.matrices.ravel().round(10)}, index=cells).reset_index()
+    result.attrs["aic"] = float(found.aic)
+    if out:
+        write_csv(result, Path(out))
+    return result

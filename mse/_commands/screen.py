@@ -1,0 +1,57 @@
+"""`mse screen`: rank models by how hard a constant catch hits them (Rademeyer 2012, 9.5)."""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from mse._definition.trial import Statistic
+from mse._errors import InputError
+from mse._experiment import assemble
+from mse._files import PathLike
+from mse._performance.evaluator import Evaluator
+from mse._report.tables import write_csv
+from mse._results.writing import check_memory
+from mse._rules.observations import Observations
+from mse._study import Study
+
+
+def _constant(data: Observations, tac: float) -> float:
+    return tac
+
+
+def screen(
+    om: str,
+    *,
+    catch: float,
+    replicates: int | None = None,
+    seed: int | None = None,
+    jobs: int | None = None,
+    out: PathLike | None = None,
+    study: PathLike | None = None,
+) -> pd.DataFrame:
+    """Median final biomass of each stock in each model of a set, most severe model first.
+
+    Severity is the lowest B/B_MSY of any stock. A constant catch uses no data, so it cannot tell
+    how severe a test of the data is. The table goes to `out` as screening.csv.
+    """
+    if not 0 <= catch < np.inf:
+        raise InputError(f"catch: expected a number of zero or more, found {catch}")
+    experiment = assemble(Study.at(study), None, om, _constant, {"tac": catch}, replicates, seed)
+    check_memory(experiment, jobs)
+    first = next(iter(experiment.setups.values()))
+    bases: dict[str, str | int] = {"B_BMSY": "B_MSY", "B_K": "K", "B_Bstart": first.years[0]}
+    statistics = {
+        f"{name} {stock}": Statistic(of="ssb", stock=stock, years=first.years[-1], over=base)
+        for stock in first.stocks
+        for name, base in bases.items()
+    }
+    models = {name: {name: 1.0} for name in experiment.setups}
+    found = Evaluator(experiment, experiment.seed, jobs, None)(experiment.rules[0], statistics, models)
+    table = pd.DataFrame(
+        [{"om": model, "stock": s} | {name: found[model, f"{name} {s}"].value for name in bases} for model in models for s in first.stocks]
+    )
+    table.insert(0, "rank", table.groupby("om")["B_BMSY"].transform("min").rank(method="dense").astype("Int64"))
+    table = table.sort_values("rank", kind="stable", ignore_index=True)
+    write_csv(table, Path(out or "runs/screening") / "screening.csv")
+    return table

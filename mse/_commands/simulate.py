@@ -1,0 +1,49 @@
+"""`mse simulate`: data from a fitted model, to test an assessment on."""
+
+import logging
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from mse._conditioned import current_fit, estimates
+from mse._definition.catalogue import Catalogue
+from mse._definition.model import Model
+from mse._errors import InputError
+from mse._files import PathLike, file_name
+from mse._report.tables import write_csv
+from mse._study import Study
+
+log = logging.getLogger("mse")
+
+
+def simulate(
+    name: str,
+    *,
+    exact: bool = False,
+    sample_size: int = 500,
+    seed: int = 1,
+    out: PathLike | None = None,
+    study: PathLike | None = None,
+) -> dict[str, pd.DataFrame]:
+    """Simulate each kind of data that a fitted model has, in the same years and classes.
+
+    Compositions sample `sample_size` fish. `exact` gives the expected values. The tables go to
+    `out` as simulated_<kind>.csv.
+    """
+    from mse._assessment.problem import Problem
+    from mse._assessment.simulation import simulated
+
+    om = Catalogue(Study.at(study)).model(name)
+    if not isinstance(om.definition, Model):
+        raise InputError(f"{name} is given by another assessment, so it has no fit to simulate from")
+    if sample_size < 1 or seed < 0:
+        raise InputError("expected a sample size of 1 or more, and a seed of 0 or more")
+    known, problem = estimates(current_fit(om)), Problem(om.definition, om.data)
+    rng = None if exact else np.random.default_rng(seed)
+    tables = simulated(problem, problem.parameters.starting_from(known), rng, sample_size)
+    folder = Path(out or Path("runs/simulated") / file_name(name))
+    for kind, table in tables.items():
+        write_csv(table, folder / f"simulated_{kind}.csv")
+    log.info("Simulated %s are in %s", ", ".join(tables), folder)
+    return tables
