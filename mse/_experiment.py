@@ -7,6 +7,8 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from mse._definition.catalogue import Catalogue, OperatingModel
+from mse._definition.given import GivenModel
+from mse._definition.model import Model
 from mse._definition.trial import Trial
 from mse._definition.trials import default_trial, load_trial
 from mse._errors import InputError, Problems
@@ -93,23 +95,37 @@ def assemble(
     return Experiment(name, definition, groups, models, setups, rules, int(replicates or definition.replicates), seed)
 
 
-def _choose_trial(catalogue: Catalogue, trial: PathLike | None, asked: list[str]) -> tuple[str, Path, Trial]:
+def _choose_trial(
+    catalogue: Catalogue, trial: PathLike | None, asked: list[str]
+) -> tuple[str, Path, Trial]:
     """With none named: the one that the first model names, or else the study's default."""
-    study, default = catalogue.study, None
     if trial is None and asked:
-        model = catalogue.model(next(iter(catalogue.members(asked[0]))))
-        trial = model.definition.projection.trial
-        if trial is None and catalogue.entries[model.name.split("+")[0]].root == study.root:
-            default = default_trial(study)
-            covered = [m for g in load_trial(study, default)[1].models for m in catalogue.members(g)] if default else []
-            trial = default if model.fit_name in [catalogue.model(m).fit_name for m in covered] else None
+        model = _first_model(catalogue, asked[0])
+        trial = model.projection.trial or _default_if_it_suits(catalogue, model)
         if trial is None:
             return "run", Path("the standard statistics"), Trial()
-    trial = trial or default_trial(study)
+    trial = trial or default_trial(catalogue.study)
     if trial is None:
         raise InputError("no trial has `default = true`; name a trial or use --om (see `mse list`)")
-    path, definition = load_trial(study, trial)
+    path, definition = load_trial(catalogue.study, trial)
     return path.stem, path, definition
+
+
+def _first_model(catalogue: Catalogue, group: str) -> Model | GivenModel:
+    return catalogue.model(next(iter(catalogue.members(group)))).definition
+
+
+def _default_if_it_suits(catalogue: Catalogue, model: Model | GivenModel) -> str | None:
+    """The default trial's statistics hold only for models of the same stocks and years."""
+    name = default_trial(catalogue.study)
+    groups = load_trial(catalogue.study, name)[1].models if name else []
+    if not groups:
+        return name
+
+    def outline(one: Model | GivenModel) -> tuple[object, ...]:
+        return list(one.stocks), one.last_year, one.projection.last_year
+
+    return name if outline(model) == outline(_first_model(catalogue, groups[0])) else None
 
 
 def _flat(parameters: Mapping[str, Any]) -> dict[str, Any]:

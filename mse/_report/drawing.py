@@ -76,7 +76,7 @@ def _draw_panel(axes: Axes, panel: Panel, label_rows: bool, ticks: int) -> None:
         _draw_layer(axes, layer, panel, rows)
     axes.spines[["top", "right"]].set_visible(False)
     axes.tick_params(labelsize=8.5)
-    axes.xaxis.set_major_locator(MaxNLocator(min(ticks, 7), integer=panel.whole_x, steps=[1, 2, 5, 10], min_n_ticks=1))
+    axes.xaxis.set_major_locator(MaxNLocator(min(ticks, 7), integer=panel.whole_x, steps=[1, 2, 5, 10], min_n_ticks=2))
     axes.yaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
     axes.ticklabel_format(useOffset=False, scilimits=(-4, 6))
     axes.set_xlabel(_text(panel.xlabel), size=9)

@@ -1,0 +1,98 @@
+import subprocess
+import sys
+import textwrap
+from pathlib import Path
+
+import numpy as np
+import tomli_w
+import xarray as xr
+
+from mse._definition.catalogue import Catalogue
+from mse._definition.layers import merged
+from mse._projection.loop import project
+from mse._projection.noise import draw_noise
+from mse._projection.setup import prepare
+from mse._rules.loading import load_rule
+from mse._study import Study
+
+ROOT = Path(__file__).resolve().parents[1]
+DATA = ROOT / "operating_models" / "data"
+MSE = [sys.executable, "-m", "mse"]
+
+
+def write(path, text):
+    path = Path(path)
+    path.parent.mkdir(parents=True, exist_ok=True)
+    path.write_text(textwrap.dedent(text).lstrip("\n"), encoding="utf-8")
+    return path
+
+
+def edit(path, old, new):
+    text = Path(path).read_text(encoding="utf-8")
+    assert old in text
+    Path(path).write_text(text.replace(old, new, 1), encoding="utf-8")
+
+
+def command(*arguments):
+    return subprocess.run([*MSE, *map(str, arguments)], capture_output=True, text=True, timeout=300)
+
+
+def model(name):
+    return Catalogue(Study.at(None)).model(name)
+
+
+def variant(parent, **keys):
+    write("operating_models/variant.toml", tomli_w.dumps({"parent": parent} | keys))
+    return "variant"
+
+
+def setup_of(name):
+    return prepare(model(name))
+
+
+def projected(setup, rule="constant", replicates=200, seed=1, **parameters):
+    """Arrays by (year, ..., replicate)."""
+    setup = setup_of(setup) if isinstance(setup, str) else setup
+    chosen = load_rule(Study.at(None), rule).with_parameters(parameters)
+    return project(setup, chosen, draw_noise(setup, seed, range(replicates))).arrays
+
+
+def trajectories(folder):
+    return xr.load_dataset(Path(folder) / "trajectories.nc")
+
+
+def problem_of(name):
+    from mse._assessment.problem import Problem
+
+    om = model(name)
+    return Problem(om.definition, om.data)
+
+
+def at_stored_fit(name):
+    from mse._conditioned import current_fit, estimates
+
+    problem = problem_of(name)
+    return problem, problem.parameters.starting_from(estimates(current_fit(model(name))))
+
+
+def given_model(catches=(("cod", "trawl", 10.0),), name="toy", **changes):
+    """A made-up model of three ages whose arithmetic can be done by hand: exp(−M/2) is 0.8."""
+    stock = {
+        "numbers": [100, 100, 100],
+        "mortality": float(-2 * np.log(0.8)),
+        "weight": [0, 1, 2],
+        "maturity": [0, 1, 1],
+        "recruitment": {"curve": "beverton_holt", "h": 1.0, "R0": 100, "sd": 0},
+    }
+    content = {
+        "given": True, "first_year": 2018, "last_year": 2020, "max_age": 2,
+        "data": {"catch": f"{name}_catch.csv"},
+        "stocks": {s: stock for s, _, _ in catches},
+        "fleets": {},
+    }  # fmt: skip
+    for s, fleet, _ in catches:
+        content["fleets"].setdefault(fleet, {"selectivity": {}})["selectivity"][s] = [0, 0.5, 1]
+    rows = [f"{year},{s},{f},{c}" for year in (2018, 2019, 2020) for s, f, c in catches]
+    write(f"operating_models/{name}_catch.csv", "\n".join(["year,stock,fleet,catch", *rows]))
+    write(f"operating_models/{name}.toml", tomli_w.dumps(merged(content, changes)))
+    return name

@@ -1,0 +1,119 @@
+"""Statistics against hand calculations on made-up trajectories, and their Monte Carlo errors."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from helpers import given_model, write
+
+import mse
+from mse._definition.trial import Statistic
+from mse._performance.pooling import estimate, pooled_quantiles
+from mse._performance.statistics import Frame, Trajectories, per_replicate
+
+FRAME = Frame(
+    ["cod", "ling"], range(2019, 2021), range(2021, 2025),
+    past={"tac": np.array([90.0, 100]), "ssb": np.array([[40.0, 5], [60, 5]])},
+    reference={"K": np.array([200.0, 50]), "B_MSY": np.array([70.0, 20])},
+)  # fmt: skip
+FUTURE = {
+    "tac": np.array([[110.0, 99, 99, 79.2], [0, 0, 50, 50]]),
+    "ssb": np.stack([[[50.0, 30, 80, 100], [50, 60, 70, 55]], np.full((2, 4), 10)], axis=-1),
+}
+COD = {"of": "ssb", "stock": "cod"}
+
+
+@pytest.mark.parametrize(
+    ("keys", "expected"),
+    [
+        ({"of": "tac", "years": "early"}, [104.5, 0]),
+        ({"of": "tac", "years": (2021, 2024), "summary": "min"}, [79.2, 0]),
+        ({"of": "tac", "years": (2021, 2024), "summary": "aav"}, [0.4 / 4, 2 / 4]),
+        ({"of": "tac", "years": (2021, 2023), "summary": "largest_fall"}, [0.01, 0.5]),
+        ({"of": "tac", "years": (2021, 2024), "summary": "largest_fall", "above": 0.3}, [0, 1]),
+        (COD | {"years": (2021, 2024), "summary": "min", "over": 2021}, [0.6, 1]),
+        (COD | {"years": 2024, "over": (2019, 2020)}, [2, 1.1]),
+        (COD | {"years": (2020, 2022), "summary": "max", "over": "K"}, [0.3, 0.3]),
+        (COD | {"years": (2021, 2024), "summary": "min", "over": 2019, "below": 1}, [1, 0]),
+        ({"of": "ssb", "years": 2024, "over": "K"}, [110 / 250, 65 / 250]),
+    ],
+)
+def test_per_replicate(keys, expected):
+    found = per_replicate(Statistic(**keys), {"early": (2021, 2022)}, Trajectories(FRAME, FUTURE.get))
+    assert found == pytest.approx(expected)
+
+
+def pooled(values, weights, **keys):
+    return estimate(Statistic(**{"of": "tac", "years": 2021} | keys), np.array(values), np.array(weights), 2021)
+
+
+def test_unequal_weights():
+    """Weights 3, 3, 1, 1 put the values at 0, 3, 5 and 6 along a length of 6."""
+    values, weights = [[10.0, 20], [30, 40]], [0.75, 0.25]
+    assert pooled(values, weights).quantiles == pytest.approx((10.5, 20, 38.5))
+    assert pooled(values, weights, headline=0.75).value == pytest.approx(27.5)
+    assert pooled(values, weights, headline="mean").value == pytest.approx(20)
+    assert pooled([[0, 1.0], [1, 1]], weights, above=1).value == pytest.approx(0.625)
+    assert pooled_quantiles(np.array(values)[..., None], np.array(weights), (0.75,)).item() == pytest.approx(27.5)
+
+
+def test_equal_weights_give_numpys_quantiles():
+    values = np.random.default_rng(1).lognormal(size=(3, 41))
+    expected = np.quantile(values, [0.025, 0.5, 0.975])
+    assert pooled(values, [1 / 3] * 3).quantiles == pytest.approx(expected)
+    assert pooled_quantiles(values[..., None], np.ones(3) / 3, (0.025, 0.5, 0.975))[:, 0] == pytest.approx(expected)
+
+
+@pytest.mark.parametrize(("weights", "year"), [([0.7, 0.3], 2022), ([0.4, 0.6], 2023), ([0.2, 0.8], np.nan)])
+def test_recovery_year(weights, year):
+    above = [[[0, 1, 1]] * 3, [[0, 0, 1], [0, 0, 0], [0, 0, 0]]]  # In 2023: w1 + w2/3 of the weight.
+    found = pooled(np.array(above, dtype=bool), weights, summary="recovery", above=1)
+    assert found.value == pytest.approx(year, nan_ok=True)
+
+
+def test_monte_carlo_errors_match_the_spread_over_seeds():
+    noisy = {"stocks": {"cod": {"recruitment": {"sd": 0.5}}}, "indices": {"cpue": {"fleet": "trawl", "q": {"cod": 1}, "sigma": {"cod": 0.2}}}}
+    given_model(name="a", **noisy, projection={"last_year": 2028})
+    write("operating_models/b.toml", 'parent = "a"\nprojection.catch_factor = 1.2')  # It shares a's random numbers.
+    write("operating_models/c.toml", 'parent = "a"\nstocks.cod.recruitment.R0 = 80')
+    write("operating_models/abc.toml", "set.members = { a = 3, b = 2, c = 1 }")
+    write("t.toml", """
+        models = ["abc"]
+        [statistics]
+        middle = { of = "tac", years = [2024, 2028] }
+        low = { of = "ssb", years = [2023, 2028], summary = "min", headline = 0.025 }
+        chance = { of = "ssb", years = 2028, below = 200 }
+    """)  # fmt: skip
+
+    def rule(gain):
+        def follow(data):
+            return gain * data.mean("cpue", "cod", 1) if data.year > 2022 else 30
+
+        follow.__name__ = f"gain{gain}"
+        return follow
+
+    tables, differences = [], []
+    for seed in range(60):
+        tables.append(mse.run("t.toml", cmp=[rule(0.2), rule(0.22)], replicates=600, seed=seed, report=False, out="out"))
+        differences.append(pd.read_csv("out/differences.csv"))
+    for frames, column, keys in ((tables, "value", ["cmp", "statistic"]), (differences, "difference", ["statistic"])):
+        groups = pd.concat(frames).query("om == 'abc'").groupby(keys)
+        ratio = groups["mc_se"].apply(lambda se: np.sqrt((se**2).mean())) / groups[column].std()
+        assert ratio.between(0.72, 1.35).all(), ratio  # 60 seeds give an SD to about 9%.
+    unpaired = tables[0].query("om == 'abc' and statistic == 'middle'")["mc_se"].max()
+    assert differences[0].query("statistic == 'middle'")["mc_se"].item() < unpaired / 1.5
+
+
+@pytest.mark.parametrize(
+    ("line", "message"),
+    [
+        ('x = { of = "ssb", stock = "cdo", years = 2025 }', "did you mean 'cod'"),
+        ('x = { of = "tac", years = [2030, 2050] }', "needs tac in 2030-2050"),
+        ('x = { of = "tac", years = "soon" }', "unknown period"),
+        ('x = { of = "ssb", years = 2025, over = 2019 }', "no past ssb"),
+        ('x = { of = "tac", years = 2025, over = "K" }', "only ssb"),
+    ],
+)
+def test_undefined_statistic_is_refused_before_the_run(line, message):
+    write("t.toml", f'models = ["{given_model()}"]\n[statistics]\n{line}')
+    with pytest.raises(mse.InputError, match=message):
+        mse.run("t.toml")

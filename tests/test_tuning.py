@@ -1,0 +1,73 @@
+"""Tuning. On the toy model a constant TAC is its own avTAC, which gives exact answers."""
+
+import re
+import tomllib
+from pathlib import Path
+
+import pytest
+from helpers import DATA, command, given_model, write
+
+import mse
+
+OWN_RULE = """
+import mse
+from my_helper import scaled
+
+@mse.cmp
+def follow_trend(data: mse.Observations, gain: float = 1.0):
+    return data.tac * (1 + scaled(gain, data.slope("wc_cpue", "paradoxus", years=5)))
+"""
+
+
+def test_cmpe_lands_on_its_targets_on_rsa():
+    table = mse.tune("cmpe", "avTAC=127,132,137", replicates=200, out="out", jobs=1)
+    assert (table["reached"] - [127, 132, 137]).abs().max() < 0.1
+    assert ((table["fresh"] - table["target"]).abs() < 3 * table["mc_se"]).all()
+    assert (table["fresh"] != table["reached"]).all()
+    run = mse.run(om="rsa", cmp="out/cmpe_132.toml", replicates=200, report=False)
+    assert run.query("om == 'rsa' and statistic == 'avTAC'")["value"].item() == table["reached"][1]
+
+
+@pytest.mark.parametrize("target", [0.003, 9.9, 4000])
+def test_bracket_is_found_from_far_away(target):
+    assert mse.tune("constant", {"avTAC": target}, om=given_model(), replicates=2)["value"].item() == pytest.approx(target, rel=1e-4)
+
+
+def test_target_out_of_reach_gives_the_range_and_exit_1():
+    """By hand: at most +10% a year from 119.8 is a mean of 210.02 over ten years."""
+    result = command("tune", "cmpe", "--target", "avTAC=400", "--om", "rs1", "--replicates", 10, "--out", "out")
+    assert result.returncode == 1
+    assert float(re.search(r"can be reached is \S+ to ([\d.]+)", result.stderr)[1]) == pytest.approx(210.02, abs=0.01)
+    assert not Path("out").exists()
+
+
+def test_grid_and_whole_parameters():
+    def steps(data, base: float = 10.0, count: int = 1):
+        return base * count
+
+    name = given_model()
+    assert mse.tune(steps, grid={"base": [1, 2], "count": [3, 5]}, om=name, replicates=2)["avTAC"].tolist() == [3, 5, 6, 10]
+    table = mse.tune(steps, "avTAC=60", parameter="count", grid={"base": [2, 5]}, om=name, replicates=2)
+    assert table["value"].tolist() == [30, 12]
+    with pytest.raises(mse.ConvergenceError, match="jumps from 60 to 70"):
+        mse.tune(steps, "avTAC=65", parameter="count", om=name, replicates=2)
+
+
+def test_other_kinds_of_statistic():
+    for target in ("recovery_year=2018", "low_para=0.8", "p_below_B2007_para=0.3"):
+        table = mse.tune("constant", target, om="rs1", replicates=200)
+        assert table["reached"].item() == pytest.approx(table["target"].item(), rel=1e-4)
+    with pytest.raises(mse.InputError, match="did you mean 'avTAC'"):
+        mse.tune("constant", "avtac=130", om="rs1")
+
+
+def test_own_file_works_with_run_tune_and_advice_in_parallel():
+    write("mine/rule.py", OWN_RULE)
+    write("mine/my_helper.py", "def scaled(gain, slope):\n    return gain * slope.clip(-0.1, 0.1)\n")
+    tuned = mse.tune("mine/rule.py", "avTAC=135", om="rsb", replicates=40, jobs=2, out="out")
+    stored = tomllib.loads(Path("out/tuned.toml").read_text())
+    assert (stored["rule"], stored["parameters"]) == ("../mine/rule.py:follow_trend", {"gain": tuned["value"].item()})
+    run = mse.run(om="rsb", cmp="out/tuned.toml", replicates=40, jobs=2, report=False)
+    assert run.query("om == 'rsb' and statistic == 'avTAC'")["value"].item() == pytest.approx(135, abs=0.02)
+    result = mse.advice("out/tuned.toml", year=2011, indices=DATA / "omp2011_inputs.csv", previous_tac=100)
+    assert result["tac"] == pytest.approx(100 * (1 + 0.1 * stored["parameters"]["gain"]))  # The slope is above 0.1.
