@@ -97,8 +97,12 @@ def design() -> dict[str, pd.DataFrame]:
             errors += [(reader, true_age, age, p) for age, p in enumerate(chance / chance.sum())]
     return {
         "indices": pd.read_csv(HERE.parent / "operating_models/data/2014/indices.csv"),
-        "lengths": pd.DataFrame(lengths, columns=["series", "stock", "year", "sex", "length", "proportion"]),
-        "keys": pd.DataFrame(keys, columns=["series", "stock", "year", "sex", "reader", "length", "age", "count"]),
+        "lengths": pd.DataFrame(
+            lengths, columns=["series", "stock", "year", "sex", "length", "proportion"]
+        ),
+        "keys": pd.DataFrame(
+            keys, columns=["series", "stock", "year", "sex", "reader", "length", "age", "count"]
+        ),
         "reading_error": pd.DataFrame(errors, columns=["reader", "true_age", "age", "probability"]),
     }
 
@@ -129,12 +133,16 @@ def generating_model() -> tuple[dict[str, pd.DataFrame], np.ndarray]:
     tables |= simulated(problem, truth, None, FISH_MEASURED)
     for index, q in zip(problem.observed, state.fits["indices"].q, strict=True):
         if index.series in problem.model.surveys:
-            own = (tables["indices"]["series"] == index.series) & (tables["indices"]["stock"] == index.stock)
+            own = (tables["indices"]["series"] == index.series) & (
+                tables["indices"]["stock"] == index.stock
+            )
             tables["indices"].loc[own, ["value", "se"]] *= SURVEY_Q / q
     return tables, truth
 
 
-def one_fit(exact: dict[str, pd.DataFrame], truth: np.ndarray, data_set: int) -> list[dict[str, object]]:
+def one_fit(
+    exact: dict[str, pd.DataFrame], truth: np.ndarray, data_set: int
+) -> list[dict[str, object]]:
     """Data set 0 is exact. Every fit starts about 15% away from the truth, with no residuals."""
     rng, began = np.random.default_rng(data_set), time.perf_counter()
     problem = problem_with(exact, relaxed=data_set == 0)
@@ -143,14 +151,18 @@ def one_fit(exact: dict[str, pd.DataFrame], truth: np.ndarray, data_set: int) ->
     p = problem.parameters
     start = p.scaled(p.natural(p.start) * np.exp(rng.normal(0, 0.15, len(truth))))
     best = descend(problem, large_enough(problem, np.clip(start, p.lower, p.upper)), phased=True)
-    record = {"data_set": data_set, "seconds": time.perf_counter() - began, "converged": not faults(problem, best)}
+    record = {
+        "data_set": data_set,
+        "seconds": time.perf_counter() - began,
+        "converged": not faults(problem, best),
+    }
     known, found = quantities(problem, truth), quantities(problem, best.x)
     errors = {
         f"{name} {stock}": found[name][s] / known[name][s] - 1
         for name in ("depletion", "MSY", "length_at_5_female", "length_at_5_male")
         for s, stock in enumerate(STOCKS)
     }
-    # A residual is a log, so its difference is already a relative error. Exact data have no variance.
+    # A residual is a log, so its difference is a relative error. Exact data have no variance.
     is_residual = np.char.find(p.names, "residual") >= 0
     relative = np.where(is_residual, best.x - truth, p.natural(best.x) / p.natural(truth) - 1)
     errors["worst parameter"] = np.abs(relative[np.char.find(p.names, "added_variance") < 0]).max()

@@ -16,7 +16,7 @@ GEAR = {"paradoxus": {"old": 1.0, "new": 0.95}, "capensis": {"old": 1.0, "new": 
 @mse.cmp(tune="target_paradoxus")
 def omp2007(
     data: mse.Observations,
-    target_paradoxus: float = 0.02,
+    target_paradoxus: float = 0.0384,
     target_capensis: float = 0.0,
     target_years: int = 10,
     lambda1: float = 0.5,
@@ -47,7 +47,9 @@ def omp2007(
         slope = parts.trend(data, stock, weights, gear=GEAR[stock])
         first_gain = np.where(slope > 0, lambda1, lambda2)
         gain = first_gain + (lambda3 - first_gain) * min(elapsed / join_years, 1)
-        catch = data.tac * data.share(stock) * (1 + gain * (slope - target * (elapsed <= target_years)))
+        catch = (
+            data.tac * data.share(stock) * (1 + gain * (slope - target * (elapsed <= target_years)))
+        )
         total += catch
         data.record(f"lambda.{stock}", gain)
         data.record(f"catch.{stock}", catch)
@@ -55,5 +57,7 @@ def omp2007(
         if max_decrease_when_low is not None:  # App.5.I.5: the worse-off species sets the limit.
             level = parts.level(data, stock, cpue, dict.fromkeys(cpue, (2002, 2004)), years=2)
             shortfall = np.clip((low_cpue - level) / (low_cpue - lowest_cpue), 0, 1)
-            down = np.maximum(down, max_decrease + (max_decrease_when_low - max_decrease) * shortfall**2)
+            down = np.maximum(
+                down, max_decrease + (max_decrease_when_low - max_decrease) * shortfall**2
+            )
     return parts.limit_change(data, total, max_increase, down)

@@ -6,7 +6,7 @@ import mse
 from mse import parts
 
 SERIES = ("wc_cpue", "sc_cpue", "wc_summer", "sc_autumn")
-WEIGHTS = {  # Table 10.4.
+WEIGHTS: dict[str, dict[str, tuple[float, ...]]] = {  # Table 10.4.
     "midway": {"paradoxus": (1, 0.75, 0.5, 0.25), "capensis": (1, 0.75, 0.5, 1)},
     "equal": {"paradoxus": (1, 1, 1, 1), "capensis": (1, 1, 1, 1)},
     "inverse_variance": {"paradoxus": (1, 0.4, 0.2, 0.02), "capensis": (1, 0.4, 0.2, 1)},
@@ -66,9 +66,15 @@ def omp2011(
         catch = w * by_slope + (1 - w) * (a + b * (level - 1) - penalty)
         total += catch
         mean_level += level / 2
-        for name, value in {"J": level, "lambda": gain, "T": target, "penalty": penalty, "catch": catch}.items():
+        for name, value in {
+            "J": level,
+            "lambda": gain,
+            "T": target,
+            "penalty": penalty,
+            "catch": catch,
+        }.items():
             data.record(f"{name}.{stock}", value)
 
-    shortfall = np.clip((q_min - mean_level) / 0.2, 0, 1)  # App.10.II.12.
+    shortfall = ((q_min - mean_level) / 0.2).clip(0, 1)  # App.10.II.12.
     down = max_decrease + shortfall * (max_decrease_when_low - max_decrease)
     return parts.limit_change(data, total, max_increase, down, cap=cap)

@@ -36,15 +36,19 @@ def schaefer(
     r, capacity, biomass, failed = fit(catch, log_indices(data, series, len(catch)), model == "fox")
 
     # f0.n is the F at which the slope of equilibrium yield on F is 0.n of its slope at F = 0.
-    fishing = r * (1 - lambertw(n * np.e).real if model == "fox" else (1 - n) / 2)
+    fishing = r * (1 - lambertw(n * np.exp(1)).real if model == "fox" else (1 - n) / 2)
     for name, value in {"r": r, "K": capacity, "biomass": biomass, "F": fishing}.items():
         data.record(name, value)
     data.flag("failed fits", failed)
     data.flag("fits with r at a bound", np.isclose(np.log(r)[:, None], LOG_R_BOUNDS).any(axis=1))
-    return parts.limit_change(data, np.where(failed, data.tac, fishing * biomass), max_change, max_change)
+    return parts.limit_change(
+        data, np.where(failed, data.tac, fishing * biomass), max_change, max_change
+    )
 
 
-def log_indices(data: mse.Observations, series: Sequence[str], years: int) -> list[tuple[np.ndarray, np.ndarray]]:
+def log_indices(
+    data: mse.Observations, series: Sequence[str], years: int
+) -> list[tuple[np.ndarray, np.ndarray]]:
     """For each series: which of the last `years` years have a value, and the logs of those."""
     found = []
     for name in series or SERIES:
@@ -88,7 +92,10 @@ def misfit(
     total = np.zeros((7, x.shape[1]))
     for years, log_index in indices:
         mid_year = biomass[years] + biomass[years + 1]
-        error, change = np.log(mid_year) - log_index, (slope[years] + slope[years + 1]) / mid_year[:, None]
+        error, change = (
+            np.log(mid_year) - log_index,
+            (slope[years] + slope[years + 1]) / mid_year[:, None],
+        )
         error -= error.mean(axis=0)  # This fits q.
         by_r, by_k = (change - change.mean(axis=0)).swapaxes(0, 1)
         squares = (error**2).sum(axis=0)
@@ -132,7 +139,9 @@ def fit(
     return np.exp(u[0]), np.exp(u[1] - u[0]), best[6], ~settled
 
 
-def solve(g_a: np.ndarray, g_b: np.ndarray, aa: np.ndarray, ab: np.ndarray, bb: np.ndarray) -> np.ndarray:
+def solve(
+    g_a: np.ndarray, g_b: np.ndarray, aa: np.ndarray, ab: np.ndarray, bb: np.ndarray
+) -> np.ndarray:
     """The Newton step for a 2 × 2 curvature."""
     with np.errstate(divide="ignore", invalid="ignore"):
         return np.array([ab * g_b - bb * g_a, ab * g_a - aa * g_b]) / (aa * bb - ab**2)

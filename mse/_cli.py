@@ -29,12 +29,21 @@ Name = Annotated[str, Argument(help="A model, a set, or 'all'.")]
 Rule = Annotated[str, Argument(metavar="CMP", help="A rule's name, a .py file or a tuned.toml.")]
 Run = Annotated[Path, Argument(metavar="DIR", help="The folder of a run.")]
 Om = Annotated[str | None, Option(metavar="NAME", help="A model or a set.")]
-Set = Annotated[list[str] | None, Option("--set", metavar="PARAM=VALUE", help="A control parameter; RULE.PARAM for one rule only.")]
-Trial = Annotated[str | None, Option(metavar="NAME|FILE", help="The trial whose statistics are used.")]
+Set = Annotated[
+    list[str] | None,
+    Option(
+        "--set", metavar="PARAM=VALUE", help="A control parameter; RULE.PARAM for one rule only."
+    ),
+]
+Trial = Annotated[
+    str | None, Option(metavar="NAME|FILE", help="The trial whose statistics are used.")
+]
 Indices = Annotated[Path, Option(metavar="FILE", help="A table of series,stock,year,value[,gear].")]
 Replicates = Annotated[int | None, Option(metavar="N", help="Replicates for each model.")]
 Seed = Annotated[int | None, Option(metavar="N", help="Seed of the random numbers.")]
-Jobs = Annotated[int | None, Option(metavar="N", help="Processes. By default, every core if that pays.")]
+Jobs = Annotated[
+    int | None, Option(metavar="N", help="Processes. By default, every core if that pays.")
+]
 Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="A Dask scheduler to run on.")]
 Out = Annotated[Path | None, Option(metavar="DIR", help="Where results go.")]
 
@@ -49,7 +58,12 @@ def _value(text: str) -> Any:
             return text
 
 
-def _pairs(option: str, items: list[str] | None, value: Callable[[str], Any] = _value, key: Callable[[str], Any] = str) -> dict[Any, Any]:
+def _pairs(
+    option: str,
+    items: list[str] | None,
+    value: Callable[[str], Any] = _value,
+    key: Callable[[str], Any] = str,
+) -> dict[Any, Any]:
     pairs = {}
     for item in items or []:
         try:
@@ -71,15 +85,25 @@ def _show_version(wanted: bool) -> None:
 
 
 @app.callback()
-def _options(version: Annotated[bool, Option("--version", callback=_show_version, help="Show the version.")] = False) -> None:
+def _options(
+    version: Annotated[
+        bool, Option("--version", callback=_show_version, help="Show the version.")
+    ] = False,
+) -> None:
     pass
 
 
 @app.command()
 def run(
-    trial: Annotated[str | None, Argument(help="A trial's name or file. By default, the study's main one.")] = None,
-    om: Annotated[list[str] | None, Option(metavar="NAME", help="A model or a set; repeat for more.")] = None,
-    cmp: Annotated[list[str] | None, Option(metavar="NAME|FILE", help="A rule; repeat for more.")] = None,
+    trial: Annotated[
+        str | None, Argument(help="A trial's name or file. By default, the study's main one.")
+    ] = None,
+    om: Annotated[
+        list[str] | None, Option(metavar="NAME", help="A model or a set; repeat for more.")
+    ] = None,
+    cmp: Annotated[
+        list[str] | None, Option(metavar="NAME|FILE", help="A rule; repeat for more.")
+    ] = None,
     set_: Set = None,
     replicates: Replicates = None,
     seed: Seed = None,
@@ -90,19 +114,36 @@ def run(
 ) -> None:
     """Project rules on operating models, and report how they do."""
     table = mse.run(
-        trial, om=om, cmp=cmp, set=_pairs("--set", set_), replicates=replicates, seed=seed, jobs=jobs,
-        scheduler=scheduler, out=out, report=report,
-    )  # fmt: skip
+        trial,
+        om=om,
+        cmp=cmp,
+        set=_pairs("--set", set_),
+        replicates=replicates,
+        seed=seed,
+        jobs=jobs,
+        scheduler=scheduler,
+        out=out,
+        report=report,
+    )
     terminal.show_decision(table)
 
 
 @app.command()
 def tune(
     cmp: Rule,
-    target: Annotated[list[str] | None, Option(metavar="STATISTIC=VALUE", help="Such as avTAC=132, or avTAC=127,132,137.")] = None,
-    parameter: Annotated[str | None, Option(metavar="NAME", help="The parameter to solve for.")] = None,
-    bounds: Annotated[tuple[float, float] | None, Option(metavar="LOW HIGH", help="Limits on the search.")] = None,
-    grid: Annotated[list[str] | None, Option(metavar="PARAM=A,B,C", help="Values to sweep; repeat for more.")] = None,
+    target: Annotated[
+        list[str] | None,
+        Option(metavar="STATISTIC=VALUE", help="Such as avTAC=132, or avTAC=127,132,137."),
+    ] = None,
+    parameter: Annotated[
+        str | None, Option(metavar="NAME", help="The parameter to solve for.")
+    ] = None,
+    bounds: Annotated[
+        tuple[float, float] | None, Option(metavar="LOW HIGH", help="Limits on the search.")
+    ] = None,
+    grid: Annotated[
+        list[str] | None, Option(metavar="PARAM=A,B,C", help="Values to sweep; repeat for more.")
+    ] = None,
     om: Om = None,
     trial: Trial = None,
     set_: Set = None,
@@ -119,11 +160,23 @@ def tune(
         raise InputError("--target: expected values of one statistic")
     joined = f"{parts[0][0]}={','.join(values for _, _, values in parts)}" if parts else None
     table = mse.tune(
-        cmp, joined, parameter=parameter, bounds=bounds,
-        grid=_pairs("--grid", grid, lambda text: [_value(part.strip()) for part in text.split(",")]),
-        om=om, trial=trial, set=_pairs("--set", set_), replicates=replicates, seed=seed, name=name,
-        jobs=jobs, scheduler=scheduler, out=out,
-    )  # fmt: skip
+        cmp,
+        joined,
+        parameter=parameter,
+        bounds=bounds,
+        grid=_pairs(
+            "--grid", grid, lambda text: [_value(part.strip()) for part in text.split(",")]
+        ),
+        om=om,
+        trial=trial,
+        set=_pairs("--set", set_),
+        replicates=replicates,
+        seed=seed,
+        name=name,
+        jobs=jobs,
+        scheduler=scheduler,
+        out=out,
+    )
     turned = table.set_index("cmp").T.reset_index(names="")
     terminal.show_frame(turned if len(table) <= 4 else table, digits=6)
 
@@ -131,7 +184,9 @@ def tune(
 @app.command()
 def fit(
     name: Name,
-    starts: Annotated[int | None, Option(metavar="N", help="Starting points for each model.")] = None,
+    starts: Annotated[
+        int | None, Option(metavar="N", help="Starting points for each model.")
+    ] = None,
     seed: Annotated[int, Option(metavar="N", help="Seed of the jitter.")] = 1,
     jobs: Jobs = None,
     scheduler: Scheduler = None,
@@ -151,10 +206,18 @@ def _show_summary(table: Any) -> None:
 @app.command()
 def diagnose(
     name: Name,
-    profile: Annotated[str | None, Option(metavar="depletion|h", help="Profile the likelihood.")] = None,
-    retrospective: Annotated[int, Option(metavar="N", help="Refit without the last 1 to N years.")] = 0,
-    bootstrap: Annotated[int, Option(metavar="N", help="Refit to N sets of resampled residuals.")] = 0,
-    jitter: Annotated[int, Option(metavar="N", help="Try N fresh starts; exit 1 if one is better by 0.5.")] = 0,
+    profile: Annotated[
+        str | None, Option(metavar="depletion|h", help="Profile the likelihood.")
+    ] = None,
+    retrospective: Annotated[
+        int, Option(metavar="N", help="Refit without the last 1 to N years.")
+    ] = 0,
+    bootstrap: Annotated[
+        int, Option(metavar="N", help="Refit to N sets of resampled residuals.")
+    ] = 0,
+    jitter: Annotated[
+        int, Option(metavar="N", help="Try N fresh starts; exit 1 if one is better by 0.5.")
+    ] = 0,
     seed: Annotated[int, Option(metavar="N", help="Seed of the bootstrap and the jitter.")] = 1,
     jobs: Jobs = None,
     scheduler: Scheduler = None,
@@ -167,14 +230,20 @@ def diagnose(
     )  # fmt: skip
     _show_summary(tables["summary"])
     if retrospective:
-        terminal.show_frame(tables["retrospective"][["om", "stock", "mohns_rho"]].drop_duplicates(), "Retrospective")
+        terminal.show_frame(
+            tables["retrospective"][["om", "stock", "mohns_rho"]].drop_duplicates(), "Retrospective"
+        )
     if bootstrap:
         terminal.show_frame(tables["bootstrap"], "Bootstrap")
     if jitter:
         best = tables["jitter"].groupby("om", sort=False)["improvement"].max()
-        terminal.show_frame(best.round(3).reset_index(), "Most that a fresh start improved on the stored fit")
+        terminal.show_frame(
+            best.round(3).reset_index(), "Most that a fresh start improved on the stored fit"
+        )
         if (best > 0.5).any():
-            raise ConvergenceError(f"better fits exist: refit {', '.join(best.index[best > 0.5])} with more --starts")
+            raise ConvergenceError(
+                f"better fits exist: refit {', '.join(best.index[best > 0.5])} with more --starts"
+            )
 
 
 @app.command()
@@ -183,10 +252,19 @@ def advice(
     year: Annotated[int, Option(help="The year whose TAC is wanted.")],
     indices: Indices,
     previous_tac: Annotated[float, Option(metavar="TAC", help="The TAC of the year before.")],
-    share: Annotated[list[str] | None, Option(metavar="STOCK=SHARE", help="A stock's part of the latest known catch.")] = None,
-    catch: Annotated[Path | None, Option(metavar="FILE", help="A table of year,stock,fleet,catch.")] = None,
-    past_tac: Annotated[list[str] | None, Option(metavar="YEAR=TAC", help="An earlier TAC.")] = None,
-    lag: Annotated[list[str] | None, Option(metavar="SERIES=YEARS", help="A lag other than the model's.")] = None,
+    share: Annotated[
+        list[str] | None,
+        Option(metavar="STOCK=SHARE", help="A stock's part of the latest known catch."),
+    ] = None,
+    catch: Annotated[
+        Path | None, Option(metavar="FILE", help="A table of year,stock,fleet,catch.")
+    ] = None,
+    past_tac: Annotated[
+        list[str] | None, Option(metavar="YEAR=TAC", help="An earlier TAC.")
+    ] = None,
+    lag: Annotated[
+        list[str] | None, Option(metavar="SERIES=YEARS", help="A lag other than the model's.")
+    ] = None,
     om: Om = None,
     set_: Set = None,
     as_json: Annotated[bool, Option("--json", help="Print JSON.")] = False,
@@ -195,19 +273,47 @@ def advice(
     from mse._commands.advice import working
 
     result = working(
-        cmp, year, indices, previous_tac, _pairs("--share", share, float), catch,
-        _pairs("--past-tac", past_tac, float, int), _pairs("--lag", lag, int), om, _pairs("--set", set_), None,
-    )  # fmt: skip
+        cmp,
+        year,
+        indices,
+        previous_tac,
+        _pairs("--share", share, float),
+        catch,
+        _pairs("--past-tac", past_tac, float, int),
+        _pairs("--lag", lag, int),
+        om,
+        _pairs("--set", set_),
+        None,
+    )
     if as_json:
-        print(json.dumps({k: None if isinstance(v, float) and not math.isfinite(v) else v for k, v in result.items()}, indent=2))
+        print(
+            json.dumps(
+                {
+                    k: None if isinstance(v, float) and not math.isfinite(v) else v
+                    for k, v in result.items()
+                },
+                indent=2,
+            )
+        )
         return
-    rows = [(name, value) for name, value in result.items() if name not in ("cmp", "year", "tac", "review", "notes")]
-    terminal.show(["working", "value"], rows, f"{result['cmp']}: the TAC for {year} is {result['tac']:.3f}", digits=6)
+    rows = [
+        (name, value)
+        for name, value in result.items()
+        if name not in ("cmp", "year", "tac", "review", "notes")
+    ]
+    terminal.show(
+        ["working", "value"],
+        rows,
+        f"{result['cmp']}: the TAC for {year} is {result['tac']:.3f}",
+        digits=6,
+    )
 
 
 @app.command()
 def report(
-    runs: Annotated[list[Path], Argument(metavar="DIR...", help="The folders of one or more runs.")],
+    runs: Annotated[
+        list[Path], Argument(metavar="DIR...", help="The folders of one or more runs.")
+    ],
     trial: Trial = None,
     out: Out = None,
 ) -> None:
@@ -237,11 +343,17 @@ def screen(
     out: Out = None,
 ) -> None:
     """Rank models by severity under a constant catch."""
-    terminal.show_frame(mse.screen(om, catch=catch, replicates=replicates, seed=seed, jobs=jobs, out=out), digits=3)
+    terminal.show_frame(
+        mse.screen(om, catch=catch, replicates=replicates, seed=seed, jobs=jobs, out=out), digits=3
+    )
 
 
 @app.command()
-def export(run: Run, to: Annotated[str, Option(metavar="csv|slick", help="The form.")] = "csv", out: Out = None) -> None:
+def export(
+    run: Run,
+    to: Annotated[str, Option(metavar="csv|slick", help="The form.")] = "csv",
+    out: Out = None,
+) -> None:
     """Write a run's trajectories as a long CSV, or as an array for Slick."""
     mse.export(run, to=to, out=out)
 

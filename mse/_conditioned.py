@@ -40,7 +40,10 @@ class UnfittedError(InputError):
 
 
 def conditioned(
-    model: Model | GivenModel, observed: list[ObservedIndex], gears: list[str], arrays: dict[str, Any]
+    model: Model | GivenModel,
+    observed: list[ObservedIndex],
+    gears: list[str],
+    arrays: dict[str, Any],
 ) -> xr.Dataset:
     return xr.Dataset(
         {name: (axes, np.asarray(arrays[name])) for name, axes in AXES.items()},
@@ -61,7 +64,9 @@ def write_fit(fit: xr.Dataset, path: Path) -> None:
     # Classic NetCDF has the least overhead, but allows only one empty axis.
     kind: Any = "NETCDF3_64BIT" if all(fit.sizes.values()) else "NETCDF4"
     with replacing(path) as scratch:
-        fit.assign_attrs(format_version=FORMAT_VERSION).to_netcdf(scratch, format=kind, engine="netcdf4")
+        fit.assign_attrs(format_version=FORMAT_VERSION).to_netcdf(
+            scratch, format=kind, engine="netcdf4"
+        )
 
 
 def open_stored(path: Path, needs: str) -> xr.Dataset:
@@ -92,7 +97,9 @@ def current_fit(om: OperatingModel) -> xr.Dataset:
         raise UnfittedError(f"{om.fit_name} has not been fitted; {advice}")
     fit = read_fit(om.fit_path)
     if fit.attrs["input_hash"] != expected:
-        raise UnfittedError(f"the fit of {om.fit_name} is stale: its definition or data changed; {advice}")
+        raise UnfittedError(
+            f"the fit of {om.fit_name} is stale: its definition or data changed; {advice}"
+        )
     return fit
 
 

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from numbers import Integral
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any
 
 from mse._definition.catalogue import Catalogue, OperatingModel
 from mse._definition.given import GivenModel
@@ -19,8 +19,6 @@ from mse._rules.loading import RuleLike, load_rules
 from mse._rules.rule import Rule
 from mse._study import Study
 
-Item = TypeVar("Item")
-
 
 @dataclass(frozen=True)
 class Experiment:
@@ -34,10 +32,10 @@ class Experiment:
     seed: int
 
 
-def listed(value: Item | Sequence[Item] | None) -> list[Item]:
+def listed(value: Any) -> list[Any]:
     if isinstance(value, Sequence) and not isinstance(value, str):
         return list(value)
-    return [] if value is None else [value]  # type: ignore[list-item]
+    return [] if value is None else [value]
 
 
 def frame_of(setup: Setup) -> Frame:
@@ -45,7 +43,9 @@ def frame_of(setup: Setup) -> Frame:
 
 
 def model_hash(om: OperatingModel) -> str:
-    return digest([om.fit_hash, om.definition.projection.model_dump(mode="json", exclude_defaults=True)])
+    return digest(
+        [om.fit_hash, om.definition.projection.model_dump(mode="json", exclude_defaults=True)]
+    )
 
 
 def assemble(
@@ -77,8 +77,15 @@ def assemble(
             models[member] = catalogue.model(member, overlay)
             setups[member] = prepare(models[member])
     with problems.collect():
-        own = [str(path.parent / r) if r.endswith(".toml") or ".py" in r else r for r in definition.rules]
-        rules = load_rules(study, listed(cmp) or own or ["zero", "constant"], {} if cmp else _flat(definition.parameters))
+        own = [
+            str(path.parent / r) if r.endswith(".toml") or ".py" in r else r
+            for r in definition.rules
+        ]
+        rules = load_rules(
+            study,
+            listed(cmp) or own or ["zero", "constant"],
+            {} if cmp else _flat(definition.parameters),
+        )
         rules = load_rules(study, rules, parameters or {})
     problems.raise_any()
 
@@ -88,11 +95,22 @@ def assemble(
         definition = definition.model_copy(update={"statistics": standard})
     for setup in setups.values():
         if (setup.stocks, setup.years) != (first.stocks, first.years):
-            raise InputError(f"{first.name} and {setup.name} differ in stocks or years; run them apart")
+            raise InputError(
+                f"{first.name} and {setup.name} differ in stocks or years; run them apart"
+            )
         problems += [f"{path}, {text}" for text in findings(definition, frame_of(setup))]
     problems.raise_any()
     seed = definition.seed if seed is None else int(seed)
-    return Experiment(name, definition, groups, models, setups, rules, int(replicates or definition.replicates), seed)
+    return Experiment(
+        name,
+        definition,
+        groups,
+        models,
+        setups,
+        rules,
+        int(replicates or definition.replicates),
+        seed,
+    )
 
 
 def _choose_trial(
@@ -132,5 +150,9 @@ def _flat(parameters: Mapping[str, Any]) -> dict[str, Any]:
     """In TOML, rule.parameter is a nested table."""
     flat = {key: value for key, value in parameters.items() if not isinstance(value, dict)}
     for rule, table in parameters.items():
-        flat |= {f"{rule}.{key}": value for key, value in table.items()} if isinstance(table, dict) else {}
+        flat |= (
+            {f"{rule}.{key}": value for key, value in table.items()}
+            if isinstance(table, dict)
+            else {}
+        )
     return flat

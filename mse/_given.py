@@ -27,7 +27,10 @@ def condition_given(model: GivenModel, data: ModelData) -> xr.Dataset:
         by_stock("stocks.{}." + key) for key in ("numbers", "mortality", "weight", "maturity")
     )
     catch_weight = np.array(
-        [profiles.get(f"stocks.{name}.catch_weight", own) for name, own in zip(model.stocks, weight, strict=True)]
+        [
+            profiles.get(f"stocks.{name}.catch_weight", own)
+            for name, own in zip(model.stocks, weight, strict=True)
+        ]
     )
     selectivity = np.stack([by_stock(f"fleets.{f}.selectivity.{{}}") for f in model.fleets], axis=1)
     selected_weight, spawning_weight = selectivity * catch_weight[:, None], weight * maturity
@@ -48,7 +51,9 @@ def condition_given(model: GivenModel, data: ModelData) -> xr.Dataset:
         "is_ricker": [curve.curve == "ricker" for curve in curves],
         "fishing": fishing,
         "exploitable": np.full((len(model.years), len(model.fleets)), np.nan),
-        "ssb": [[s.past_ssb.get(year, np.nan) for s in model.stocks.values()] for year in model.years],
+        "ssb": [
+            [s.past_ssb.get(year, np.nan) for s in model.stocks.values()] for year in model.years
+        ],
     }
     arrays["recruits"] = arrays["residual"] = np.full(fishing.shape[:2], np.nan)
     unfished = per_recruit(np.exp(-mortality), model.plus_group) * spawning_weight

@@ -35,7 +35,9 @@ def observed_indices(model: Model | GivenModel, data: ModelData) -> list[Observe
         for stock in [*model.stocks, ALL_STOCKS]:
             rows = groups.get((series, stock), [])
             if rows and (stock not in listed or stock not in [*seen, ALL_STOCKS]):
-                problems.append(f"{rows[0].at('stock')}: {series} has no selectivity or q for {stock}")
+                problems.append(
+                    f"{rows[0].at('stock')}: {series} has no selectivity or q for {stock}"
+                )
             if stock not in listed:
                 continue
             value, cv = np.full((2, len(model.years)), np.nan)
@@ -48,7 +50,8 @@ def observed_indices(model: Model | GivenModel, data: ModelData) -> list[Observe
                 for column in ("se", "gear"):
                     if row[column] is None and any(other[column] for other in rows):
                         problems.append(
-                            f"{row.at(column)}: expected a value, as other rows of {series} have one"
+                            f"{row.at(column)}: expected a value, as other "
+                            f"rows of {series} have one"
                         )
             indices.append(ObservedIndex(series, stock, value, cv, gear))
     problems.raise_any()

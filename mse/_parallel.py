@@ -112,6 +112,10 @@ def progress(label: str, total: float) -> Iterator[Callable[[float], None]]:
         done, now = done + amount, time.monotonic()
         if now - shown > LOG_INTERVAL_SECONDS and 0 < done < total:
             shown, seconds = now, (now - began) * (total - done) / done
-            print(f"{label}: {done / total:.0%}, about {seconds:.0f} s left", file=sys.stderr, flush=True)
+            print(
+                f"{label}: {done / total:.0%}, about {seconds:.0f} s left",
+                file=sys.stderr,
+                flush=True,
+            )
 
     yield advance

@@ -11,11 +11,19 @@ from rich.text import Text
 
 def text_of(value: Any, digits: int = 4) -> str:
     if isinstance(value, float):
-        return "" if value != value else f"{value:.{digits}g}" if abs(value) < 10**digits else f"{value:.0f}"
+        return (
+            ""
+            if value != value
+            else f"{value:.{digits}g}"
+            if abs(value) < 10**digits
+            else f"{value:.0f}"
+        )
     return str(value)
 
 
-def show(columns: Sequence[str], rows: Iterable[Sequence[Any]], title: str = "", digits: int = 4) -> None:
+def show(
+    columns: Sequence[str], rows: Iterable[Sequence[Any]], title: str = "", digits: int = 4
+) -> None:
     rows = list(rows)
     table = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False)
     for place, name in enumerate(columns):

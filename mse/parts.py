@@ -1,25 +1,37 @@
 """Parts of the bundled rules that any rule can use. Each records its working for `mse advice`."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mse._errors import InputError
+from mse._errors import InputError as _InputError
 from mse._rules.observations import Gear, Observations, Window
+from mse._rules.series import Sum as _Sum
 
 __all__ = ["level", "limit_change", "trend"]
 
+_Terms = dict[str, tuple[_Sum, _Sum | None] | None]  # By series: a sum over a sum, or dropped.
+
 
 def trend(
-    data: Observations, stock: str, weights: Mapping[str, float], years: Window = 6, *, gear: Gear = None
+    data: Observations,
+    stock: str,
+    weights: Mapping[str, float],
+    years: Window = 6,
+    *,
+    gear: Gear = None,
 ) -> np.ndarray:
     """The weighted mean of the slopes of several series.
 
     A series with more than two years missing is dropped, and the other weights are rescaled.
     """
-    slopes = {series: data.slope(series, stock, years, gear=gear) for series in weights}
-    return _weighted_mean(data, f"slope.{stock}", slopes, weights)
+
+    def slopes() -> _Terms:
+        found = {series: data._slope(series, stock, years, gear) for series in weights}
+        return {series: (slope, None) if slope else None for series, slope in found.items()}
+
+    return _weighted_mean(data, f"slope.{stock}", slopes, weights, (years, gear), logs=True)
 
 
 def level(
@@ -35,11 +47,26 @@ def level(
 
     A series with no value in either window is dropped, and the other weights are rescaled.
     """
-    ratios = {
-        series: data.mean(series, stock, years, gear=gear) / data.mean(series, stock, reference[series], gear=gear)
-        for series in weights
-    }
-    return _weighted_mean(data, f"level.{stock}", ratios, weights)
+
+    def ratios() -> _Terms:
+        terms: _Terms = {}
+        for series in weights:
+            recent, base = (
+                data._mean(series, stock, span, gear) for span in (years, reference[series])
+            )
+            if recent is None or base is None:
+                terms[series] = None
+            else:  # A base that lies in the real past is one number for all replicates.
+                terms[series] = (
+                    (recent, base)
+                    if base.weights
+                    else (_Sum().add(recent, 1 / base.constant), None)
+                )
+        return terms
+
+    return _weighted_mean(
+        data, f"level.{stock}", ratios, weights, (years, gear, reference), logs=False
+    )
 
 
 def limit_change(
@@ -47,7 +74,7 @@ def limit_change(
 ) -> np.ndarray:
     """Keep the TAC within the fractions `up` and `down` of the last one, and then under `cap`."""
     if np.min(np.add(up, down)) < 0:
-        raise InputError("the limits on TAC change cross: expected up + down of zero or more")
+        raise _InputError("the limits on TAC change cross: expected up + down of zero or more")
     previous = data.tac
     lowest, highest = previous * np.subtract(1, down), previous * np.add(1, up)
     limited = np.minimum(np.maximum(tac, lowest), highest)
@@ -62,17 +89,42 @@ def limit_change(
 
 
 def _weighted_mean(
-    data: Observations, name: str, values: dict[str, np.ndarray], weights: Mapping[str, float]
+    data: Observations,
+    name: str,
+    terms: Callable[[], _Terms],
+    weights: Mapping[str, float],
+    settings: tuple[object, ...],
+    logs: bool,
 ) -> np.ndarray:
-    # Missing years are the same in every replicate, so the first one tells for all.
-    kept = [series for series, value in values.items() if not np.isnan(value[0])]
-    total = sum(weights[series] for series in kept)
-    if not total > 0:
-        raise InputError(f"{name} cannot be worked out: no series has enough recent values")
-    mean = np.zeros(data._count)
-    for series, value in values.items():
-        data.record(f"{name}.{series}", value if series in kept else "dropped")
-        if series in kept:
-            mean += value * (weights[series] / total)
-    data.record(name, mean)
+    """Which rows to add up depends on the year and the model alone, so it is worked out once."""
+
+    def value(top: _Sum, bottom: _Sum | None) -> np.ndarray:
+        return data._total(top, logs) if bottom is None else data._total(top) / data._total(bottom)
+
+    key = repr(
+        (
+            data.year,
+            name,
+            dict(weights),
+            [dict(s) if isinstance(s, Mapping) else s for s in settings],
+        )
+    )
+    if key not in data._plans:
+        kept = {series: term for series, term in terms().items() if term}
+        total = sum(weights[series] for series in kept)
+        if not total > 0:
+            raise _InputError(f"{name} cannot be worked out: no series has enough recent values")
+        merged, quotients = _Sum(), []
+        for series, (top, bottom) in kept.items():
+            if bottom is None:
+                merged.add(top, weights[series] / total)
+            else:
+                quotients.append((_Sum().add(top, weights[series] / total), bottom))
+        data._plans[key] = [(merged, None), *quotients]
+    first, *others = (value(*term) for term in data._plans[key])
+    mean = sum(others, start=first)
+    if data._working is not None:
+        for series, term in terms().items():
+            data.record(f"{name}.{series}", value(*term) if term else "dropped")
+        data.record(name, mean)
     return mean

@@ -60,4 +60,6 @@ def _over_time(runs: _Runs, om: str | None, chart: str) -> Figure:
 
 def _by_statistic(runs: _Runs, om: str | None, chart: str) -> Figure:
     with _open_results(runs) as results:
-        return _draw(getattr(_StatisticCharts(_Performance(results), results.choose(om)[0]), chart)())
+        return _draw(
+            getattr(_StatisticCharts(_Performance(results), results.choose(om)[0]), chart)()
+        )

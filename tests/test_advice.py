@@ -17,19 +17,40 @@ USUAL = {"year": 2011, "indices": "i.csv", "previous_tac": 119.8, "share": {"par
 def test_advice_on_a_simulated_replicate_returns_its_tac(rule):
     setup, year, replicate = setup_of("rs1"), 2019, 3
     run = {name: values[..., replicate] for name, values in projected(setup, rule, 5).items()}
-    real = pd.read_csv(DATA / "2014/indices.csv").query("year <= 2008 or (year == 2009 and se > 0)").drop(columns="se")
+    real = (
+        pd.read_csv(DATA / "2014/indices.csv")
+        .query("year <= 2008 or (year == 2009 and se > 0)")
+        .drop(columns="se")
+    )
     generated = [
-        (series.past.series, series.past.stock, y, run["index"][y - 2008, i], "new" if series.is_survey else None)
+        (
+            series.past.series,
+            series.past.stock,
+            y,
+            run["index"][y - 2008, i],
+            "new" if series.is_survey else None,
+        )
         for i, series in enumerate(setup.generated)
         for y in range(series.own_from, 2031)  # Advice must leave out what lies beyond the lags.
     ]
     pd.concat([real, pd.DataFrame(generated, columns=real.columns)]).to_csv("i.csv", index=False)
     catch = np.vstack([setup.past["catch"], run["catch"]])
-    rows = [(1917 + y, stock, "all fleets", catch[y, s]) for y in range(len(catch)) for s, stock in enumerate(setup.stocks)]
+    rows = [
+        (1917 + y, stock, "all fleets", catch[y, s])
+        for y in range(len(catch))
+        for s, stock in enumerate(setup.stocks)
+    ]
     pd.DataFrame(rows, columns=["year", "stock", "fleet", "catch"]).to_csv("c.csv", index=False)
     tacs = dict(zip(setup.years, run["tac"], strict=True))
     earlier = {y: tacs[y] for y in range(year - 5, year - 1)}
-    result = mse.advice(rule, year=year, indices="i.csv", catch="c.csv", previous_tac=tacs[year - 1], past_tac=earlier)
+    result = mse.advice(
+        rule,
+        year=year,
+        indices="i.csv",
+        catch="c.csv",
+        previous_tac=tacs[year - 1],
+        past_tac=earlier,
+    )
     assert result["tac"] == pytest.approx(tacs[year], rel=1e-10)
     assert result["unconstrained_tac"] != tacs[year - 1]
     assert any("wc_cpue from 2018 on is not used" in note for note in result["notes"])
@@ -73,13 +94,19 @@ def test_absent_survey_is_dropped_with_a_note():
 
 def test_exceptional_circumstances_on_the_real_indices():
     mse.run(om="rs1", cmp="omp2011", replicates=200, out="run", report=False)
-    table = mse.exceptional("run", indices=DATA / "2014/indices.csv").set_index(["statistic", "series", "stock", "year"])
+    table = mse.exceptional("run", indices=DATA / "2014/indices.csv").set_index(
+        ["statistic", "series", "stock", "year"]
+    )
     row = table.loc["index", "wc_cpue", "paradoxus", 2011]
     simulated = trajectories("run")["index"].sel(series="wc_cpue paradoxus", index_year=2011).values
-    assert row[["observed", "q025", "q975"]].tolist() == pytest.approx([3.30, *np.quantile(simulated, [0.025, 0.975])])
+    assert row[["observed", "q025", "q975"]].tolist() == pytest.approx(
+        [3.30, *np.quantile(simulated, [0.025, 0.975])]
+    )
     # By hand from Tables A.2-3 of the 2014 paper. Both surveys used the new gear.
     by_hand = (377.515 / 347.082 - 1) - ((2.92 / 3.30 - 1) + (2.17 / 2.62 - 1)) / 2
-    assert table.loc[("discrepancy", "wc_summer", "paradoxus", 2012), "observed"] == pytest.approx(by_hand)
+    assert table.loc[("discrepancy", "wc_summer", "paradoxus", 2012), "observed"] == pytest.approx(
+        by_hand
+    )
     assert not row["outside"]
 
     write("new.csv", "series,stock,year,value\nwc_cpue,paradoxus,2011,33.0")

@@ -35,7 +35,11 @@ def test_catch_split_gives_back_the_published_table():
     """Source: Rademeyer & Butterworth (2014), Table A.1a, which is for centre year 1958."""
     om = model("rs1")
     for row in pd.read_csv(DATA / "2014/catch.csv").query("year < 1978").itertuples():
-        place = row.year - 1917, list(om.definition.stocks).index(row.stock), list(om.definition.fleets).index(row.fleet)
+        place = (
+            row.year - 1917,
+            list(om.definition.stocks).index(row.stock),
+            list(om.definition.fleets).index(row.fleet),
+        )
         assert om.data.catch[place] == pytest.approx(row.catch, abs=0.02)
 
 
@@ -49,19 +53,25 @@ def test_centre_year_moves_the_split_and_keeps_the_total():
 def test_factor_weights_multiply(template):
     write("operating_models/grid.toml", """
         set.parent = "base"
-        set.factors.M = { low = { weight = 3, stocks.fish.mortality = 0.2 }, high.stocks.fish.mortality = 0.3 }
+        set.factors.M.low = { weight = 3, stocks.fish.mortality = 0.2 }
+        set.factors.M.high.stocks.fish.mortality = 0.3
         set.factors.h = { free = {}, fixed = { weight = 4, every_stock.recruitment.h = 0.6 } }
     """)  # fmt: skip
     expected = {"grid_low_free": 3, "grid_low_fixed": 12, "grid_high_free": 1, "grid_high_fixed": 4}
-    assert members("grid") == pytest.approx({name: weight / 20 for name, weight in expected.items()})
+    assert members("grid") == pytest.approx(
+        {name: weight / 20 for name, weight in expected.items()}
+    )
     stock = model("grid_low_fixed").definition.stocks["fish"]
     assert (stock.mortality, stock.recruitment.h) == (0.2, 0.6)
 
 
 def test_projection_changes_combine_on_any_set():
-    om = model(list(members("rs2006+rob35+rob37"))[0])
+    om = model(next(iter(members("rs2006+rob35+rob37"))))
     assert om.fit_name == "rs2006_m1_c1_h1"
-    assert (om.definition.projection.cpue.drift, om.definition.projection.capacity.factor) == (0.02, 0.7)
+    assert (om.definition.projection.cpue.drift, om.definition.projection.capacity.factor) == (
+        0.02,
+        0.7,
+    )
     with pytest.raises(mse.InputError, match="rob13 needs a refit"):
         model("rs2+rob13")
     with pytest.raises(mse.InputError, match=r"both set projection\.cpue\.drift"):
@@ -70,7 +80,10 @@ def test_projection_changes_combine_on_any_set():
 
 @pytest.mark.parametrize(
     ("file", "old", "new"),
-    [("base.toml", "mortality = 0.25", "mortality = 0.26"), ("data/catch.csv", "1985,fish,trawl,", "1985,fish,trawl,1")],
+    [
+        ("base.toml", "mortality = 0.25", "mortality = 0.26"),
+        ("data/catch.csv", "1985,fish,trawl,", "1985,fish,trawl,1"),
+    ],
 )
 def test_stale_fit_stops_a_run(template, file, old, new):
     edit(f"operating_models/{file}", old, new)
@@ -80,9 +93,15 @@ def test_stale_fit_stops_a_run(template, file, old, new):
 
 def test_fit_outlives_changes_that_it_does_not_depend_on(template):
     before = model("base").fit_hash
-    edit("operating_models/base.toml", "implementation_sd = 0.05", "implementation_sd = 0.1  # a comment")
+    edit(
+        "operating_models/base.toml",
+        "implementation_sd = 0.05",
+        "implementation_sd = 0.1  # a comment",
+    )
     table = pd.read_csv("operating_models/data/indices.csv").sample(frac=1, random_state=1)
-    table.rename(columns=str.upper).to_csv("operating_models/data/indices.csv", sep=";", decimal=",", index=False, encoding="utf-16")
+    table.rename(columns=str.upper).to_csv(
+        "operating_models/data/indices.csv", sep=";", decimal=",", index=False, encoding="utf-16"
+    )
     assert model("base").fit_hash == before
 
 
@@ -98,7 +117,8 @@ def test_check_lists_all_problems_at_once(template):
         "catch.csv, row 7, column catch: expected a number of zero or more",
         "catch.csv, row 8, column fleet: unknown fleet 'trawll'; did you mean 'trawl'?",
         "indices.csv, row 7, column stock: unknown stock 'fsh'; did you mean 'fish'?",
-        "poor_recruitment.toml, key projection.capasity: unknown key 'capasity'; did you mean 'capacity'?",
+        "poor_recruitment.toml, key projection.capasity: unknown key "
+        "'capasity'; did you mean 'capacity'?",
         "broken.py: cannot be loaded",
     ):
         assert expected in result.stdout
@@ -116,9 +136,15 @@ def test_missing_catch_year(template):
     [
         ({"max_age": 10**6}, "key max_age: expected less than or equal to 200"),
         ({"first_year": 1}, "expected 1 to 1000 years"),
-        ({"fleets": {f"f{n}": {"selectivity": {"fish": "trawl"}} for n in range(101)}}, "at most 100"),
+        (
+            {"fleets": {f"f{n}": {"selectivity": {"fish": "trawl"}} for n in range(101)}},
+            "at most 100",
+        ),
         ({"stocks": {"fish": {"K": {"start": 1}}}}, "expected a start within the bounds"),
-        ({"stocks": {"fish": {"recruitment": {"h": 0.1}}}}, "recruitment.h: expected a value and bounds above 0.2"),
+        (
+            {"stocks": {"fish": {"recruitment": {"h": 0.1}}}},
+            "recruitment.h: expected a value and bounds above 0.2",
+        ),
         ({"curves": {"survey": {"x50": "trawl.x5 - 1"}}}, "did you mean 'trawl.x50'"),
         ({"curves": {"survey": {"x50": "trawl.x50 * trawl.width"}}}, "a linear tie"),
         ({"curves": {"survey": {"x50": "survey.x50"}}}, "leads back to itself"),
@@ -136,7 +162,11 @@ def test_mistakes_in_a_definition(template, keys, message):
 
 
 def test_composition_must_sum_to_one(template):
-    edit("operating_models/data/ages.csv", "trawl,fish,2003,1,", "trawl,fish,2003,9,0.5\ntrawl,fish,2003,1,")
+    edit(
+        "operating_models/data/ages.csv",
+        "trawl,fish,2003,1,",
+        "trawl,fish,2003,9,0.5\ntrawl,fish,2003,1,",
+    )
     assert "expected trawl fish 2003 to sum to 1" in errors()
 
 

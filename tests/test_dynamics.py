@@ -3,12 +3,14 @@
 from dataclasses import replace
 
 import numpy as np
-import numpy_loop
+import numpy_plain
+import numpy_tuned
 import pytest
 from helpers import at_stored_fit, given_model, model, projected, setup_of, variant
 from scipy.optimize import brentq
 
 from mse._conditioned import current_fit
+from mse._projection.kernel import Work
 from mse._projection.noise import draw_noise
 from mse._projection.population import Population
 
@@ -19,60 +21,95 @@ STEADY = {"recruitment_sd": 0, "uncertain_ages": 0, "ratio_varies": False}
 def test_fitting_and_projection_agree_over_the_historical_catches(name):
     problem, x = at_stored_fit(name)
     state, catch = problem.state(x), problem.data.catch
-    past = setup_of(variant(name, projection=STEADY | {"last_year": problem.model.last_year + len(catch)}))
+    past = setup_of(
+        variant(name, projection=STEADY | {"last_year": problem.model.last_year + len(catch)})
+    )
     past = replace(past, numbers=state.past.numbers[0])
     noise = draw_noise(past, 1, range(1))
-    noise.recruitment[..., 0] = np.exp(problem.parameters.values(x)[problem.plan.dynamics.residual[:-1]])
-    noise.ratio[:] = state.past.fishing[..., None]  # Only the ratio between stocks has any effect.
+    noise.recruitment[..., 0] = np.exp(
+        problem.parameters.values(x)[problem.plan.dynamics.residual[1:-1]]
+    ).T
     population = Population(past, noise)
     for year, landed in enumerate(catch):
-        selectivity, weight = (a[year].reshape(*landed.shape, -1) for a in (state.selectivity, state.selected_weight))
-        fishery = past.fishery._replace(
-            selectivity=selectivity.transpose(0, 2, 1).copy(), selected_weight=weight.copy(), fleet_share=landed.sum(axis=0)
+        selectivity, weight = (
+            a[year].reshape(*landed.shape, -1) for a in (state.selectivity, state.selected_weight)
         )
-        population.setup = replace(past, fishery=fishery)
-        population.recruit(year)
+        fishery = past.fishery._replace(
+            selectivity=selectivity.transpose(0, 2, 1).copy(),
+            selected_weight=weight.copy(),
+            fleet_share=landed.sum(axis=0),
+        )
+        fishery = fishery._replace(
+            ratio=state.past.fishing[year].copy()
+        )  # Only its mix of stocks acts.
+        population.setup, population._work = replace(past, fishery=fishery), Work.of(fishery)
+        if year:
+            population.recruit(year)
         population.fish(year, np.ones(1))
         numbers = population.numbers[0, ..., 0].reshape(past.numbers.shape)
-        np.testing.assert_allclose(numbers[..., 1:], state.past.numbers[year + 1, ..., 1:], rtol=1e-10)
-        np.testing.assert_allclose(population.catch[:, 0], landed.sum(axis=1), rtol=1e-10, atol=1e-12)
+        np.testing.assert_allclose(
+            numbers[..., 1:], state.past.numbers[year + 1, ..., 1:], rtol=1e-10
+        )
+        np.testing.assert_allclose(
+            population.catch[:, 0], landed.sum(axis=1), rtol=1e-10, atol=1e-12
+        )
 
 
 @pytest.mark.parametrize("name", ["rs1", "rs4"])
-def test_closed_loop_agrees_with_plain_numpy(name):
+@pytest.mark.parametrize("numpy_loop", [numpy_plain, numpy_tuned])
+def test_closed_loop_agrees_with_numpy(name, numpy_loop):
     setup = setup_of(name)
-    expected, found = numpy_loop.project(setup, draw_noise(setup, 1, range(300))), projected(setup, "omp2011", 300)
-    unlimited = expected["exploitation"].max(axis=(0, 1)) < 0.9
+    expected, found = (
+        numpy_loop.project(setup, draw_noise(setup, 1, range(300))),
+        projected(setup, "omp2011", 300),
+    )
+    unlimited = expected["exploitation"].max(axis=(1, 2)) < 0.9
     assert unlimited.sum() > 100
     for variable in ("tac", "catch", "ssb", "recruits", "exploitation", "cpue"):
-        np.testing.assert_allclose(found[variable][..., unlimited], expected[variable][..., unlimited], rtol=1e-10)
+        np.testing.assert_allclose(
+            np.moveaxis(found[variable], -1, 0)[unlimited],
+            expected[variable][unlimited],
+            rtol=1e-10,
+        )
 
 
 @pytest.mark.parametrize("name", ["rs1", "base2006", "hutton_ricker"])
 def test_unfished_stock_stays_at_k(name):
     problem, x = at_stored_fit(name)
     setup = setup_of(variant(name, projection=STEADY | {"catch_factor": 0}))
-    ssb = projected(replace(setup, numbers=problem.state(x).past.numbers[0]), replicates=1)["ssb"][..., 0]
+    ssb = projected(replace(setup, numbers=problem.state(x).past.numbers[0]), replicates=1)["ssb"][
+        ..., 0
+    ]
     np.testing.assert_allclose(ssb / setup.curve["K"], 1, rtol=1e-12)
 
 
 @pytest.mark.parametrize("name", ["rs1", "rs5", "base2006", "hutton_bh"])
 def test_constant_f_msy_yields_msy(name):
-    """An independent projection at constant F, which must also beat a slightly lower or higher F."""
+    """An independent projection at constant F, which must also beat the F on either side."""
     om = model(name)
-    fit, baranov = {k: v.values for k, v in current_fit(om).items()}, om.definition.catch_equation == "baranov"
+    fit, baranov = (
+        {k: v.values for k, v in current_fit(om).items()},
+        om.definition.catch_equation == "baranov",
+    )
 
     def long_run(s, factor):
-        rate, weight = (np.tensordot(factor * fit["F_MSY"][s], fit[a][s], 1) for a in ("selectivity", "selected_weight"))
+        rate, weight = (
+            np.tensordot(factor * fit["F_MSY"][s], fit[a][s], 1)
+            for a in ("selectivity", "selected_weight")
+        )
         m, n, h, gamma = fit["mortality"][s], fit["numbers"][s].copy(), fit["h"][s], fit["gamma"][s]
         for _ in range(1500):
-            caught = n * ((1 - np.exp(-m - rate)) / (m + rate) if baranov else np.exp(-m / 2)) * weight
+            caught = (
+                n * ((1 - np.exp(-m - rate)) / (m + rate) if baranov else np.exp(-m / 2)) * weight
+            )
             left = n * np.exp(-m) * (np.exp(-rate) if baranov else 1 - rate)
             n = np.roll(left, 1, axis=1)
             n[:, -1] += left[:, -1] * om.definition.plus_group
             d = n[0, 1:] @ fit["spawning_weight"][s, 0, 1:] / fit["K"][s]
             ricker = d * np.exp(np.log(5 * h) * (1 - d**gamma) / (1 - 5**-gamma))
-            n[:, 0] = fit["R0"][s] * (ricker if fit["is_ricker"][s] else 4 * h * d / (1 - h + (5 * h - 1) * d))
+            n[:, 0] = fit["R0"][s] * (
+                ricker if fit["is_ricker"][s] else 4 * h * d / (1 - h + (5 * h - 1) * d)
+            )
         return caught.sum(), d * fit["K"][s]
 
     for s in range(len(fit["K"])):
@@ -81,10 +118,14 @@ def test_constant_f_msy_yields_msy(name):
 
 
 def test_a_tac_of_msy_holds_the_engine_at_b_msy():
-    setup = setup_of(given_model(projection={"last_year": 3000}, stocks={"cod": {"recruitment": {"h": 0.4}}}))
+    setup = setup_of(
+        given_model(projection={"last_year": 3000}, stocks={"cod": {"recruitment": {"h": 0.4}}})
+    )
     run = projected(setup, replicates=1, tac=setup.reference["MSY"][0])
     assert run["ssb"][-1, 0, 0] == pytest.approx(setup.reference["B_MSY"][0], rel=0.02)
-    assert run["exploitation"][-1, 0, 0] == pytest.approx(setup.reference["exploitation_MSY"][0], rel=0.02)
+    assert run["exploitation"][-1, 0, 0] == pytest.approx(
+        setup.reference["exploitation_MSY"][0], rel=0.02
+    )
 
 
 @pytest.mark.parametrize(("name", "limit"), [("rs1", 0.9), ("base2006", np.log(10))])
@@ -106,7 +147,12 @@ def test_one_pope_year_by_hand():
 
 def test_one_baranov_year_by_hand():
     m, s, w = -2 * np.log(0.8), np.array([0, 0.5, 1]), np.array([0, 1, 2])
-    f = brentq(lambda f: (100 * w * f * s * (1 - np.exp(-m - f * s)) / (m + f * s)).sum() - 120, 0, 3, xtol=1e-14)
+    f = brentq(
+        lambda f: (100 * w * f * s * (1 - np.exp(-m - f * s)) / (m + f * s)).sum() - 120,
+        0,
+        3,
+        xtol=1e-14,
+    )
     run = projected(given_model(catch_equation="baranov"), replicates=1, tac=120)
     assert run["exploitation"][0, 0, 0] == pytest.approx(f, rel=1e-12)
     assert run["ssb"][1, 0, 0] == pytest.approx(64 + 128 * (np.exp(-f / 2) + np.exp(-f)), rel=1e-12)
@@ -114,23 +160,28 @@ def test_one_baranov_year_by_hand():
 
 @pytest.mark.parametrize(("tac", "catch"), [(200, [150, 50]), (300, [180, 120]), (500, [180, 180])])
 def test_catch_moves_to_the_other_stock_before_it_is_lost(tac, catch):
-    """By hand from T App.10.I.12-16: each stock offers 200 per unit of F, at most 0.9; the ratio is 3."""
+    """By hand from T App.10.I.12-16: each stock gives 200·F, F is at most 0.9, the ratio is 3."""
     name = given_model([("cod", "trawl", 30), ("ling", "trawl", 10)])
     assert projected(name, replicates=1, tac=tac)["catch"][0, :, 0] == pytest.approx(catch)
 
 
-@pytest.mark.parametrize(("order", "catch"), [(["line", "trawl"], [180, 120]), (["trawl", "line"], [180, 37.5])])
+@pytest.mark.parametrize(
+    ("order", "catch"), [(["line", "trawl"], [180, 120]), (["trawl", "line"], [180, 37.5])]
+)
 def test_fleets_fish_in_their_order(order, catch):
-    """By hand. The line wants 150 of cod; the trawl wants 112.5 of cod and 37.5 of ling. Cod allows 180.
+    """By hand. The line wants 150 of cod; the trawl 112.5 of cod and 37.5 of ling.
 
-    Line first leaves the trawl 30 of cod, and it makes up the rest, 120, from ling.
+    Cod allows 180. Line first leaves the trawl 30 of cod, and it makes up the rest, 120, from ling.
     """
-    name = given_model([("cod", "line", 40), ("cod", "trawl", 30), ("ling", "trawl", 10)], projection={"fleet_order": order})
+    name = given_model(
+        [("cod", "line", 40), ("cod", "trawl", 30), ("ling", "trawl", 10)],
+        projection={"fleet_order": order},
+    )
     assert projected(name, replicates=1, tac=300)["catch"][0, :, 0] == pytest.approx(catch)
 
 
 def test_allocation_follows_the_thesis():
-    """T App. 10.I, step 3. The coast split is by hand from Table A.1b of the 2014 paper, 2004-2008."""
+    """T App. 10.I, step 3. The coasts are by hand from the 2014 paper's Table A.1b."""
     setup = setup_of("rs1")
     shares = dict(zip(setup.fleets, setup.fishery.fleet_share, strict=True))
     west = np.array([98.231, 95.267, 93.497, 108.869, 99.375])

@@ -22,7 +22,8 @@ data = {{ catch = "catch.xlsx", indices = "indices.csv" }}
 curves.gear = {{ shape = "free", by = "age", values = {SELECTED.tolist()} }}
 fleets.net.selectivity = {{ "Red Bream" = "gear", ling = "gear" }}
 fleets."long line".selectivity = {{ ling = "gear", tusk = "gear" }}
-indices.dive = {{ timing = "start", selectivity = {{ "Red Bream" = "gear", ling = "gear", tusk = "gear" }} }}
+indices.dive.timing = "start"
+indices.dive.selectivity = {{ "Red Bream" = "gear", ling = "gear", tusk = "gear" }}
 projection = {{ last_year = 1997, recruitment_sd = 0.3, tac_interval = 2 }}
 
 [every_stock]
@@ -55,8 +56,12 @@ def write_made_up_fishery():
         n = n * r0
         for year in range(1951, 1986):
             indices.append(("Dive", stock.upper(), year, 0.5 * n @ (WEIGHT * SELECTED)))
-            rates = {f: own[stock] * (1 + (year - 1951) / 10) for f, own in TAKES.items() if stock in own}
-            mid_year = n * np.exp(-0.15) @ (np.interp(np.arange(6) + 0.5, np.arange(6), WEIGHT) * SELECTED)
+            rates = {
+                f: own[stock] * (1 + (year - 1951) / 10) for f, own in TAKES.items() if stock in own
+            }
+            mid_year = (
+                n * np.exp(-0.15) @ (np.interp(np.arange(6) + 0.5, np.arange(6), WEIGHT) * SELECTED)
+            )
             catches += [(year, stock, fleet, rate * mid_year) for fleet, rate in rates.items()]
             left = n * np.exp(-0.3) * (1 - sum(rates.values()) * SELECTED)
             n = np.concatenate([[0], left[:4], [left[4] + left[5]]])
@@ -64,8 +69,12 @@ def write_made_up_fishery():
             n[0] = r0 * 2.8 * d / (0.3 + 2.5 * d)
     write("operating_models/reef.toml", MODEL)
     write("cmps/fraction.py", RULE)
-    pd.DataFrame(catches, columns=["Year", "Stock", "Fleet", "Catch"]).to_excel("operating_models/catch.xlsx", index=False)
-    pd.DataFrame(indices, columns=["series", "stock", "year", "value"]).to_csv("operating_models/indices.csv", sep=";", decimal=",", index=False)
+    pd.DataFrame(catches, columns=["Year", "Stock", "Fleet", "Catch"]).to_excel(
+        "operating_models/catch.xlsx", index=False
+    )
+    pd.DataFrame(indices, columns=["series", "stock", "year", "value"]).to_csv(
+        "operating_models/indices.csv", sep=";", decimal=",", index=False
+    )
 
 
 def test_three_stocks_through_fit_run_tune_and_report():
@@ -79,7 +88,9 @@ def test_three_stocks_through_fit_run_tune_and_report():
     ):
         result = command(*arguments.split())
         assert result.returncode == 0, result.stdout + result.stderr
-    fitted = pd.read_csv("fits/reef/summary.csv").query("quantity == 'K'").set_index("stock")["value"]
+    fitted = (
+        pd.read_csv("fits/reef/summary.csv").query("quantity == 'K'").set_index("stock")["value"]
+    )
     assert fitted.to_dict() == pytest.approx(K, rel=1e-5)
     table = pd.read_csv("run/performance.csv").set_index(["cmp", "statistic"])["value"]
     assert table["fraction_tuned", "avTAC"] == pytest.approx(1500, rel=1e-3)
@@ -88,12 +99,22 @@ def test_three_stocks_through_fit_run_tune_and_report():
 
 
 def test_given_model_from_a_table_equals_one_from_arrays():
-    write("operating_models/at_age.csv", "stock,age,N,Mass\ncod,2+,100,2\ncod,0,100,0\ncod,1,100,1\n")
-    tabled = given_model(name="tabled", data={"at_age": "at_age.csv"}, stocks={"cod": {"numbers": "N", "weight": "Mass"}})
-    np.testing.assert_array_equal(projected(tabled, replicates=1)["ssb"], projected(given_model(), replicates=1)["ssb"])
+    write(
+        "operating_models/at_age.csv", "stock,age,N,Mass\ncod,2+,100,2\ncod,0,100,0\ncod,1,100,1\n"
+    )
+    tabled = given_model(
+        name="tabled",
+        data={"at_age": "at_age.csv"},
+        stocks={"cod": {"numbers": "N", "weight": "Mass"}},
+    )
+    np.testing.assert_array_equal(
+        projected(tabled, replicates=1)["ssb"], projected(given_model(), replicates=1)["ssb"]
+    )
     # By hand: survival is 0.64, so K = 100·(0.64·1 + 2·0.64²/0.36).
     assert setup_of(tabled).curve["K"] == pytest.approx(100 * (0.64 + 2 * 0.64**2 / 0.36))
-    with pytest.raises(mse.InputError, match=r"at_age\.csv, column size: expected one value for cod at each age"):
+    with pytest.raises(
+        mse.InputError, match=r"at_age\.csv, column size: expected one value for cod at each age"
+    ):
         setup_of(variant("tabled", stocks={"cod": {"weight": "size"}}))
 
 
@@ -107,4 +128,7 @@ def test_any_horizon(years):
 def test_library_knows_nothing_of_hake():
     for path in Path(mse.__file__).parent.rglob("*.py"):
         if "_bundled" not in path.parts:
-            assert not any(word in path.read_text(encoding="utf-8") for word in ("paradoxus", "capensis", "wc_")), path
+            assert not any(
+                word in path.read_text(encoding="utf-8")
+                for word in ("paradoxus", "capensis", "wc_")
+            ), path

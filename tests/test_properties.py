@@ -14,7 +14,12 @@ import mse
 from mse._conditioned import read_fit, write_fit
 from mse._given import condition_given
 
-QUICK = {"derandomize": True, "deadline": None, "database": None, "suppress_health_check": list(HealthCheck)}
+QUICK = {
+    "derandomize": True,
+    "deadline": None,
+    "database": None,
+    "suppress_health_check": list(HealthCheck),
+}
 
 
 @st.composite
@@ -25,7 +30,12 @@ def models(draw):
         return draw(st.lists(st.floats(low, high), min_size=ages, max_size=ages))
 
     stocks, fleets = "abc"[: draw(st.integers(1, 3))], "xyz"[: draw(st.integers(1, 3))]
-    catches = [(s, f, draw(st.floats(0.1, 100))) for s in stocks for f in fleets if s == "a" or f == "x" or draw(st.booleans())]
+    catches = [
+        (s, f, draw(st.floats(0.1, 100)))
+        for s in stocks
+        for f in fleets
+        if s == "a" or f == "x" or draw(st.booleans())
+    ]
     keys = {
         "max_age": ages - 1,
         "sexes": draw(st.sampled_from([1, 2])),
@@ -33,7 +43,10 @@ def models(draw):
         "catch_equation": draw(st.sampled_from(["pope", "baranov"])),
         "projection": {"last_year": 2020 + draw(st.integers(1, 40)), "uncertain_ages": 2},
         "stocks": {},
-        "fleets": {f: {"selectivity": {s: [*by_age(0, 1)[1:], 1] for s, own, _ in catches if own == f}} for f in fleets},
+        "fleets": {
+            f: {"selectivity": {s: [*by_age(0, 1)[1:], 1] for s, own, _ in catches if own == f}}
+            for f in fleets
+        },
     }
     for stock in stocks:
         ricker = draw(st.booleans())
@@ -43,7 +56,8 @@ def models(draw):
             "mortality": by_age(0.01, 3),
             "weight": by_age(1e-3, 50),
             "maturity": [0, *by_age(0, 1)[2:], 1],
-            "recruitment": curve | {"h": draw(st.floats(0.21, 3 if ricker else 1)), "sd": draw(st.floats(0, 1.5))},
+            "recruitment": curve
+            | {"h": draw(st.floats(0.21, 3 if ricker else 1)), "sd": draw(st.floats(0, 1.5))},
         }
     return catches, keys
 
@@ -60,7 +74,10 @@ def test_numbers_stay_sound_and_catch_stays_within_the_tac(drawn, tac):
     with new_folder():
         run = projected(given_model(drawn[0], **drawn[1]), replicates=4, tac=tac)
     assert all(np.isfinite(values).all() and (values >= 0).all() for values in run.values())
-    catch, limit = run["catch"].sum(axis=1), np.log(10) if drawn[1]["catch_equation"] == "baranov" else 0.9
+    catch, limit = (
+        run["catch"].sum(axis=1),
+        np.log(10) if drawn[1]["catch_equation"] == "baranov" else 0.9,
+    )
     assert (catch <= tac * (1 + 1e-12)).all()
     assert run["exploitation"].max() <= limit
     room = (run["exploitation"].max(axis=1) < 0.99 * limit) & (run["cpue"] > 1e-50)
@@ -75,7 +92,9 @@ def test_stored_files_read_back_equal(drawn):
         mse.run(om=name, cmp="constant", replicates=4, out="out", report=False)
         stored, direct = trajectories("out"), projected(name, replicates=4)
         for variable in ("tac", "catch", "ssb"):
-            np.testing.assert_array_equal(stored[variable][0, 0], np.moveaxis(direct[variable], -1, 0))
+            np.testing.assert_array_equal(
+                stored[variable][0, 0], np.moveaxis(direct[variable], -1, 0)
+            )
         conditioned = condition_given(model(name).definition, model(name).data).assign(estimate=1.0)
         write_fit(conditioned, Path("fit.nc"))
         xr.testing.assert_equal(read_fit(Path("fit.nc")), conditioned)

@@ -18,12 +18,17 @@ from matplotlib.text import Text
 import mse
 
 AWKWARD = ["</script><img src=x onerror=alert(1)>", "=1+1", r"cost $\bad$ 5", "../up/down"]
-CHROMIUM = next(filter(None, map(shutil.which, ["chromium", "chromium-browser", "google-chrome"])), None)
+CHROMIUM = next(
+    filter(None, map(shutil.which, ["chromium", "chromium-browser", "google-chrome"])), None
+)
 PLOTS = [getattr(mse.plots, name) for name in mse.plots.__all__]
 
 
 def named_rules(folder, names):
-    rules = [{"name": name, "rule": "constant", "parameters": {"tac": 100.0 + 5 * n}} for n, name in enumerate(names)]
+    rules = [
+        {"name": name, "rule": "constant", "parameters": {"tac": 100.0 + 5 * n}}
+        for n, name in enumerate(names)
+    ]
     return [write(folder / f"rule{n}.toml", tomli_w.dumps(rule)) for n, rule in enumerate(rules)]
 
 
@@ -36,13 +41,23 @@ def awkward(tmp_path_factory):
     return folder / "run"
 
 
-@pytest.mark.skipif(CHROMIUM is None and not os.environ.get("CI"), reason="Chromium is not installed")
+@pytest.mark.skipif(
+    CHROMIUM is None and not os.environ.get("CI"), reason="Chromium is not installed"
+)
 def test_page_in_chromium(awkward):
     from playwright.sync_api import sync_playwright
 
-    quiet = ["--disable-background-networking", "--disable-component-update", "--disable-sync", "--disable-quic"]
+    quiet = [
+        "--disable-background-networking",
+        "--disable-component-update",
+        "--disable-sync",
+        "--disable-quic",
+    ]
     with sync_playwright() as playwright:
-        page, events = playwright.chromium.launch(executable_path=CHROMIUM, args=quiet).new_page(), []
+        page, events = (
+            playwright.chromium.launch(executable_path=CHROMIUM, args=quiet).new_page(),
+            [],
+        )
         for event in ("console", "pageerror", "dialog"):
             page.on(event, lambda item: events.append(item))
         page.on("request", lambda request: events.append(request.url))
@@ -62,7 +77,12 @@ def test_page_in_chromium(awkward):
         assert "on rs1" in table.inner_text()
         assert "on rsb" not in page.locator("#charts").inner_text()
         page.select_option("#first", index=3)
-        assert page.locator("#differences tr").nth(1).inner_text().split() == ["avTAC", "10.00", "0.00", "yes"]
+        assert page.locator("#differences tr").nth(1).inner_text().split() == [
+            "avTAC",
+            "10.00",
+            "0.00",
+            "yes",
+        ]
         page.select_option("#group", index=2)
         assert page.locator("#not-asked").is_visible()
         assert page.locator("img").count() == 0
@@ -70,7 +90,12 @@ def test_page_in_chromium(awkward):
 
 
 def test_names_stay_text_in_the_spreadsheet_and_the_file_names(awkward):
-    cells = [row[1] for row in openpyxl.load_workbook(awkward / "performance.xlsx")["performance"].iter_rows(min_row=2)]
+    cells = [
+        row[1]
+        for row in openpyxl.load_workbook(awkward / "performance.xlsx")["performance"].iter_rows(
+            min_row=2
+        )
+    ]
     assert set(AWKWARD) <= {cell.value for cell in cells}
     assert {cell.data_type for cell in cells} == {"s"}
     assert set(AWKWARD) <= set(pd.read_csv(awkward / "performance.csv")["cmp"])
@@ -87,9 +112,17 @@ def test_no_text_overlaps_or_is_cut_off(awkward, plot):
     with pytest.MonkeyPatch.context() as patch:  # Only drawing tells which tick labels are in use.
         patch.setattr(Text, "draw", lambda text, renderer: drawn.append(text))
         canvas.draw()
-    boxes = [(t.get_text(), t.get_window_extent().padded(-1)) for t in dict.fromkeys(drawn) if t.get_text() and t.get_visible()]
+    boxes = [
+        (t.get_text(), t.get_window_extent().padded(-1))
+        for t in dict.fromkeys(drawn)
+        if t.get_text() and t.get_visible()
+    ]
     assert len(boxes) > 10
-    assert [text for text, box in boxes if not (figure.bbox.contains(*box.p0) and figure.bbox.contains(*box.p1))] == []
+    assert [
+        text
+        for text, box in boxes
+        if not (figure.bbox.contains(*box.p0) and figure.bbox.contains(*box.p1))
+    ] == []
     assert [(a, b) for (a, one), (b, other) in combinations(boxes, 2) if one.overlaps(other)] == []
 
 
@@ -133,11 +166,16 @@ def test_new_run_removes_old_plots_but_not_the_users_files(template):
 
 def test_exports(template):
     mse.run(replicates=3, out="out", report=False)
-    ssb, place = trajectories("out")["ssb"], {"cmp": "constant", "om": "base", "replicate": 2, "year": 2030}
+    ssb, place = (
+        trajectories("out")["ssb"],
+        {"cmp": "constant", "om": "base", "replicate": 2, "year": 2030},
+    )
     mse.export("out")
     long = pd.read_csv("out/trajectories.csv").set_index([*place, "variable"]).sort_index()
     assert len(long) == 6 * ssb.size
-    assert long["value"][(*place.values(), "ssb")] == pytest.approx(ssb.sel(place).item(), rel=1e-12)
+    assert long["value"][(*place.values(), "ssb")] == pytest.approx(
+        ssb.sel(place).item(), rel=1e-12
+    )
     slick = mse.export("out", to="slick")["value"]
     assert slick.dims == ("replicate", "om", "cmp", "indicator", "year")
     assert slick.sel(place | {"indicator": "SSB fish"}) == ssb.sel(place).item()

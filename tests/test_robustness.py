@@ -20,16 +20,29 @@ def curve_share(own, year, capacity=1.0):
     d, h, gamma = own["ssb"].sel(year=year) / (own["K"] * capacity), own["h"], own["gamma"]
     ricker = d * np.exp(np.log(5 * h) * (1 - d**gamma) / (1 - 5**-gamma))
     curve = np.where(own["is_ricker"], ricker, 4 * h * d / (1 - h + (5 * h - 1) * d))
-    expected = own.sizes["sex"] * own["R0"] * capacity * curve * np.exp(own["residual"].sel(year=year).fillna(0))
+    expected = (
+        own.sizes["sex"]
+        * own["R0"]
+        * capacity
+        * curve
+        * np.exp(own["residual"].sel(year=year).fillna(0))
+    )
     return (own["recruits"].sel(year=year) / expected).values
 
 
 @pytest.mark.parametrize("name", ["rob35", "rob31f", "rs2006_m2_c1_h1+rob35"])
 def test_cpue_drifts_by_two_percent_a_year(name):
     setup = setup_of(name)
-    years, is_cpue = len(setup.years), np.array([not series.is_survey for series in setup.generated])
-    ratio = (projected(setup, replicates=3)["index"] / projected(setup.stream, replicates=3)["index"])[-years:]
-    np.testing.assert_allclose(ratio[:, is_cpue] / 1.02 ** np.arange(1, years + 1)[:, None, None], 1)
+    years, is_cpue = (
+        len(setup.years),
+        np.array([not series.is_survey for series in setup.generated]),
+    )
+    ratio = (
+        projected(setup, replicates=3)["index"] / projected(setup.stream, replicates=3)["index"]
+    )[-years:]
+    np.testing.assert_allclose(
+        ratio[:, is_cpue] / 1.02 ** np.arange(1, years + 1)[:, None, None], 1
+    )
     if name == "rob31f":
         assert np.isnan(ratio[1:, ~is_cpue]).all()
         assert np.isfinite(projected(setup, "omp2011")["tac"]).all()
@@ -39,7 +52,9 @@ def test_cpue_drifts_by_two_percent_a_year(name):
 
 def test_missing_surveys():
     index = projected("rob_missing_surveys", "omp2011", replicates=2)["index"][..., 0]
-    assert (2008 + np.flatnonzero(np.isnan(index[:, 4:]).all(axis=1))).tolist() == list(range(2012, 2031, 3))
+    assert (2008 + np.flatnonzero(np.isnan(index[:, 4:]).all(axis=1))).tolist() == list(
+        range(2012, 2031, 3)
+    )
     assert np.isfinite(index[:, :4]).all()
 
 
@@ -50,20 +65,30 @@ def test_k_falls_by_30_percent_over_five_years(name):
     assert setup.capacity[first : first + 6] == pytest.approx([0.94, 0.88, 0.82, 0.76, 0.7, 0.7])
     future = setup.settings.model_copy(update={"catch_factor": 0})
     long = replace(
-        setup, settings=future, years=range(setup.years.start, 2400), recruitment_sd=np.zeros(2), series=[],
+        setup,
+        settings=future,
+        years=range(setup.years.start, 2400),
+        recruitment_sd=np.zeros(2),
+        series=[],
         capacity=np.pad(setup.capacity, (0, 400), "edge"),
-    )  # fmt: skip
-    assert projected(long, "zero", 1)["ssb"][-1, :, 0] == pytest.approx(0.7 * setup.curve["K"], rel=1e-3)
+    )
+    assert projected(long, "zero", 1)["ssb"][-1, :, 0] == pytest.approx(
+        0.7 * setup.curve["K"], rel=1e-3
+    )
 
 
 def test_future_recruitment_varies_more():
-    assert np.log(draw_noise(setup_of("rob_b7"), 1, range(2000)).recruitment[1:]).std() == pytest.approx(0.4, rel=0.01)
+    assert np.log(
+        draw_noise(setup_of("rob_b7"), 1, range(2000)).recruitment
+    ).std() == pytest.approx(0.4, rel=0.01)
 
 
 def test_f_ratio_shifts():
-    shifted, usual = (draw_noise(setup_of(name), 1, range(5)).ratio for name in ("rob_f_ratio", "rs1"))
-    np.testing.assert_allclose(shifted[:, 0], 1.3 * usual[:, 0])
-    np.testing.assert_allclose(shifted[:, 1], usual[:, 1])
+    shifted, usual = (
+        draw_noise(setup_of(name), 1, range(5)).ratios for name in ("rob_f_ratio", "rs1")
+    )
+    np.testing.assert_allclose(shifted, 1.3 * usual, atol=1e-12)
+    assert (setup_of("rob_f_ratio").fishery.ratio[1] == 1).all()
 
 
 @pytest.mark.parametrize(("name", "factor"), [("rob_overcatch", 1.05), ("rob_undercatch", 0.95)])
@@ -88,7 +113,9 @@ def test_capensis_k_is_20_percent_lower_from_1992():
 
 
 def test_crossed_mortality_and_true_ricker():
-    assert fit("rob02")["mortality"][:, 0, [2, 5]].values == pytest.approx(np.array([[0.9, 0.5], [0.6, 0.5]]))
+    assert fit("rob02")["mortality"][:, 0, [2, 5]].values == pytest.approx(
+        np.array([[0.9, 0.5], [0.6, 0.5]])
+    )
     assert not fit("rob02")["is_ricker"].any()
     for own in map(fit, ("rob05", "rob05_rs11")):
         assert own["is_ricker"].all()
@@ -99,13 +126,18 @@ def test_crossed_mortality_and_true_ricker():
 @pytest.mark.parametrize(("name", "sd"), [("rob15", 0.45), ("rob2006_sr1", 0.25)])
 def test_recent_recruitment_is_not_shrunk(name, sd):
     own = fit(name)
-    residuals, penalty = own["residual"].fillna(0), own["likelihood"][own["component"] == "recruitment"]
+    residuals, penalty = (
+        own["residual"].fillna(0),
+        own["likelihood"][own["component"] == "recruitment"],
+    )
     sums = (residuals.sum("year") / 0.01) ** 2 * (name == "rob15")
     np.testing.assert_allclose(penalty, (residuals**2).sum("year") / (2 * sd**2) + sums)
 
 
 def test_mortality_rises_at_old_ages():
-    assert fit("rob16")["mortality"][0, 0, [2, 5, 10, 15]].values == pytest.approx([0.75, 0.375, 0.6875, 1])
+    assert fit("rob16")["mortality"][0, 0, [2, 5, 10, 15]].values == pytest.approx(
+        [0.75, 0.375, 0.6875, 1]
+    )
 
 
 def test_start_in_1978_at_the_estimated_depletion():
@@ -118,13 +150,15 @@ def test_start_in_1978_at_the_estimated_depletion():
 
 def test_ages_are_halved():
     """Hutton's curve at age 10 is 230.3·(1 − exp(−0.046·10.825)) = 90.33 cm."""
-    assert fit("rob22")["summary"].sel(quantity="length_at_5_female").values == pytest.approx(90.33, abs=0.01)
+    assert fit("rob22")["summary"].sel(quantity="length_at_5_female").values == pytest.approx(
+        90.33, abs=0.01
+    )
     assert (problem_of("rob22").plan.ages.reading[:, 3, 6:8] == 0.5).all()
 
 
 @pytest.mark.parametrize("name", ["rob25", "rob25_rs11"])
 def test_other_maturity_and_lower_steepness(name):
-    """By hand at age 4, 45.8 cm: capensis is 31% mature on the 2014 ogive, and 66% on that of 2010."""
+    """By hand at age 4, 45.8 cm: capensis is 31% mature on the 2014 ogive, 66% on the 2010."""
     assert fit(name)["h"][0] == 0.7
     ratio = (fit(name)["spawning_weight"] / fit("rs1")["spawning_weight"])[1, 0, 4]
     assert ratio == pytest.approx(0.31 / 0.66, rel=0.1)  # The spread of length blurs both a little.
@@ -137,12 +171,17 @@ def test_discards_kill_fish_that_are_not_landed():
     extra = state.past.rate[-1] - np.einsum("sf,sfa->sa", fishing, landed)
     trawl = 0.2 * fishing[:, :2].sum(axis=1)[:, None] * np.isin(np.arange(16), [1, 2])
     np.testing.assert_allclose(extra, trawl + fishing[:, 2, None] * landed[:, 2], atol=1e-12)
-    np.testing.assert_allclose(fit("rob2006_discards")["selectivity"][:, :, 0], landed, atol=1e-9)  # None in future.
+    np.testing.assert_allclose(
+        fit("rob2006_discards")["selectivity"][:, :, 0], landed, atol=1e-9
+    )  # None in future.
 
 
 def test_ricker_peaks_at_45_percent_of_k():
     own, d = fit("rob2006_ricker"), np.linspace(0, 1, 1001)[:, None]
-    assert (d * np.exp(np.log(5 * own["h"].values) * (1 - d) / 0.8)).argmax(axis=0).tolist() == [450, 450]
+    assert (d * np.exp(np.log(5 * own["h"].values) * (1 - d) / 0.8)).argmax(axis=0).tolist() == [
+        450,
+        450,
+    ]
     assert curve_share(own, 1970) == pytest.approx(1)
 
 
@@ -152,4 +191,6 @@ def test_screening_ranks_by_severity():
     assert worst.is_monotonic_increasing
     assert worst["rob37"] < worst["rob35"] < worst["rob_undercatch"]
     run = projected("rs1", replicates=20, tac=150)  # A constant catch cannot see drift in CPUE.
-    assert worst["rob35"] == pytest.approx(np.median(run["ssb"][-1, 0]) / fit("rs1")["B_MSY"][0].item())
+    assert worst["rob35"] == pytest.approx(
+        np.median(run["ssb"][-1, 0]) / fit("rs1")["B_MSY"][0].item()
+    )

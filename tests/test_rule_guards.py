@@ -22,10 +22,16 @@ def test_bad_value_names_rule_model_year_and_replicate():
     def gives(data, bad="0"):
         return np.where(when_high(data), float(bad), data.tac)
 
-    with pytest.raises(mse.RuleError, match=f"rule raises, model rs1, year 2015, replicate {highest}: ZeroDivisionError: too high .*line"):
+    with pytest.raises(
+        mse.RuleError,
+        match=f"rule raises, model rs1, year 2015, replicate {highest}: Zero.*too high.*line",
+    ):
         projected("rs1", raises, 50)
     for bad in ("nan", "-1", "inf"):
-        with pytest.raises(mse.RuleError, match=f"rule gives, model rs1, year 2015, replicate {highest}: .*found {bad}"):
+        with pytest.raises(
+            mse.RuleError,
+            match=f"rule gives, model rs1, year 2015, replicate {highest}: .*found {bad}",
+        ):
             projected("rs1", gives, 50, bad=bad)
 
 
@@ -36,7 +42,10 @@ def slope(data):
 @pytest.mark.parametrize(
     ("rule", "message"),
     [
-        (lambda data: data.tac[:, None], r"replicates 0-49: expected one TAC per replicate, shape \(50,\)"),
+        (
+            lambda data: data.tac[:, None],
+            r"replicates 0-49: expected one TAC per replicate, shape \(50,\)",
+        ),
         (lambda data: data.tac[:1], r"found shape \(1,\)"),
         (lambda data: None, "found None"),
         (lambda data: data.tac > 0, "an array of bool"),
@@ -44,11 +53,20 @@ def slope(data):
         (lambda data: data.tac * (1 + slope(data).mean()), "mixes replicates"),
         (lambda data: data.tac * (1 + slope(data)[0]), "mixes replicates"),
         (lambda data: np.sort(data.tac * (1 + slope(data))), "mixes replicates"),
-        (lambda data: 100 + 1e-3 * data.index("wc_cpue", "paradoxus", 3).mean(axis=0)[-1], "mixes replicates"),
-        (lambda data: data.tac * (1 + (data.year > 2025) * np.median(slope(data))), "year 2026.*mixes replicates"),
+        (
+            lambda data: 100 + 1e-3 * data.index("wc_cpue", "paradoxus", 3).mean(axis=0)[-1],
+            "mixes replicates",
+        ),
+        (
+            lambda data: data.tac * (1 + (data.year > 2025) * np.median(slope(data))),
+            "year 2026.*mixes replicates",
+        ),
         (lambda data: data.slope("wc_cpeu", "paradoxus"), "did you mean 'wc_cpue'"),
         (lambda data: data.slope("wc_cpue", "paradoxsus"), "did you mean 'paradoxus'"),
-        (lambda data: data.slope("wc_summer", "paradoxus", gear={"new": 0.9}), "unknown gear 'old'"),
+        (
+            lambda data: data.slope("wc_summer", "paradoxus", gear={"new": 0.9}),
+            "unknown gear 'old'",
+        ),
     ],
 )
 def test_refusals(rule, message):
@@ -58,7 +76,12 @@ def test_refusals(rule, message):
 
 def test_a_rule_cannot_change_the_record():
     def scribbles(data):
-        for array in (data.tac, data.share("capensis"), data.catch(), data.index("wc_cpue", "capensis")):
+        for array in (
+            data.tac,
+            data.share("capensis"),
+            data.catch(),
+            data.index("wc_cpue", "capensis"),
+        ):
             array *= 0
         return data.tac * (data.share("capensis") > 0)
 
@@ -87,4 +110,6 @@ def test_flags_are_counted_and_shown(caplog):
         return data.tac
 
     mse.run(om="rsb", cmp=rule, replicates=10, report=False)
-    assert "rule: failed fits: 60 of 400 decisions (15.0%)" in caplog.text  # 3 years × 2 models × 10.
+    assert (
+        "rule: failed fits: 60 of 400 decisions (15.0%)" in caplog.text
+    )  # 3 years × 2 models × 10.

@@ -10,7 +10,12 @@ from scipy.optimize import minimize, minimize_scalar
 
 import mse
 
-SERIES = {"wc_cpue": (2, 2007), "sc_cpue": (2, 2007), "wc_summer": (1, 2008), "sc_autumn": (1, 2008)}
+SERIES = {
+    "wc_cpue": (2, 2007),
+    "sc_cpue": (2, 2007),
+    "wc_summer": (1, 2008),
+    "sc_autumn": (1, 2008),
+}
 THETA = {"paradoxus": 1.67, "capensis": 1.5}
 
 
@@ -22,26 +27,54 @@ def advise(rule, year, value, share=0.8, **options):
         for stock in THETA
         for y in range(1998, year - lag + 1)
     ]
-    pd.DataFrame(rows, columns=["series", "stock", "year", "value", "gear"]).to_csv("made_up.csv", index=False)
-    return mse.advice(rule, year=year, indices="made_up.csv", previous_tac=100, share={"paradoxus": share}, **options)
+    pd.DataFrame(rows, columns=["series", "stock", "year", "value", "gear"]).to_csv(
+        "made_up.csv", index=False
+    )
+    return mse.advice(
+        rule,
+        year=year,
+        indices="made_up.csv",
+        previous_tac=100,
+        share={"paradoxus": share},
+        **options,
+    )
 
 
 def growing(paradoxus, capensis=0.0):
-    return lambda series, stock, year: exp((paradoxus if stock == "paradoxus" else capensis) * (year - 2000))
+    return lambda series, stock, year: exp(
+        (paradoxus if stock == "paradoxus" else capensis) * (year - 2000)
+    )
 
 
 def at_level(paradoxus, capensis):
     """Flat since 2010, at the given J."""
-    return lambda series, stock, year: THETA[stock] * (paradoxus if stock == "paradoxus" else capensis) if year > 2009 else 1
+    return lambda series, stock, year: (
+        THETA[stock] * (paradoxus if stock == "paradoxus" else capensis) if year > 2009 else 1
+    )
 
 
 def test_the_2011_tac():
     """Section 10.5.5. The published 134.658 comes from rounded slopes."""
-    result = mse.advice("omp2011", year=2011, indices=DATA / "omp2011_inputs.csv", previous_tac=119.8, share={"paradoxus": 0.8012})
-    assert (round(result["slope.paradoxus"], 4), round(result["slope.capensis"], 4)) == (0.1098, 0.0868)
-    assert result[["catch.paradoxus", "catch.capensis"]].tolist() == pytest.approx([108.258, 26.400], abs=0.003)
+    result = mse.advice(
+        "omp2011",
+        year=2011,
+        indices=DATA / "omp2011_inputs.csv",
+        previous_tac=119.8,
+        share={"paradoxus": 0.8012},
+    )
+    assert (round(result["slope.paradoxus"], 4), round(result["slope.capensis"], 4)) == (
+        0.1098,
+        0.0868,
+    )
+    assert result[["catch.paradoxus", "catch.capensis"]].tolist() == pytest.approx(
+        [108.258, 26.400], abs=0.003
+    )
     assert result["unconstrained_tac"] == pytest.approx(134.658, abs=0.002)
-    assert (result["tac"], result["limit"], result["review"]) == (pytest.approx(131.780), "increase", [])
+    assert (result["tac"], result["limit"], result["review"]) == (
+        pytest.approx(131.780),
+        "increase",
+        [],
+    )
 
 
 @pytest.mark.parametrize(
@@ -55,15 +88,33 @@ def test_the_2011_tac():
         ("cmpa", 2020, growing(-0.2), 80 * 0.7 + 20, 90),
         # Flat indices: half the last TAC, and half of a + b·(J − 1) − Pen.
         ("omp2011", 2020, at_level(1, 1), 50 + 144.5 / 2, 110),
-        ("omp2011", 2020, at_level(0.6, 0.7), 50 + (80.5 - 180 * 0.15**2 + 34 - 20 * 0.05**2) / 2, None),
+        (
+            "omp2011",
+            2020,
+            at_level(0.6, 0.7),
+            50 + (80.5 - 180 * 0.15**2 + 34 - 20 * 0.05**2) / 2,
+            None,
+        ),
         ("cmpc", 2020, at_level(0.6, 0.7), 50 + (80.5 + 34) / 2, None),
         ("omp2011", 2020, at_level(0.3, 1.3), 50 + (62.5 - 180 * 0.45**2 + 46) / 2, 95),
         ("cmpd", 2020, at_level(0.3, 1.3), 86.025, 90),
         ("omp2011", 2020, at_level(0.2, 1.1), 50 + (56.5 - 180 * 0.55**2 + 42) / 2, 85),
         ("cmpd", 2020, at_level(0.2, 1.1), 72.025, 82.5),
-        ("omp2011", 2020, at_level(0.2, 0.4), 50 + (56.5 - 180 * 0.55**2 + 28 - 20 * 0.35**2) / 2, 75),
+        (
+            "omp2011",
+            2020,
+            at_level(0.2, 0.4),
+            50 + (56.5 - 180 * 0.55**2 + 28 - 20 * 0.35**2) / 2,
+            75,
+        ),
         # OMP-2007: λ moves from 0.5 or 2 in 2006 to 1.1 in 2016, and the target then lapses.
-        ("omp2007", 2011, growing(0.05, -0.02), 80 * (1 + 0.8 * 0.03) + 20 * (1 - 1.55 * 0.02), None),
+        (
+            "omp2007",
+            2011,
+            growing(0.05, -0.02),
+            80 * (1 + 0.8 * 0.03) + 20 * (1 - 1.55 * 0.02),
+            None,
+        ),
         ("omp2007", 2016, growing(0.05), 80 * (1 + 1.1 * 0.03) + 20, None),
         ("omp2007", 2017, growing(0.05), 80 * (1 + 1.1 * 0.05) + 20, None),
         ("omp2007", 2017, growing(0.2), 117.6, 110),
@@ -75,36 +126,63 @@ def test_the_2011_tac():
     ],
 )
 def test_branches(rule, year, value, unconstrained, tac):
-    result = advise(rule, year, value, set={"target_paradoxus": 0.02} if rule.startswith(("omp2007", "omp6", "omp7")) else {})
-    assert (result["unconstrained_tac"], result["tac"]) == pytest.approx((unconstrained, tac or unconstrained))
+    result = advise(
+        rule,
+        year,
+        value,
+        set={"target_paradoxus": 0.02} if rule.startswith(("omp2007", "omp6", "omp7")) else {},
+    )
+    assert (result["unconstrained_tac"], result["tac"]) == pytest.approx(
+        (unconstrained, tac or unconstrained)
+    )
 
 
 @pytest.mark.parametrize(("level", "cut"), [(1.2, 0.05), (0.85, 0.05 + 0.10 * 0.5**2), (0.5, 0.15)])
 def test_omp7_limit_is_quadratic_in_the_worse_species(level, cut):
-    result = advise("omp7", 2015, lambda series, stock, year: level if stock == "capensis" and year > 2004 else 1)
+    result = advise(
+        "omp7",
+        2015,
+        lambda series, stock, year: level if stock == "capensis" and year > 2004 else 1,
+    )
     assert result["max_decrease"] == pytest.approx(cut)
 
 
-@pytest.mark.parametrize(("rule", "year", "w"), [("omp2011", 2013, 0.8), ("omp2011", 2016, 0.5), ("cmpb", 2011, 0.5), ("cmpa", 2025, 1)])
+@pytest.mark.parametrize(
+    ("rule", "year", "w"),
+    [("omp2011", 2013, 0.8), ("omp2011", 2016, 0.5), ("cmpb", 2011, 0.5), ("cmpa", 2025, 1)],
+)
 def test_phasing(rule, year, w):
     result = advise(rule, year, lambda *_: 1.0, share=0)
-    assert result["catch.capensis"] == pytest.approx(w * 100 + (1 - w) * (40 + 20 * (1 / 1.5 - 1) - result["penalty.capensis"]))
+    assert result["catch.capensis"] == pytest.approx(
+        w * 100 + (1 - w) * (40 + 20 * (1 / 1.5 - 1) - result["penalty.capensis"])
+    )
 
 
 @pytest.mark.parametrize(
     ("rule", "paradoxus", "capensis"),
-    [("cmpa", 0.25 / 2.5, 1 / 3.25), ("cmpa_equal", 0.25, 0.25), ("cmpa_inverse_variance", 0.02 / 1.62, 1 / 2.6), ("omp2007", 0.25, 0.25)],
+    [
+        ("cmpa", 0.25 / 2.5, 1 / 3.25),
+        ("cmpa_equal", 0.25, 0.25),
+        ("cmpa_inverse_variance", 0.02 / 1.62, 1 / 2.6),
+        ("omp2007", 0.25, 0.25),
+    ],
 )
 def test_weights_of_table_10_4(rule, paradoxus, capensis):
-    result = advise(rule, 2011, lambda series, stock, year: exp(0.1 * (year - 2000) * (series == "sc_autumn")))
-    assert (result["slope.paradoxus"], result["slope.capensis"]) == pytest.approx((0.1 * paradoxus, 0.1 * capensis))
+    result = advise(
+        rule, 2011, lambda series, stock, year: exp(0.1 * (year - 2000) * (series == "sc_autumn"))
+    )
+    assert (result["slope.paradoxus"], result["slope.capensis"]) == pytest.approx(
+        (0.1 * paradoxus, 0.1 * capensis)
+    )
 
 
 def test_cap_and_five_year_base():
     capped = advise("cmpe_cap", 2020, at_level(1, 1), set={"cap": 104})
     assert (capped["tac"], capped["limit"]) == (104, "cap")
     past = {2015: 60, 2016: 70, 2017: 80, 2018: 90}
-    assert advise("cmpe_five_year", 2020, at_level(1, 1), past_tac=past)["unconstrained_tac"] == pytest.approx(40 + 72.25)
+    assert advise("cmpe_five_year", 2020, at_level(1, 1), past_tac=past)[
+        "unconstrained_tac"
+    ] == pytest.approx(40 + 72.25)
     with pytest.raises(mse.RuleError, match="--past-tac"):
         advise("cmpe_five_year", 2020, at_level(1, 1))
 
@@ -132,15 +210,28 @@ def test_missing_surveys(summer, autumn, slope, reasons):
 
 
 def test_series_with_an_empty_window_is_dropped_from_the_level():
-    result = advise("omp2011", 2020, lambda series, stock, year: None if series == "wc_summer" and 2007 <= year <= 2009 else at_level(0.9, 1)(series, stock, year))
-    assert (result["level.paradoxus.wc_summer"], result["J.paradoxus"]) == ("dropped", pytest.approx(0.9))
+    result = advise(
+        "omp2011",
+        2020,
+        lambda series, stock, year: (
+            None
+            if series == "wc_summer" and 2007 <= year <= 2009
+            else at_level(0.9, 1)(series, stock, year)
+        ),
+    )
+    assert (result["level.paradoxus.wc_summer"], result["J.paradoxus"]) == (
+        "dropped",
+        pytest.approx(0.9),
+    )
 
 
 def production(r, capacity, catch, fox):
     biomass = [capacity]
     for taken in catch:
         b = biomass[-1]
-        biomass.append(max(b + r * b * (np.log(capacity / b) if fox else 1 - b / capacity) - taken, 1e-6))
+        biomass.append(
+            max(b + r * b * (np.log(capacity / b) if fox else 1 - b / capacity) - taken, 1e-6)
+        )
     return np.array(biomass)
 
 
@@ -150,23 +241,40 @@ def test_production_rules_against_scipy(rule, n):
     fox, years = rule == "fox", np.arange(1980, 2020)
     catch = np.append(np.interp(years[:-1], [1980, 1995, 2005], [20, 130, 60]), 100)
     true = production(0.3 if fox else 0.45, 1000, catch, fox)
-    index = ((true[:-1] + true[1:]) / 200 * np.exp(np.random.default_rng(1).normal(0, 0.1, 40)))[:-1]
-    pd.DataFrame({"year": years[:-1], "stock": "cod", "fleet": "a", "catch": catch[:-1]}).to_csv("c.csv", index=False)
-    pd.DataFrame({"series": "cpue", "stock": "cod", "year": years[:-1], "value": index}).to_csv("i.csv", index=False)
+    index = ((true[:-1] + true[1:]) / 200 * np.exp(np.random.default_rng(1).normal(0, 0.1, 40)))[
+        :-1
+    ]
+    pd.DataFrame({"year": years[:-1], "stock": "cod", "fleet": "a", "catch": catch[:-1]}).to_csv(
+        "c.csv", index=False
+    )
+    pd.DataFrame({"series": "cpue", "stock": "cod", "year": years[:-1], "value": index}).to_csv(
+        "i.csv", index=False
+    )
     result = mse.advice(rule, year=2020, indices="i.csv", catch="c.csv", previous_tac=100)
 
     def squares(x):
         biomass = production(*np.exp(x), catch, fox)
         return np.var(np.log(index / (biomass[:-2] + biomass[1:-1])))
 
-    r, capacity = np.exp(minimize(squares, np.log([0.35, 1100]), method="Nelder-Mead", options={"xatol": 1e-7, "fatol": 1e-12}).x)
+    r, capacity = np.exp(
+        minimize(
+            squares,
+            np.log([0.35, 1100]),
+            method="Nelder-Mead",
+            options={"xatol": 1e-7, "fatol": 1e-12},
+        ).x
+    )
 
     def yield_slope(f):
         return np.exp(-f / r) * (1 - f / r) if fox else 1 - 2 * f / r
 
-    f = minimize_scalar(lambda f: (yield_slope(f) - n) ** 2, bounds=(0, r), options={"xatol": 1e-9}).x
+    f = minimize_scalar(
+        lambda f: (yield_slope(f) - n) ** 2, bounds=(0, r), options={"xatol": 1e-9}
+    ).x
     assert (result["r"], result["K"]) == pytest.approx((r, capacity), rel=2e-3)
-    assert result["unconstrained_tac"] == pytest.approx(f * production(r, capacity, catch, fox)[-1], rel=1e-3)
+    assert result["unconstrained_tac"] == pytest.approx(
+        f * production(r, capacity, catch, fox)[-1], rel=1e-3
+    )
     assert not result["failed fits"]
 
 

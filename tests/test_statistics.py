@@ -38,12 +38,16 @@ COD = {"of": "ssb", "stock": "cod"}
     ],
 )
 def test_per_replicate(keys, expected):
-    found = per_replicate(Statistic(**keys), {"early": (2021, 2022)}, Trajectories(FRAME, FUTURE.get))
+    found = per_replicate(
+        Statistic(**keys), {"early": (2021, 2022)}, Trajectories(FRAME, FUTURE.get)
+    )
     assert found == pytest.approx(expected)
 
 
 def pooled(values, weights, **keys):
-    return estimate(Statistic(**{"of": "tac", "years": 2021} | keys), np.array(values), np.array(weights), 2021)
+    return estimate(
+        Statistic(**{"of": "tac", "years": 2021} | keys), np.array(values), np.array(weights), 2021
+    )
 
 
 def test_unequal_weights():
@@ -53,27 +57,41 @@ def test_unequal_weights():
     assert pooled(values, weights, headline=0.75).value == pytest.approx(27.5)
     assert pooled(values, weights, headline="mean").value == pytest.approx(20)
     assert pooled([[0, 1.0], [1, 1]], weights, above=1).value == pytest.approx(0.625)
-    assert pooled_quantiles(np.array(values)[..., None], np.array(weights), (0.75,)).item() == pytest.approx(27.5)
+    assert pooled_quantiles(
+        np.array(values)[..., None], np.array(weights), (0.75,)
+    ).item() == pytest.approx(27.5)
 
 
 def test_equal_weights_give_numpys_quantiles():
     values = np.random.default_rng(1).lognormal(size=(3, 41))
     expected = np.quantile(values, [0.025, 0.5, 0.975])
     assert pooled(values, [1 / 3] * 3).quantiles == pytest.approx(expected)
-    assert pooled_quantiles(values[..., None], np.ones(3) / 3, (0.025, 0.5, 0.975))[:, 0] == pytest.approx(expected)
+    assert pooled_quantiles(values[..., None], np.ones(3) / 3, (0.025, 0.5, 0.975))[
+        :, 0
+    ] == pytest.approx(expected)
 
 
-@pytest.mark.parametrize(("weights", "year"), [([0.7, 0.3], 2022), ([0.4, 0.6], 2023), ([0.2, 0.8], np.nan)])
+@pytest.mark.parametrize(
+    ("weights", "year"), [([0.7, 0.3], 2022), ([0.4, 0.6], 2023), ([0.2, 0.8], np.nan)]
+)
 def test_recovery_year(weights, year):
-    above = [[[0, 1, 1]] * 3, [[0, 0, 1], [0, 0, 0], [0, 0, 0]]]  # In 2023: w1 + w2/3 of the weight.
+    above = [
+        [[0, 1, 1]] * 3,
+        [[0, 0, 1], [0, 0, 0], [0, 0, 0]],
+    ]  # In 2023: w1 + w2/3 of the weight.
     found = pooled(np.array(above, dtype=bool), weights, summary="recovery", above=1)
     assert found.value == pytest.approx(year, nan_ok=True)
 
 
 def test_monte_carlo_errors_match_the_spread_over_seeds():
-    noisy = {"stocks": {"cod": {"recruitment": {"sd": 0.5}}}, "indices": {"cpue": {"fleet": "trawl", "q": {"cod": 1}, "sigma": {"cod": 0.2}}}}
+    noisy = {
+        "stocks": {"cod": {"recruitment": {"sd": 0.5}}},
+        "indices": {"cpue": {"fleet": "trawl", "q": {"cod": 1}, "sigma": {"cod": 0.2}}},
+    }
     given_model(name="a", **noisy, projection={"last_year": 2028})
-    write("operating_models/b.toml", 'parent = "a"\nprojection.catch_factor = 1.2')  # It shares a's random numbers.
+    write(
+        "operating_models/b.toml", 'parent = "a"\nprojection.catch_factor = 1.2'
+    )  # It shares a's random numbers.
     write("operating_models/c.toml", 'parent = "a"\nstocks.cod.recruitment.R0 = 80')
     write("operating_models/abc.toml", "set.members = { a = 3, b = 2, c = 1 }")
     write("t.toml", """
@@ -93,9 +111,21 @@ def test_monte_carlo_errors_match_the_spread_over_seeds():
 
     tables, differences = [], []
     for seed in range(60):
-        tables.append(mse.run("t.toml", cmp=[rule(0.2), rule(0.22)], replicates=600, seed=seed, report=False, out="out"))
+        tables.append(
+            mse.run(
+                "t.toml",
+                cmp=[rule(0.2), rule(0.22)],
+                replicates=600,
+                seed=seed,
+                report=False,
+                out="out",
+            )
+        )
         differences.append(pd.read_csv("out/differences.csv"))
-    for frames, column, keys in ((tables, "value", ["cmp", "statistic"]), (differences, "difference", ["statistic"])):
+    for frames, column, keys in (
+        (tables, "value", ["cmp", "statistic"]),
+        (differences, "difference", ["statistic"]),
+    ):
         groups = pd.concat(frames).query("om == 'abc'").groupby(keys)
         ratio = groups["mc_se"].apply(lambda se: np.sqrt((se**2).mean())) / groups[column].std()
         assert ratio.between(0.72, 1.35).all(), ratio  # 60 seeds give an SD to about 9%.

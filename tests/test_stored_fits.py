@@ -48,7 +48,9 @@ def test_reference_sets():
     assert all(summary(name, "B_over_BMSY")[1] < 0.5 for name in ("rs11", "rs12"))
 
 
-@pytest.mark.parametrize(("name", "msy", "depletion"), [("hutton_ricker", 137.6, 0.367), ("hutton_bh", 124.1, 0.341)])
+@pytest.mark.parametrize(
+    ("name", "msy", "depletion"), [("hutton_ricker", 137.6, 0.367), ("hutton_bh", 124.1, 0.341)]
+)
 def test_hutton_table_7(name, msy, depletion):
     assert summary(name, "MSY")[0] == pytest.approx(msy, rel=0.02)
     assert summary(name, "exploitable_depletion")[0] == pytest.approx(depletion, abs=0.02)

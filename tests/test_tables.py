@@ -14,7 +14,14 @@ from mse._tables.reader import read_table
 CLEAN = "series,stock,year,value,se\nwc_summer,pêche,2008,1.5,\nwc_summer,pêche,2009,1234.25,0.5\n"
 EXPECTED = [
     {"series": "wc_summer", "stock": "pêche", "year": 2008, "value": 1.5, "se": None, "gear": None},
-    {"series": "wc_summer", "stock": "pêche", "year": 2009, "value": 1234.25, "se": 0.5, "gear": None},
+    {
+        "series": "wc_summer",
+        "stock": "pêche",
+        "year": 2009,
+        "value": 1234.25,
+        "se": 0.5,
+        "gear": None,
+    },
 ]
 FORMS = {
     "clean": CLEAN.encode(),
@@ -51,11 +58,18 @@ def workbook(path, sheets):
     return path
 
 
-SHEET = [["A title"], [], ["Series", "Stock", "Year", "Value", "SE"], *(list(r.values()) for r in EXPECTED)]
+SHEET = [
+    ["A title"],
+    [],
+    ["Series", "Stock", "Year", "Value", "SE"],
+    *(list(r.values()) for r in EXPECTED),
+]
 
 
 def test_xlsx_reads_as_clean(tmp_path):
-    table = read_table(workbook(tmp_path / "t.xlsx", {"notes": [["x"]], "data": SHEET}), KINDS["indices"])
+    table = read_table(
+        workbook(tmp_path / "t.xlsx", {"notes": [["x"]], "data": SHEET}), KINDS["indices"]
+    )
     assert table.rows == EXPECTED
     assert any("sheets not used: notes" in note for note in table.notes)
 
@@ -83,7 +97,11 @@ def test_unused_input_is_noted():
 @pytest.mark.parametrize(
     ("kind", "text", "message"),
     [
-        ("catch", "year,stock,fleet,catch\n2000,a,b,-1", "row 2, column catch: expected a number of zero or more"),
+        (
+            "catch",
+            "year,stock,fleet,catch\n2000,a,b,-1",
+            "row 2, column catch: expected a number of zero or more",
+        ),
         ("catch", "year,stock,fleet,catch\n2000,a,b,", "row 2, column catch"),
         ("catch", "year,stock,fleet,catch\n2000,a,b,inf", "row 2, column catch"),
         ("catch", "year,stock,fleet,catch\n2000.5,a,b,1", "row 2, column year"),
@@ -95,7 +113,11 @@ def test_unused_input_is_noted():
         ("catch", "year,stock,fleet,catch,catch\n2000,a,b,1,2", "twice"),
         ("catch", 'year,stock,fleet,catch,x\n2000,a,b,1,"x\n2001,a,b,1,y\n', "close its quote"),
         ("catch", "year,stock,fleet,catch\n", "expected rows"),
-        ("indices", "series,stock,year,value\na,b,2000,0", "row 2, column value: expected a number above zero"),
+        (
+            "indices",
+            "series,stock,year,value\na,b,2000,0",
+            "row 2, column value: expected a number above zero",
+        ),
     ],
 )
 def test_mistakes_are_placed(kind, text, message):

@@ -30,14 +30,20 @@ def test_cmpe_lands_on_its_targets_on_rsa():
 
 @pytest.mark.parametrize("target", [0.003, 9.9, 4000])
 def test_bracket_is_found_from_far_away(target):
-    assert mse.tune("constant", {"avTAC": target}, om=given_model(), replicates=2)["value"].item() == pytest.approx(target, rel=1e-4)
+    assert mse.tune("constant", {"avTAC": target}, om=given_model(), replicates=2)[
+        "value"
+    ].item() == pytest.approx(target, rel=1e-4)
 
 
 def test_target_out_of_reach_gives_the_range_and_exit_1():
     """By hand: at most +10% a year from 119.8 is a mean of 210.02 over ten years."""
-    result = command("tune", "cmpe", "--target", "avTAC=400", "--om", "rs1", "--replicates", 10, "--out", "out")
+    result = command(
+        "tune", "cmpe", "--target", "avTAC=400", "--om", "rs1", "--replicates", 10, "--out", "out"
+    )
     assert result.returncode == 1
-    assert float(re.search(r"can be reached is \S+ to ([\d.]+)", result.stderr)[1]) == pytest.approx(210.02, abs=0.01)
+    assert float(
+        re.search(r"can be reached is \S+ to ([\d.]+)", result.stderr)[1]
+    ) == pytest.approx(210.02, abs=0.01)
     assert not Path("out").exists()
 
 
@@ -46,8 +52,12 @@ def test_grid_and_whole_parameters():
         return base * count
 
     name = given_model()
-    assert mse.tune(steps, grid={"base": [1, 2], "count": [3, 5]}, om=name, replicates=2)["avTAC"].tolist() == [3, 5, 6, 10]
-    table = mse.tune(steps, "avTAC=60", parameter="count", grid={"base": [2, 5]}, om=name, replicates=2)
+    assert mse.tune(steps, grid={"base": [1, 2], "count": [3, 5]}, om=name, replicates=2)[
+        "avTAC"
+    ].tolist() == [3, 5, 6, 10]
+    table = mse.tune(
+        steps, "avTAC=60", parameter="count", grid={"base": [2, 5]}, om=name, replicates=2
+    )
     assert table["value"].tolist() == [30, 12]
     with pytest.raises(mse.ConvergenceError, match="jumps from 60 to 70"):
         mse.tune(steps, "avTAC=65", parameter="count", om=name, replicates=2)
@@ -63,11 +73,22 @@ def test_other_kinds_of_statistic():
 
 def test_own_file_works_with_run_tune_and_advice_in_parallel():
     write("mine/rule.py", OWN_RULE)
-    write("mine/my_helper.py", "def scaled(gain, slope):\n    return gain * slope.clip(-0.1, 0.1)\n")
+    write(
+        "mine/my_helper.py", "def scaled(gain, slope):\n    return gain * slope.clip(-0.1, 0.1)\n"
+    )
     tuned = mse.tune("mine/rule.py", "avTAC=135", om="rsb", replicates=40, jobs=2, out="out")
     stored = tomllib.loads(Path("out/tuned.toml").read_text())
-    assert (stored["rule"], stored["parameters"]) == ("../mine/rule.py:follow_trend", {"gain": tuned["value"].item()})
+    assert (stored["rule"], stored["parameters"]) == (
+        "../mine/rule.py:follow_trend",
+        {"gain": tuned["value"].item()},
+    )
     run = mse.run(om="rsb", cmp="out/tuned.toml", replicates=40, jobs=2, report=False)
-    assert run.query("om == 'rsb' and statistic == 'avTAC'")["value"].item() == pytest.approx(135, abs=0.02)
-    result = mse.advice("out/tuned.toml", year=2011, indices=DATA / "omp2011_inputs.csv", previous_tac=100)
-    assert result["tac"] == pytest.approx(100 * (1 + 0.1 * stored["parameters"]["gain"]))  # The slope is above 0.1.
+    assert run.query("om == 'rsb' and statistic == 'avTAC'")["value"].item() == pytest.approx(
+        135, abs=0.02
+    )
+    result = mse.advice(
+        "out/tuned.toml", year=2011, indices=DATA / "omp2011_inputs.csv", previous_tac=100
+    )
+    assert result["tac"] == pytest.approx(
+        100 * (1 + 0.1 * stored["parameters"]["gain"])
+    )  # The slope is above 0.1.

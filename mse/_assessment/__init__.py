@@ -9,7 +9,7 @@ import os
 
 from mse._errors import InputError
 
-# Compile the loop over years as one function: stepping through it op by op costs several times more.
+# Compile the loop over years as one function: stepping through it op by op is slower.
 _WHOLE_LOOPS = "--xla_backend_extra_options=xla_cpu_small_while_loop_byte_threshold=100000000"
 if "xla_backend_extra_options" not in os.environ.get("XLA_FLAGS", ""):
     os.environ["XLA_FLAGS"] = f"{os.environ.get('XLA_FLAGS', '')} {_WHOLE_LOOPS}".strip()

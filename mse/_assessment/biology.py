@@ -71,7 +71,9 @@ def _slots(key: str, stock: Stock, sex: str, slots: Slots) -> dict[str, int]:
     places |= {name: add("maturity", stock.maturity, name) for name in ("l50", "width")}
     if isinstance(mortality, Mortality):
         places |= {name: add("mortality", mortality, name) for name in ("young", "old")}
-        places["oldest"] = add("mortality", mortality, "old" if mortality.oldest is None else "oldest")
+        places["oldest"] = add(
+            "mortality", mortality, "old" if mortality.oldest is None else "oldest"
+        )
     else:
         level = 1.0 if isinstance(mortality, list) else mortality
         places |= dict.fromkeys(("young", "old", "oldest"), slots.add(f"{key}.mortality", level, 0))
@@ -84,7 +86,9 @@ def _fixed(stock: Stock, ages: np.ndarray) -> dict[str, Any]:
     shape = stock.mortality if isinstance(stock.mortality, Mortality) else Mortality(young=1, old=1)
     inverse = 1 / (np.clip(ages, shape.young_age, shape.old_age) + 1)
     young, old = 1 / (shape.young_age + 1), 1 / (shape.old_age + 1)
-    weight = np.ones(len(ages)) if isinstance(stock.weight, LengthWeight) else np.array(stock.weight)
+    weight = (
+        np.ones(len(ages)) if isinstance(stock.weight, LengthWeight) else np.array(stock.weight)
+    )
     knife_edge = ages >= (getattr(maturity, "age", None) or 1)
     return {
         "reference_age": growth.reference_age or 0.0,
@@ -101,7 +105,9 @@ def _fixed(stock: Stock, ages: np.ndarray) -> dict[str, Any]:
 
 
 def with_known_growth(plan: BiologyPlan, parameters: Parameters) -> BiologyPlan:
-    growth = [plan.slots[name] for name in ("length", "kappa", "t0", "sd0", "sd1", "sd_slope", "cv")]
+    growth = [
+        plan.slots[name] for name in ("length", "kappa", "t0", "sd0", "sd1", "sd_slope", "cv")
+    ]
     if plan.edges is None or parameters.links[np.array(growth)].any():
         return plan
     life = _compiled_biology(parameters.values(parameters.start), plan)

@@ -51,7 +51,8 @@ def prepare(sampler: Sampler, kind: str, rows: list[Row]) -> tuple[CompositionPl
     column = kind.removesuffix("s")
     grid = sampler.model.length_grid
     classes = grid.lower_edges if grid and column == "length" else range(sampler.model.max_age + 1)
-    samples, cell_of, cells, settings = [], [], [], []
+    samples, cell_of, settings = [], [], []
+    cells: list[tuple[int, int, float]] = []
     year_number = 0
     for (series, stock, by_sex), years in _groups(rows).items():
         every_row = [row for year in years for row in year]

@@ -49,7 +49,11 @@ def _indices(problem: Problem, x: np.ndarray, state: State) -> tuple[list[str], 
     q = np.full((count, len(gears)), np.nan)
     sigma, expected = np.zeros(count), np.zeros((count, len(model.years)))
     for i, observed in enumerate(problem.observed):
-        index, fit, plan = model.indices[observed.series], state.fits["indices"], problem.plan.indices
+        index, fit, plan = (
+            model.indices[observed.series],
+            state.fits["indices"],
+            problem.plan.indices,
+        )
         assert plan is not None
         for g, gear in enumerate(gears):
             place = gear_slot(model, problem.slots, observed, gear or None)
@@ -60,9 +64,18 @@ def _indices(problem: Problem, x: np.ndarray, state: State) -> tuple[list[str], 
                 np.add.at(weight[i, g], cells, now * state.pieces.selected_weight)
         weight[i] *= stocks_of(model, observed.stock)[:, None, None]
         expected[i], sigma[i] = fit.expected[i], fit.sigma[i, 0]
-        if plan.has_cv[i, 0]:  # σ² = ln(1 + mean CV²) + added variance (Rademeyer 2012, App.10.I.33)
-            sigma[i] = np.sqrt(np.log1p(np.nanmean(observed.cv) ** 2) + values[plan.added_variance[i, 0]])
-    return gears, {"index_weight": weight, "index_q": q, "index_sigma": sigma, "index_expected": expected}
+        if plan.has_cv[
+            i, 0
+        ]:  # σ² = ln(1 + mean CV²) + added variance (Rademeyer 2012, App.10.I.33)
+            sigma[i] = np.sqrt(
+                np.log1p(np.nanmean(observed.cv) ** 2) + values[plan.added_variance[i, 0]]
+            )
+    return gears, {
+        "index_weight": weight,
+        "index_q": q,
+        "index_sigma": sigma,
+        "index_expected": expected,
+    }
 
 
 def fitted(problem: Problem, found: Search) -> xr.Dataset:

@@ -59,10 +59,14 @@ def prepare(model: Model, slots: Slots, catch: np.ndarray) -> DynamicsPlan:
             for year in range(residuals.years[0], residuals.years[1] + 1):
                 residual[years.index(year), s] = slots.add(f"stocks.{name}.residual[{year}]", free)
         if points := sorted(stock.recruitment.capacity.items()):
-            capacity[:, s] = np.interp(years, *np.array(points).T, left=1.0)
+            capacity[:, s] = np.interp(
+                years, [y for y, _ in points], [k for _, k in points], left=1
+            )
         for f, fleet in enumerate(model.fleets.values()):
             youngest, oldest = fleet.discards.ages
-            extra[s, f, 0, youngest : oldest + 1] = fleet.discards.extra * (name in fleet.selectivity)
+            extra[s, f, 0, youngest : oldest + 1] = fleet.discards.extra * (
+                name in fleet.selectivity
+            )
     return DynamicsPlan(
         Equations(model.catch_equation == "baranov", model.plus_group),
         {key: np.array([place[key] for place in places]) for key in places[0]},

@@ -43,14 +43,18 @@ def baranov(
     def fishing(wanted: Array) -> Array:
         return jnp.where(wanted * peak < limit, wanted, _levelled(wanted * peak, limit, 0.5) / peak)
 
-    def newton_step(wanted: Array, vulnerable: Array, mortality: Array, selectivity: Array) -> Array:
+    def newton_step(
+        wanted: Array, vulnerable: Array, mortality: Array, selectivity: Array
+    ) -> Array:
         rate = total_rate(fishing(wanted), selectivity)
         share = catchable(mortality, rate, True, jnp)
         biomass = (vulnerable * share[:, None]).sum(axis=-1) + TINY
         falling = (jnp.exp(-mortality - rate) - share) / (mortality + rate)
         coupling = ((vulnerable * falling[:, None])[:, :, None] * selectivity[:, None]).sum(axis=-1)
         levelling = 1 - jnp.tanh(jnp.maximum(wanted * peak - limit, 0) / 0.5) ** 2
-        slope = jnp.eye(catch.shape[1]) + (wanted / biomass)[..., None] * coupling * levelling[:, None]
+        slope = (
+            jnp.eye(catch.shape[1]) + (wanted / biomass)[..., None] * coupling * levelling[:, None]
+        )
         excess = (wanted * biomass - catch) / jax.lax.stop_gradient(biomass)
         return wanted - _solve(jax.lax.stop_gradient(slope), excess)
 

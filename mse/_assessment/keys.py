@@ -39,7 +39,7 @@ def prepare(sampler: Sampler, rows: list[Row]) -> tuple[KeyPlan | None, Labels]:
     if not rows:
         return None, labels
     ages = sampler.model.max_age + 1
-    samples, readings, tables, group_of, weight = [], [], [], [], []
+    samples, readings, tables, group_of, weight = [], [], [], [], list[float]()
     for (series, stock), group in grouped(rows, "series", "stock").items():
         settings = sampler.settings("keys", group[0])
         low, high = sampler.limits("keys", "age", group)
@@ -51,10 +51,14 @@ def prepare(sampler: Sampler, rows: list[Row]) -> tuple[KeyPlan | None, Labels]:
                 age = sampler.class_of("age", row["age"], row.at("age"))
                 lines.setdefault(length, np.zeros(ages))[np.clip(age, low, high)] += row["count"]
             samples.append(key[0])
-            readings.append(sampler.reading_error(key[0]["reader"] or settings.reader, key[0]) @ folding)
+            readings.append(
+                sampler.reading_error(key[0]["reader"] or settings.reader, key[0]) @ folding
+            )
             tables.append(lines)
             group_of.append(len(weight))
-            labels.cells.append({name: key[0][name] for name in KEY} | {"ages": range(low, high + 1)})
+            labels.cells.append(
+                {name: key[0][name] for name in KEY} | {"ages": range(low, high + 1)}
+            )
         labels.groups.append(f"{series} {stock}")
         weight.append(settings.weight)
     lengths = np.zeros((len(tables), max(map(len, tables))), dtype=int)
@@ -62,7 +66,9 @@ def prepare(sampler: Sampler, rows: list[Row]) -> tuple[KeyPlan | None, Labels]:
     for k, lines in enumerate(tables):
         lengths[k, : len(lines)], observed[k, : len(lines)] = list(lines), list(lines.values())
     parts = sampler.parts("keys", samples)
-    plan = KeyPlan(parts, np.array(readings), lengths, observed, np.array(group_of), np.array(weight))
+    plan = KeyPlan(
+        parts, np.array(readings), lengths, observed, np.array(group_of), np.array(weight)
+    )
     return plan, labels
 
 

@@ -70,7 +70,9 @@ def state(values: Array, plan: Plan) -> State:
 
     young, old = (values[plan.biology.slots[age][:, 0, 0]] for age in ("young", "old"))
     terms = {name: fit.misfit for name, fit in fits.items()} | {
-        "recruitment": penalties.recruitment(plan.penalties, values[plan.dynamics.residual], plan.stiffness),
+        "recruitment": penalties.recruitment(
+            plan.penalties, values[plan.dynamics.residual], plan.stiffness
+        ),
         "smoothing": curves.smoothing_penalty(values, plan.curves),
         "mortality": plan.stiffness * penalties.mortality(plan.penalties, young, old),
         "exploitation": penalties.exploitation(plan.penalties, past.rate),
@@ -80,7 +82,9 @@ def state(values: Array, plan: Plan) -> State:
         terms["catchability"] = fits["indices"].q_penalty
     terms = {name: plan.weights[name] * term for name, term in terms.items()}
     terms["crash"] = penalties.crash(past.overshoot)
-    terms["scenario"] = plan.stiffness * penalties.scenario(plan.penalties, depletion(plan, life, past))
+    terms["scenario"] = plan.stiffness * penalties.scenario(
+        plan.penalties, depletion(plan, life, past)
+    )
     return State(life, shapes, pieces, by_age, by_weight, past, fits, terms)
 
 

@@ -41,7 +41,9 @@ def hessian(problem: Problem, x: np.ndarray, free: np.ndarray) -> np.ndarray:
     return (matrix + matrix.T) / 2
 
 
-def descend(problem: Problem, x: np.ndarray, phased: bool = False, to_beat: float = np.inf) -> Optimum:
+def descend(
+    problem: Problem, x: np.ndarray, phased: bool = False, to_beat: float = np.inf
+) -> Optimum:
     """Steep penalties make narrow valleys, so the first passes run with them softened.
 
     A descent that ends well above `to_beat` is not worth polishing.

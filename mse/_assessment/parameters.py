@@ -60,7 +60,7 @@ class Parameters:
         }
         names = [other for other in self.names if other != name]
         offset = self.offset + self.links[:, place] * value
-        return replace(self, names=names, offset=offset, **shortened)  # type: ignore[arg-type]
+        return replace(self, names=names, offset=offset, **shortened)
 
     def at_bound(self, x: np.ndarray) -> np.ndarray:
         return (x <= self.lower + 1e-7) | (x >= self.upper - 1e-7)
@@ -119,7 +119,9 @@ class Slots:
             row[1 + free.index(name)] = 1
         elif isinstance(setting, str):
             try:
-                return self._evaluate(ast.parse(setting.strip(), mode="eval").body, free, (*through, name))
+                return self._evaluate(
+                    ast.parse(setting.strip(), mode="eval").body, free, (*through, name)
+                )
             except SyntaxError:
                 raise InputError(
                     f"key {name}: expected a number, or a linear tie such as "

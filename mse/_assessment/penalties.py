@@ -25,7 +25,9 @@ class PenaltyPlan(NamedTuple):
     depletion_precision: Array
 
 
-def prepare(model: Model, parameters: Parameters, young: np.ndarray, old: np.ndarray) -> PenaltyPlan:
+def prepare(
+    model: Model, parameters: Parameters, young: np.ndarray, old: np.ndarray
+) -> PenaltyPlan:
     precision = np.zeros((len(model.years) + 1, len(model.stocks)))
     every = [stock.recruitment.residuals for stock in model.stocks.values()]
     for s, residuals in enumerate(every):

@@ -43,11 +43,16 @@ class Problem:
         self.parameters = slots.finish()
         young, old = (life.slots[age][:, 0, 0] for age in ("young", "old"))
         plan = objective.Plan(
-            biology.with_known_growth(life, self.parameters), shapes, gear, population, series, **samples,
+            biology.with_known_growth(life, self.parameters),
+            shapes,
+            gear,
+            population,
+            series,
+            **samples,
             penalties=penalties.prepare(model, self.parameters, young, old),
             weights={name: np.array(model.weights.get(name, 1.0)) for name in get_args(Component)},
             stiffness=np.array(1.0),
-        )  # fmt: skip
+        )
         self.plan, self._on_device = plan, jax.device_put(plan)
 
     def _samples(self) -> tuple[dict[str, Any], dict[str, Labels]]:

@@ -27,7 +27,9 @@ def fishing_pattern(model: Model, fishing: np.ndarray) -> np.ndarray:
     recent = fishing[max(first - model.first_year, 0) : last - model.first_year + 1].mean(axis=0)
     pattern = recent * [fleet in (model.msy.fleets or model.fleets) for fleet in model.fleets]
     for stock in np.array(list(model.stocks))[~pattern.any(axis=1)]:
-        raise InputError(f"key msy: {stock} has no catch in {first}-{last}; name other years or fleets")
+        raise InputError(
+            f"key msy: {stock} has no catch in {first}-{last}; name other years or fleets"
+        )
     return pattern
 
 
@@ -55,7 +57,10 @@ def quantities(problem: Problem, x: np.ndarray) -> dict[str, np.ndarray]:
     msy, msy_ssb, _ = map(np.array, zip(*reference_points(problem, x, state), strict=True))
     pattern = fishing_pattern(model, past.fishing)
     selected = np.einsum("sf,sfga->sga", pattern, state.selected_weight[-1])
-    exploitable = [(n * selected).sum(axis=(1, 2)) for n in (past.mid_year[-1], unfished * np.exp(-life.mortality / 2))]
+    exploitable = [
+        (n * selected).sum(axis=(1, 2))
+        for n in (past.mid_year[-1], unfished * np.exp(-life.mortality / 2))
+    ]
     found = {
         "K": capacity,
         "K_female": p["K"],

@@ -36,28 +36,44 @@ def profile(problem: Problem, x: np.ndarray, quantity: str) -> pd.DataFrame:
                 if round(value, 6) in done:
                     continue
                 done.add(round(value, 6))
-                held = problem.holding(key, value) if quantity == "h" else _at_depletion(problem, s, value)
+                held = (
+                    problem.holding(key, value)
+                    if quantity == "h"
+                    else _at_depletion(problem, s, value)
+                )
                 best = descend(held, large_enough(held, held.parameters.starting_from(known)))
                 known, converged = held.parameters.named(best.x), not faults(held, best)
                 terms = held.terms(held.state(best.x))
                 if quantity == "depletion":
                     terms.pop(("scenario", stock), None)
-                rows += [(stock, quantity, value, converged, *name, term) for name, term in terms.items() if term]
+                rows += [
+                    (stock, quantity, value, converged, *name, term)
+                    for name, term in terms.items()
+                    if term
+                ]
     if not rows:
         raise InputError("steepness is fixed in this model, so it has no profile")
-    return pd.DataFrame(rows, columns=["stock", "quantity", "value", "converged", "component", "source", "objective"])
+    return pd.DataFrame(
+        rows,
+        columns=["stock", "quantity", "value", "converged", "component", "source", "objective"],
+    )
 
 
 def _at_depletion(problem: Problem, stock: int, value: float) -> Problem:
     plan = problem.plan.penalties
     depletion, precision = plan.depletion.copy(), plan.depletion_precision.copy()
     depletion[stock], precision[stock] = value, HOLDING_SD**-2
-    return problem.with_plan(penalties=plan._replace(depletion=depletion, depletion_precision=precision))
+    return problem.with_plan(
+        penalties=plan._replace(depletion=depletion, depletion_precision=precision)
+    )
 
 
 def peeled(model: Model, years: int) -> tuple[Model, ModelData]:
     """The model as it would have stood `years` earlier."""
-    content, last = model.model_dump(exclude_defaults=True, exclude={"projection"}), model.last_year - years
+    content, last = (
+        model.model_dump(exclude_defaults=True, exclude={"projection"}),
+        model.last_year - years,
+    )
     content["last_year"] = last
     for name, curve in model.curves.items():
         content["curves"][name] = curve.model_dump(exclude_unset=True)
@@ -74,7 +90,7 @@ def peeled(model: Model, years: int) -> tuple[Model, ModelData]:
 
 
 def retrospective(problem: Problem, x: np.ndarray, peels: int) -> pd.DataFrame:
-    """Mohn's ρ is the mean relative error of each shorter fit's last biomass against the full fit."""
+    """Mohn's ρ is the mean relative error of the shorter fits' last biomass."""
     if peels >= len(problem.model.years) - 1:
         raise InputError(f"retrospective: expected fewer than {len(problem.model.years) - 1} years")
     rows, known = [], problem.parameters.named(x)
@@ -108,11 +124,16 @@ def bootstrap(problem: Problem, x: np.ndarray, samples: int, seed: int) -> pd.Da
         if plan := problem.plan.indices:
             fitted, sigma = np.log(fits["indices"].expected), fits["indices"].sigma
             errors = (plan.log_value - fitted) / sigma
-            drawn = [rng.choice(own[seen], len(seen)) for own, seen in zip(errors, plan.seen, strict=True)]
+            drawn = [
+                rng.choice(own[seen], len(seen))
+                for own, seen in zip(errors, plan.seen, strict=True)
+            ]
             changes["indices"] = plan._replace(log_value=fitted + sigma * np.array(drawn))
         if numbers := problem.plan.catch_at_age:
             expected = fits["catch_at_age"].expected
-            changes["catch_at_age"] = numbers._replace(observed=expected * rng.choice(numbers.observed / expected, len(expected)))
+            changes["catch_at_age"] = numbers._replace(
+                observed=expected * rng.choice(numbers.observed / expected, len(expected))
+            )
         resampled = problem.with_plan(**changes)
         best = descend(resampled, x)
         converged = not faults(resampled, best)
@@ -121,10 +142,19 @@ def bootstrap(problem: Problem, x: np.ndarray, samples: int, seed: int) -> pd.Da
             for name, values in quantities(resampled, best.x).items()
             for stock, value in zip(problem.model.stocks, values, strict=True)
         ]
-    table = pd.DataFrame(rows, columns=["sample", "converged", "stock", "quantity", "value"]).dropna()
+    table = pd.DataFrame(
+        rows, columns=["sample", "converged", "stock", "quantity", "value"]
+    ).dropna()
     values = table[table["converged"]].groupby(["stock", "quantity"], sort=False)["value"]
-    columns = {"mean": values.mean(), "cv": values.std() / values.mean(), "q025": values.quantile(0.025), "q975": values.quantile(0.975)}
-    return pd.DataFrame(columns | {"converged": values.count()}).assign(samples=samples).reset_index()
+    columns = {
+        "mean": values.mean(),
+        "cv": values.std() / values.mean(),
+        "q025": values.quantile(0.025),
+        "q975": values.quantile(0.975),
+    }
+    return (
+        pd.DataFrame(columns | {"converged": values.count()}).assign(samples=samples).reset_index()
+    )
 
 
 def fresh_starts(problem: Problem, x: np.ndarray, starts: int, seed: int) -> pd.DataFrame:

@@ -34,7 +34,9 @@ class Sampler:
     def __init__(self, listed: PieceList, data: ModelData) -> None:
         self.listed, self.model = listed, listed.model
         self.gears = {
-            (row["series"], row["year"]): row["gear"] for row in data.tables["indices"] if row["gear"]
+            (row["series"], row["year"]): row["gear"]
+            for row in data.tables["indices"]
+            if row["gear"]
         }
         self._errors = grouped(data.tables["reading_error"], "reader", "stock")
         self._weights: dict[tuple[str, str | None], np.ndarray] = {}
@@ -48,11 +50,11 @@ class Sampler:
         found = [(n, *part) for n, row in enumerate(samples) for part in self._parts_of(kind, row)]
         return Parts(*map(np.array, zip(*found, strict=True)))
 
-    def _parts_of(self, kind: str, row: Row) -> list[tuple[float, ...]]:
+    def _parts_of(self, kind: str, row: Row) -> list[tuple[object, ...]]:
         model, year = self.model, row["year"] - self.model.first_year
         stocks, fleets, years = list(model.stocks), list(model.fleets), len(model.years)
         names = [row["fleet"]] if "fleet" in row else model.samplers(kind, row["series"])
-        parts = []
+        parts: list[tuple[object, ...]] = []
         for name in names:
             weights = self._piece_weights(name, row)[:, year]
             for place in np.flatnonzero(weights):
@@ -124,8 +126,13 @@ class Sampler:
             limits.append(self.class_of(column, value, rows[0].at(column)))
         low, high = limits
         for row in rows:
-            if column in row.plus_columns and self.class_of(column, row[column], row.at(column)) < high:
-                raise InputError(f"{row.at(column)}: a plus group; set `plus` to {row[column]:g} or less")
+            if (
+                column in row.plus_columns
+                and self.class_of(column, row[column], row.at(column)) < high
+            ):
+                raise InputError(
+                    f"{row.at(column)}: a plus group; set `plus` to {row[column]:g} or less"
+                )
         if low >= high:
             raise InputError(f"{rows[0].at(column)}: expected a minus group below the plus group")
         return low, high

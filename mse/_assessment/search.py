@@ -29,7 +29,9 @@ def faults(problem: Problem, optimum: Optimum) -> list[str]:
     found = []
     if optimum.largest_gradient >= GRADIENT_TOLERANCE:
         worst = np.argsort(-np.abs(optimum.gradient))[:5]
-        listed = ", ".join(f"{problem.parameters.names[i]} {optimum.gradient[i]:.2g}" for i in worst)
+        listed = ", ".join(
+            f"{problem.parameters.names[i]} {optimum.gradient[i]:.2g}" for i in worst
+        )
         found.append(f"gradients are not all under {GRADIENT_TOLERANCE:g}; the worst: {listed}")
     overshoot = problem.state(optimum.x).past.overshoot
     for stock, by_year in zip(problem.model.stocks, overshoot.T, strict=True):

@@ -44,7 +44,10 @@ def advice(
     """
     import pandas as pd
 
-    return pd.Series(working(cmp, year, indices, previous_tac, share, catch, past_tac, lag, om, set, study), dtype=object)
+    return pd.Series(
+        working(cmp, year, indices, previous_tac, share, catch, past_tac, lag, om, set, study),
+        dtype=object,
+    )
 
 
 def working(
@@ -64,7 +67,9 @@ def working(
     if not 1 < year <= LAST_YEAR:
         raise InputError(f"year: expected a year up to {LAST_YEAR}, found {year}")
     if any(not 0 < earlier < year - 1 for earlier in past_tac or {}):
-        raise InputError(f"past TAC: expected years before {year - 1}; that year's is the previous TAC")
+        raise InputError(
+            f"past TAC: expected years before {year - 1}; that year's is the previous TAC"
+        )
     tacs = {**(past_tac or {}), year - 1: previous_tac}
     if not all(0 <= tac < math.inf for tac in tacs.values()):
         raise InputError("previous TAC: expected a finite number of zero or more")
@@ -88,8 +93,17 @@ def working(
         log.info("note: %s", note)
     for reason in review:
         log.warning("The rule is due for review: %s", reason)
-    result = {"cmp": rule.name, "year": year, "tac": tac, "unconstrained_tac": tac, "previous_tac": previous_tac}
-    recorded = {f"rule.{k}" if k in ("cmp", "year", "tac", "previous_tac") else k: v for k, v in data._working.items()}
+    result = {
+        "cmp": rule.name,
+        "year": year,
+        "tac": tac,
+        "unconstrained_tac": tac,
+        "previous_tac": previous_tac,
+    }
+    recorded = {
+        f"rule.{k}" if k in ("cmp", "year", "tac", "previous_tac") else k: v
+        for k, v in data._working.items()
+    }
     return result | recorded | {"om": name, "review": review, "notes": real.notes}
 
 
@@ -97,9 +111,14 @@ def _tested_on(study: Study, om: str | None) -> tuple[str, Any]:
     catalogue, overlay = Catalogue(study), None
     if om is None and (trial := default_trial(study)):
         path, definition = load_trial(study, trial)
-        om, overlay = next(iter(definition.models), None), (path, {"projection": definition.projection})
+        om, overlay = (
+            next(iter(definition.models), None),
+            (path, {"projection": definition.projection}),
+        )
     om = om or next(iter(catalogue.own_models()), None)
     if om is None:
-        raise InputError("expected a model, to say what the series and their lags are; name one with --om")
+        raise InputError(
+            "expected a model, to say what the series and their lags are; name one with --om"
+        )
     name = next(iter(catalogue.members(om)))
     return name, catalogue.model(name, overlay).definition

@@ -25,11 +25,15 @@ def check(*, study: PathLike | None = None) -> pd.DataFrame:
     """
     found = Study.at(study)
     if study is not None and not any((found.root / folder).is_dir() for folder in FOLDERS):
-        raise InputError(f"{found.root}: expected a study, with some of the folders {', '.join(FOLDERS)}")
+        raise InputError(
+            f"{found.root}: expected a study, with some of the folders {', '.join(FOLDERS)}"
+        )
     catalogue, errors, notes = Catalogue(found), Problems(), list[str]()
     can_fit = find_spec("jax") is not None
     if not can_fit:
-        notes.append("JAX is not installed, so compositions, keys and ties are checked only in part")
+        notes.append(
+            "JAX is not installed, so compositions, keys and ties are checked only in part"
+        )
     for name in catalogue.own_models():
         with errors.collect():
             _check_model(catalogue, name, can_fit, notes)
@@ -49,7 +53,9 @@ def check(*, study: PathLike | None = None) -> pd.DataFrame:
     with errors.collect():
         default_trial(found)
     rows = [("error", text) for text in dict.fromkeys(errors) if text not in notes]
-    return pd.DataFrame(rows + [("note", text) for text in dict.fromkeys(notes)], columns=["level", "message"])
+    return pd.DataFrame(
+        rows + [("note", text) for text in dict.fromkeys(notes)], columns=["level", "message"]
+    )
 
 
 def _check_model(catalogue: Catalogue, name: str, can_fit: bool, notes: list[str]) -> None:

@@ -52,9 +52,17 @@ def diagnose(
     for om in models:
         fit_tables.write_model(fits[om.name], folder / file_name(om.name))
 
-    wanted = {"profile": profile, "retrospective": retrospective, "bootstrap": bootstrap, "jitter": jitter}
+    wanted = {
+        "profile": profile,
+        "retrospective": retrospective,
+        "bootstrap": bootstrap,
+        "jitter": jitter,
+    }
     jobs_to_do = [(om, check, size) for om in models for check, size in wanted.items() if size]
-    tasks = [(om.definition, om.data, estimates(fits[om.name]), check, size, seed) for om, check, size in jobs_to_do]
+    tasks = [
+        (om.definition, om.data, estimates(fits[om.name]), check, size, seed)
+        for om, check, size in jobs_to_do
+    ]
     found: dict[int, pd.DataFrame] = {}
     with progress(f"Checking {name}", len(tasks)) as advance:
         for place, table in completed(_check, tasks, job_count(jobs), scheduler):
@@ -63,7 +71,11 @@ def diagnose(
             write_csv(table, own / f"{check}{f'_{profile}' if check == 'profile' else ''}.csv")
             if check in ("profile", "retrospective"):
                 if not table["converged"].all():
-                    log.warning("warning: some %s fits of %s did not converge, and are not plotted", check, om.name)
+                    log.warning(
+                        "warning: some %s fits of %s did not converge, and are not plotted",
+                        check,
+                        om.name,
+                    )
                 if table["converged"].any():
                     write_chart(getattr(set_figures, check)(table, om.name), own / "plots")
             advance(1)
@@ -71,12 +83,20 @@ def diagnose(
 
     tables = {"summary": fit_tables.summary(fits)}
     for check in (check for check, size in wanted.items() if size):
-        by_model = {om.name: found[i] for i, (om, own_check, _) in enumerate(jobs_to_do) if own_check == check}
-        tables[check] = pd.concat(by_model, names=["om"]).reset_index(level=0).reset_index(drop=True)
+        by_model = {
+            om.name: found[i]
+            for i, (om, own_check, _) in enumerate(jobs_to_do)
+            if own_check == check
+        }
+        tables[check] = (
+            pd.concat(by_model, names=["om"]).reset_index(level=0).reset_index(drop=True)
+        )
     return tables
 
 
-def _check(model: Model, data: ModelData, known: dict[str, float], check: str, size: Any, seed: int) -> pd.DataFrame:
+def _check(
+    model: Model, data: ModelData, known: dict[str, float], check: str, size: Any, seed: int
+) -> pd.DataFrame:
     from mse._assessment import refits
     from mse._assessment.problem import Problem
 
@@ -86,4 +106,6 @@ def _check(model: Model, data: ModelData, known: dict[str, float], check: str, s
         return refits.profile(problem, x, size)
     if check == "retrospective":
         return refits.retrospective(problem, x, size)
-    return (refits.bootstrap if check == "bootstrap" else refits.fresh_starts)(problem, x, size, seed)
+    return (refits.bootstrap if check == "bootstrap" else refits.fresh_starts)(
+        problem, x, size, seed
+    )

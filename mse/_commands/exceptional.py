@@ -61,8 +61,33 @@ def exceptional(
                 value, simulated = item.observed[y], item.simulated[..., y]
                 low, middle, high = pooled_quantiles(simulated[..., None], weights, INTERVAL)[:, 0]
                 percentile = 100 * weights @ (simulated < value).mean(axis=1)
-                rows.append((item.statistic, item.series, item.stock, years[y], value, low, middle, high, percentile))
-    table = pd.DataFrame(rows, columns=["statistic", "series", "stock", "year", "observed", "q025", "median", "q975", "percentile"])
+                rows.append(
+                    (
+                        item.statistic,
+                        item.series,
+                        item.stock,
+                        years[y],
+                        value,
+                        low,
+                        middle,
+                        high,
+                        percentile,
+                    )
+                )
+    table = pd.DataFrame(
+        rows,
+        columns=[
+            "statistic",
+            "series",
+            "stock",
+            "year",
+            "observed",
+            "q025",
+            "median",
+            "q975",
+            "percentile",
+        ],
+    )
     table["outside"] = (table["observed"] < table["q025"]) | (table["observed"] > table["q975"])
     checked = table.dropna(subset="observed").reset_index(drop=True)
     if checked.empty:
@@ -70,15 +95,26 @@ def exceptional(
     folder = Path(out or stored.path.parent / "exceptional")
     write_csv(checked, folder / "exceptional.csv")
     write_chart(_chart(table, f"New data against {rule} on {group}"), folder)
-    log.info("%d of %d values are outside their range; about 5%% are by chance. See %s", checked["outside"].sum(), len(checked), folder)
+    log.info(
+        "%d of %d values are outside their range; about 5%% are by chance. See %s",
+        checked["outside"].sum(),
+        len(checked),
+        folder,
+    )
     return checked
 
 
 def _observed(path: Path, arrays: xr.Dataset, weights: np.ndarray) -> np.ndarray:
     """(series, year), converted to the gear that was projected."""
     table, problems = read_table(path, KINDS["indices"]), Problems()
-    keys = [(plain_name(a), plain_name(b)) for a, b in zip(arrays["series_name"].values, arrays["series_stock"].values, strict=True)]
-    years, gears = arrays["index_year"].values.tolist(), [plain_name(gear) for gear in arrays["gear"].values]
+    keys = [
+        (plain_name(a), plain_name(b))
+        for a, b in zip(arrays["series_name"].values, arrays["series_stock"].values, strict=True)
+    ]
+    years, gears = (
+        arrays["index_year"].values.tolist(),
+        [plain_name(gear) for gear in arrays["gear"].values],
+    )
     factors = np.tensordot(weights, arrays["gear_factor"].values, axes=1)
     observed, early = np.full((len(keys), len(years)), np.nan), 0
     for row in table.rows:
@@ -87,14 +123,24 @@ def _observed(path: Path, arrays: xr.Dataset, weights: np.ndarray) -> np.ndarray
             early += 1
         elif key not in keys or row["year"] not in years:
             text = unknown("projected series", " ".join(key), map(" ".join, keys))
-            problems.append(f"{row.at()}: {text if key not in keys else 'this year was not projected'}")
+            problems.append(
+                f"{row.at()}: {text if key not in keys else 'this year was not projected'}"
+            )
         else:
-            known = {gear: f for gear, f in zip(gears, factors[keys.index(key)], strict=True) if f > 0}
+            known = {
+                gear: f for gear, f in zip(gears, factors[keys.index(key)], strict=True) if f > 0
+            }
             if (row["gear"] or "") not in known and set(known) != {""}:
-                problems.append(f"{row.at('gear')}: expected one of {', '.join(filter(None, known))}")
-            observed[keys.index(key), years.index(row["year"])] = row["value"] / known.get(row["gear"] or "", 1.0)
+                problems.append(
+                    f"{row.at('gear')}: expected one of {', '.join(filter(None, known))}"
+                )
+            observed[keys.index(key), years.index(row["year"])] = row["value"] / known.get(
+                row["gear"] or "", 1.0
+            )
     problems.raise_any()
-    for note in table.notes + ([f"{path}: {early} rows before {years[0]} are not checked"] if early else []):
+    for note in table.notes + (
+        [f"{path}: {early} rows before {years[0]} are not checked"] if early else []
+    ):
         log.info("note: %s", note)
     return observed
 
@@ -105,20 +151,28 @@ def _comparisons(arrays: xr.Dataset, observed: np.ndarray) -> Iterator[_Compared
     def change(values: np.ndarray) -> np.ndarray:
         return np.diff(values, prepend=np.nan) / np.roll(values, 1, axis=-1)
 
-    simulated = np.moveaxis(arrays["index"].values / arrays["index_gear_factor"].values[:, None], -1, 0)
+    simulated = np.moveaxis(
+        arrays["index"].values / arrays["index_gear_factor"].values[:, None], -1, 0
+    )
     names, stocks, kinds = (arrays[f"series_{label}"].values for label in ("name", "stock", "kind"))
     for i, (name, stock) in enumerate(zip(names, stocks, strict=True)):
         yield _Compared("index", name, stock, observed[i], simulated[i])
-    for i in np.flatnonzero(kinds == "survey"):
+    for i in np.flatnonzero(kinds == "survey").tolist():
         if (cpue := (kinds == "cpue") & (stocks == stocks[i])).any():
-            real, projected = (change(x[i]) - change(x[cpue]).mean(axis=0) for x in (observed, simulated))
+            real, projected = (
+                change(x[i]) - change(x[cpue]).mean(axis=0) for x in (observed, simulated)
+            )
             yield _Compared("discrepancy", names[i], stocks[i], real, projected)
 
 
 def _chart(table: pd.DataFrame, title: str) -> Chart:
     panels = []
-    for (statistic, series, stock), own in table.groupby(["statistic", "series", "stock"], sort=False):
-        year, value, low, middle, high, outside = (own[c].to_numpy() for c in ("year", "observed", "q025", "median", "q975", "outside"))
+    for (statistic, series, stock), own in table.groupby(
+        ["statistic", "series", "stock"], sort=False
+    ):
+        year, value, low, middle, high, outside = (
+            own[c].to_numpy() for c in ("year", "observed", "q025", "median", "q975", "outside")
+        )
         layers = [
             Layer("band", year, low=low, high=high, style=Style.number(0), alpha=0.2),
             Layer("line", year, middle, style=Style.number(0)),
@@ -126,6 +180,17 @@ def _chart(table: pd.DataFrame, title: str) -> Chart:
             Layer("points", year[outside], value[outside], style=OUTSIDE, width=2.5),
         ]
         is_index = statistic == "index"
-        panels.append(Panel(f"{series} {stock}", layers, "Year", "Index" if is_index else "Discrepancy with CPUE", is_index, True))
-    caption = "Bands hold 95% of projected values. Surveys are converted to the gear that was projected."
+        panels.append(
+            Panel(
+                f"{series} {stock}",
+                layers,
+                "Year",
+                "Index" if is_index else "Discrepancy with CPUE",
+                is_index,
+                True,
+            )
+        )
+    caption = (
+        "Bands hold 95% of projected values. Surveys are converted to the gear that was projected."
+    )
     return Chart("exceptional", title, caption, panels, 4, {"inside": INSIDE, "outside": OUTSIDE})

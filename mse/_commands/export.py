@@ -45,10 +45,14 @@ def _write_long(arrays: xr.Dataset, path: Path) -> None:
         pd.DataFrame(columns=columns).to_csv(file, index=False, lineterminator="\n")
         for rule, model in np.ndindex(arrays.sizes["cmp"], arrays.sizes["om"]):
             for first in range(0, arrays.sizes["replicate"], REPLICATES_AT_A_TIME):
-                part = arrays.isel(cmp=rule, om=model, replicate=slice(first, first + REPLICATES_AT_A_TIME))
+                part = arrays.isel(
+                    cmp=rule, om=model, replicate=slice(first, first + REPLICATES_AT_A_TIME)
+                )
                 for name in VARIABLES:
                     table = part[name].to_dataframe("value").reset_index().assign(variable=name)
-                    table.reindex(columns=columns).to_csv(file, index=False, header=False, lineterminator="\n")
+                    table.reindex(columns=columns).to_csv(
+                        file, index=False, header=False, lineterminator="\n"
+                    )
 
 
 def _slick(stored: xr.Dataset) -> xr.Dataset:
@@ -59,7 +63,13 @@ def _slick(stored: xr.Dataset) -> xr.Dataset:
         "F/FMSY": stored["exploitation"] / stored["exploitation_MSY"],
     }
     indicators = {"TAC": stored["tac"]} | {
-        f"{name} {stock}": values.sel(stock=stock, drop=True) for name, values in by_stock.items() for stock in stored["stock"].values
+        f"{name} {stock}": values.sel(stock=stock, drop=True)
+        for name, values in by_stock.items()
+        for stock in stored["stock"].values
     }
-    joined = xr.Dataset(indicators).to_dataarray("indicator").transpose("replicate", "om", "cmp", "indicator", "year")
+    joined = (
+        xr.Dataset(indicators)
+        .to_dataarray("indicator")
+        .transpose("replicate", "om", "cmp", "indicator", "year")
+    )
     return joined.to_dataset(name="value")

@@ -60,7 +60,9 @@ def fit(
                     fits[om.name] = _keep(catalogue.study, om, result, folder)
                 advance(1)
     if failures:
-        lines = [f"{model} did not converge: {why}" for model in failures for why in failures[model]]
+        lines = [
+            f"{model} did not converge: {why}" for model in failures for why in failures[model]
+        ]
         raise ConvergenceError("\n".join([*lines, "No stored fit of these models was replaced."]))
     fits = {om.name: fits[om.name] for om in models}
     write_overview(models, fits, folder / file_name(name))
@@ -102,7 +104,9 @@ def write_overview(models: list[OperatingModel], fits: dict[str, xr.Dataset], fo
         fit_tables.write_set(fits, folder)
         set_figures.write_all(fits, folder / "plots")
     else:
-        fit_figures.write_all(models[0], fits[models[0].name], folder.parent / file_name(models[0].name))
+        fit_figures.write_all(
+            models[0], fits[models[0].name], folder.parent / file_name(models[0].name)
+        )
     log.info("Tables and plots are in %s", folder.parent)
 
 

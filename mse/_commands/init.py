@@ -15,7 +15,10 @@ def init(directory: PathLike, *, hake: bool = False) -> pd.DataFrame:
 
     No existing file is ever replaced.
     """
-    source, target = bundled_root() if hake else Path(__file__).parents[1] / "_template", Path(directory)
+    source, target = (
+        bundled_root() if hake else Path(__file__).parents[1] / "_template",
+        Path(directory),
+    )
     files = [
         path.relative_to(source)
         for folder in FOLDERS
@@ -24,7 +27,11 @@ def init(directory: PathLike, *, hake: bool = False) -> pd.DataFrame:
     ]
     if target.is_file():
         raise InputError(f"{target} is a file; expected a new or empty folder")
-    if taken := [folder for folder in FOLDERS if (target / folder).is_file() or any((target / folder).glob("*"))]:
+    if taken := [
+        folder
+        for folder in FOLDERS
+        if (target / folder).is_file() or any((target / folder).glob("*"))
+    ]:
         raise InputError(f"{target} already has {', '.join(taken)}; expected a new or empty folder")
     for file in files:
         (target / file).parent.mkdir(parents=True, exist_ok=True)

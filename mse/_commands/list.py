@@ -26,15 +26,29 @@ def list(*, study: PathLike | None = None) -> pd.DataFrame:
     ]
     rows += [("model", name, UNREADABLE) for name in catalogue.unreadable]
     own_sets = found.files("operating_models", ".toml", found.home)
-    rows += [("set", name, description) for name, (_, description, _) in catalogue.sets.items() if name in own_sets]
-    own_rules = {name for root in roots for suffix in (".py", ".toml") for name in found.files("cmps", suffix, root)}
+    rows += [
+        ("set", name, description)
+        for name, (_, description, _) in catalogue.sets.items()
+        if name in own_sets
+    ]
+    own_rules = {
+        name
+        for root in roots
+        for suffix in (".py", ".toml")
+        for name in found.files("cmps", suffix, root)
+    }
     trials = {name for root in roots for name in found.files("trials", ".toml", root)}
-    for kind, names in (("rule", own_rules | (rule_files(found).keys() & {"zero", "constant"})), ("trial", trials)):
+    for kind, names in (
+        ("rule", own_rules | (rule_files(found).keys() & {"zero", "constant"})),
+        ("trial", trials),
+    ):
         for name in names:
             try:
                 item = load_rule(found, name) if kind == "rule" else load_trial(found, name)[1]
                 rows.append((kind, name, item.description))
             except InputError:
                 rows.append((kind, name, UNREADABLE))
-    rows.sort(key=lambda row: (["model", "set", "rule", "trial"].index(row[0]), natural_order(row[1])))
+    rows.sort(
+        key=lambda row: (["model", "set", "rule", "trial"].index(row[0]), natural_order(row[1]))
+    )
     return pd.DataFrame(rows, columns=["kind", "name", "description"])

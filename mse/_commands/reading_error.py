@@ -37,10 +37,16 @@ def reading_error(
     table = read_table(Path(readings), KINDS["readings"])
     for note in table.notes:
         log.info("note: %s", note)
-    Problems(f"{row.at('age')}: expected an age up to {max_age}" for row in table.rows if row["age"] > max_age).raise_any()
+    Problems(
+        f"{row.at('age')}: expected an age up to {max_age}"
+        for row in table.rows
+        if row["age"] > max_age
+    ).raise_any()
     wide = pd.DataFrame(table.rows).pivot(index="fish", columns="reader", values="age")
     readers, trusted = list(wide.columns), [plain_name(name) for name in np.atleast_1d(unbiased)]
-    Problems(unknown("reader", name, readers) for name in trusted if name not in readers).raise_any()
+    Problems(
+        unknown("reader", name, readers) for name in trusted if name not in readers
+    ).raise_any()
 
     is_trusted, shared = np.isin(readers, trusted), wide.notna().to_numpy()
     shared = shared[shared.sum(axis=1) > 1]
@@ -54,7 +60,9 @@ def reading_error(
     found = fit_readings(wide.fillna(NOT_READ).to_numpy(dtype=int), max_age + 1, is_trusted, curved)
     ages = range(max_age + 1)
     cells = pd.MultiIndex.from_product([readers, ages, ages], names=["reader", "true_age", "age"])
-    result = pd.DataFrame({"probability": found.matrices.ravel().round(10)}, index=cells).reset_index()
+    result = pd.DataFrame(
+        {"probability": found.matrices.ravel().round(10)}, index=cells
+    ).reset_index()
     result.attrs["aic"] = float(found.aic)
     if out:
         write_csv(result, Path(out))

@@ -12,7 +12,7 @@ from mse._errors import InputError
 from mse._files import PathLike, write_text
 from mse._performance.table import Performance
 from mse._report import decision, tables
-from mse._results.reading import Runs, open_results, Results
+from mse._results.reading import Results, Runs, open_results
 from mse._study import Study
 
 log = logging.getLogger("mse")
@@ -39,7 +39,9 @@ def report(
         is_plain = len(results.runs) == 1 and trial is None
         folder = Path(out or (results.runs[0].path.parent if is_plain else "runs/report"))
         stored = folder / "trajectories.nc"
-        if stored.exists() and not (len(results.runs) == 1 and stored.samefile(results.runs[0].path)):
+        if stored.exists() and not (
+            len(results.runs) == 1 and stored.samefile(results.runs[0].path)
+        ):
             raise InputError(f"{folder} holds a run of its own; choose another folder with --out")
         staging = folder / f".report.{os.getpid()}"
         try:
@@ -54,7 +56,10 @@ def report(
 def write_report(results: Results, folder: Path, pictures: bool) -> pd.DataFrame:
     performance = Performance(results)
     table, differences = performance.table(), performance.differences()
-    decisions = {group: decision.formatted(performance, group) for group in decision.shown_groups(performance)}
+    decisions = {
+        group: decision.formatted(performance, group)
+        for group in decision.shown_groups(performance)
+    }
     tables.write_csv(table, folder / "performance.csv")
     tables.write_csv(differences, folder / "differences.csv")
     tables.write_csv(decision.numbers(performance), folder / "decision.csv")
@@ -62,18 +67,26 @@ def write_report(results: Results, folder: Path, pictures: bool) -> pd.DataFrame
     if pictures:
         from mse._report.page import write_page
 
-        sheets = {"decision": decision.numbers(performance), "performance": table, "differences": differences}
+        sheets = {
+            "decision": decision.numbers(performance),
+            "performance": table,
+            "differences": differences,
+        }
         tables.write_xlsx(sheets, folder / "performance.xlsx")
         write_page(performance, folder)
     for line in decision.flag_lines(results):
         log.warning("%s", line)
-    table.attrs["decision"] = {group: shown.to_dict("split", index=False) for group, shown in decisions.items()}
+    table.attrs["decision"] = {
+        group: shown.to_dict("split", index=False) for group, shown in decisions.items()
+    }
     return table
 
 
 def publish(staging: Path, folder: Path) -> None:
     """Move finished files into place, and remove what an earlier report had beside them."""
-    new = sorted(path.relative_to(staging).as_posix() for path in staging.rglob("*") if path.is_file())
+    new = sorted(
+        path.relative_to(staging).as_posix() for path in staging.rglob("*") if path.is_file()
+    )
     listing = folder / WRITTEN
     old = listing.read_text(encoding="utf-8").splitlines() if listing.exists() else []
     for name in sorted(new, key=lambda name: name != "trajectories.nc"):
@@ -82,4 +95,6 @@ def publish(staging: Path, folder: Path) -> None:
     for name in set(old) - set(new):
         if folder.resolve() in (folder / name).resolve().parents:
             (folder / name).unlink(missing_ok=True)
-    write_text(listing, "\n".join(name for name in new if name not in ("trajectories.nc", "manifest.json")))
+    write_text(
+        listing, "\n".join(name for name in new if name not in ("trajectories.nc", "manifest.json"))
+    )

@@ -47,11 +47,21 @@ def screen(
         for name, base in bases.items()
     }
     models = {name: {name: 1.0} for name in experiment.setups}
-    found = Evaluator(experiment, experiment.seed, jobs, None)(experiment.rules[0], statistics, models)
-    table = pd.DataFrame(
-        [{"om": model, "stock": s} | {name: found[model, f"{name} {s}"].value for name in bases} for model in models for s in first.stocks]
+    found = Evaluator(experiment, experiment.seed, jobs, None)(
+        experiment.rules[0], statistics, models
     )
-    table.insert(0, "rank", table.groupby("om")["B_BMSY"].transform("min").rank(method="dense").astype("Int64"))
+    table = pd.DataFrame(
+        [
+            {"om": model, "stock": s} | {name: found[model, f"{name} {s}"].value for name in bases}
+            for model in models
+            for s in first.stocks
+        ]
+    )
+    table.insert(
+        0,
+        "rank",
+        table.groupby("om")["B_BMSY"].transform("min").rank(method="dense").astype("Int64"),
+    )
     table = table.sort_values("rank", kind="stable", ignore_index=True)
     write_csv(table, Path(out or "runs/screening") / "screening.csv")
     return table

@@ -36,7 +36,9 @@ def simulate(
 
     om = Catalogue(Study.at(study)).model(name)
     if not isinstance(om.definition, Model):
-        raise InputError(f"{name} is given by another assessment, so it has no fit to simulate from")
+        raise InputError(
+            f"{name} is given by another assessment, so it has no fit to simulate from"
+        )
     if sample_size < 1 or seed < 0:
         raise InputError("expected a sample size of 1 or more, and a seed of 0 or more")
     known, problem = estimates(current_fit(om)), Problem(om.definition, om.data)

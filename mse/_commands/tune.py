@@ -64,25 +64,39 @@ def tune(
         raise InputError("expected one model or set to tune on")
     if bounds and not bounds[0] < bounds[1]:
         raise InputError("bounds: expected the lower one first")
-    experiment = assemble(Study.at(study), trial, om, cmp, set, replicates, seed, first_group_only=True)
+    experiment = assemble(
+        Study.at(study), trial, om, cmp, set, replicates, seed, first_group_only=True
+    )
     check_memory(experiment, jobs)
     (rule,), grid = experiment.rules, dict(grid or {})
-    rules = [rule.with_parameters(dict(zip(grid, point, strict=True))) for point in product(*grid.values())]
+    rules = [
+        rule.with_parameters(dict(zip(grid, point, strict=True)))
+        for point in product(*grid.values())
+    ]
     if not rules:
         raise InputError("grid: expected at least one value for each parameter")
-    tuner = _Tuner(*(Evaluator(experiment, experiment.seed + fresh, jobs, scheduler) for fresh in (0, 1)))
+    tuner = _Tuner(
+        *(Evaluator(experiment, experiment.seed + fresh, jobs, scheduler) for fresh in (0, 1))
+    )
     statistic, levels = _parsed(target, list(experiment.trial.statistics)) if target else ("", [])
     if levels and (parameter := _parameter(rule, parameter)) in grid:
         raise InputError(f"{parameter} cannot be both tuned and on the grid")
 
-    rows, tuned = [], []
+    rows: list[dict[str, Any]] = []
+    tuned = []
     with progress("Tuning", len(rules) * max(len(levels), 1)) as advance:
         for point in rules:
             solver = tuner.solver(point, str(parameter), statistic, bounds) if levels else None
             for level in levels or [math.nan]:
-                solved, record = tuner.meet(solver, point, str(parameter), statistic, level) if solver else (point, {})
+                solved, record = (
+                    tuner.meet(solver, point, str(parameter), statistic, level)
+                    if solver
+                    else (point, {})
+                )
                 solved.check_complete()
-                rows.append({key: point.parameters[key] for key in grid} | record | tuner.headline(solved))
+                rows.append(
+                    {key: point.parameters[key] for key in grid} | record | tuner.headline(solved)
+                )
                 tuned.append((solved, record))
                 advance(1)
 
@@ -104,12 +118,16 @@ class _Tuner:
     common: Evaluator
     fresh: Evaluator
 
-    def _estimate(self, evaluator: Evaluator, rule: Rule, statistic: str, probe: bool = True) -> Estimate:
+    def _estimate(
+        self, evaluator: Evaluator, rule: Rule, statistic: str, probe: bool = True
+    ) -> Estimate:
         experiment = evaluator.experiment
         wanted = {statistic: experiment.trial.statistics[statistic]}
         return next(iter(evaluator(rule, wanted, experiment.groups, probe).values()))
 
-    def solver(self, rule: Rule, parameter: str, statistic: str, bounds: tuple[float, float] | None) -> Solver:
+    def solver(
+        self, rule: Rule, parameter: str, statistic: str, bounds: tuple[float, float] | None
+    ) -> Solver:
         start = rule.parameters[parameter]
         if not isinstance(start, Real):  # With no default to start from, try the scale of the TAC.
             start = float(next(iter(self.common.experiment.setups.values())).past["tac"][-1])
@@ -117,15 +135,25 @@ class _Tuner:
         calls: list[float] = []
 
         def value_at(x: float) -> float:
-            found = self._estimate(self.common, rule.with_parameters({parameter: x}), statistic, probe=not calls)
+            found = self._estimate(
+                self.common, rule.with_parameters({parameter: x}), statistic, probe=not calls
+            )
             calls.append(x)
             log.info("%s = %.8g gives %s = %.6g", parameter, x, statistic, found.value)
             return NEVER if math.isnan(found.value) else found.value
 
-        return Solver(value_at, start, bounds or (-math.inf, math.inf), _is_whole(rule.function, parameter))
+        return Solver(
+            value_at, start, bounds or (-math.inf, math.inf), _is_whole(rule.function, parameter)
+        )
 
-    def meet(self, solver: Solver, rule: Rule, parameter: str, statistic: str, target: float) -> tuple[Rule, dict[str, Any]]:
-        tolerance = 0.0 if self.common.experiment.trial.statistics[statistic].summary == "recovery" else RELATIVE_TOLERANCE * abs(target)
+    def meet(
+        self, solver: Solver, rule: Rule, parameter: str, statistic: str, target: float
+    ) -> tuple[Rule, dict[str, Any]]:
+        tolerance = (
+            0.0
+            if self.common.experiment.trial.statistics[statistic].summary == "recovery"
+            else RELATIVE_TOLERANCE * abs(target)
+        )
         x = solver.closest(target, tolerance)
         solved = rule.with_parameters({parameter: x})
         reached = self._estimate(self.common, solved, statistic)
@@ -135,13 +163,22 @@ class _Tuner:
             raise ConvergenceError(_out_of_reach(solver, parameter, statistic, target))
         fresh = self._estimate(self.fresh, solved, statistic)
         return solved, {
-            "parameter": parameter, "value": x, "statistic": statistic, "target": target,
-            "reached": reached.value, "mc_se": reached.mc_se, "fresh": fresh.value, "fresh_mc_se": fresh.mc_se,
-        }  # fmt: skip
+            "parameter": parameter,
+            "value": x,
+            "statistic": statistic,
+            "target": target,
+            "reached": reached.value,
+            "mc_se": reached.mc_se,
+            "fresh": fresh.value,
+            "fresh_mc_se": fresh.mc_se,
+        }
 
     def headline(self, rule: Rule) -> dict[str, float]:
         experiment = self.common.experiment
-        wanted = {name: experiment.trial.statistics[name] for name in experiment.trial.decision or experiment.trial.statistics}
+        wanted = {
+            name: experiment.trial.statistics[name]
+            for name in experiment.trial.decision or experiment.trial.statistics
+        }
         found = self.common(rule, wanted, experiment.groups)
         for flag, count in self.common.flags.items():
             log.warning("%s: %s: %s decisions", rule.name, flag, f"{count:,}")
@@ -158,9 +195,13 @@ def _out_of_reach(solver: Solver, parameter: str, statistic: str, target: float)
 
     values, head = solver.values, f"{statistic} = {target:g} is out of reach"
     if bracket := solver.bracket(target):
-        return f"{head}: it jumps from {shown(values[bracket[0]])} to {shown(values[bracket[1]])} at {parameter} = {bracket[1]:.6g}"
+        return (
+            f"{head}: it jumps from {shown(values[bracket[0]])} to "
+            f"{shown(values[bracket[1]])} at {parameter} = {bracket[1]:.6g}"
+        )
     return (
-        f"{head}: the range that can be reached is {shown(min(values.values()))} to {shown(max(values.values()))}, "
+        f"{head}: the range that can be reached is "
+        f"{shown(min(values.values()))} to {shown(max(values.values()))}, "
         f"with {parameter} from {min(values):.6g} to {max(values):.6g}"
         + (f"\nBeyond that the rule fails: {solver.refusal}" if solver.refusal else "")
     )
@@ -176,17 +217,27 @@ def _parsed(target: Target, statistics: list[str]) -> tuple[str, list[float]]:
         if not (name and levels and all(map(math.isfinite, levels))):
             raise ValueError
     except (ValueError, TypeError):
-        raise InputError(f"target: expected STATISTIC=VALUE, such as avTAC=132, found {target!r}") from None
+        raise InputError(
+            f"target: expected STATISTIC=VALUE, such as avTAC=132, found {target!r}"
+        ) from None
     if name not in statistics:
         raise InputError(unknown("statistic", name, statistics))
     return name, list(dict.fromkeys(levels))
 
 
 def _parameter(rule: Rule, wanted: str | None) -> str:
-    numeric = [key for key, value in rule.parameters.items() if not isinstance(value, bool | str | Sequence)]
+    numeric = [
+        key
+        for key, value in rule.parameters.items()
+        if not isinstance(value, bool | str | Sequence)
+    ]
     chosen = wanted or rule.tune or (numeric[0] if len(numeric) == 1 else None)
     if chosen is None:
-        advice = f"choose one of {', '.join(numeric)} with --parameter" if numeric else "it has no parameter to tune"
+        advice = (
+            f"choose one of {', '.join(numeric)} with --parameter"
+            if numeric
+            else "it has no parameter to tune"
+        )
         raise InputError(f"rule {rule.name}: {advice}")
     if chosen not in numeric:
         raise InputError(f"rule {rule.name}: {unknown('numeric parameter', chosen, numeric)}")
@@ -195,21 +246,34 @@ def _parameter(rule: Rule, wanted: str | None) -> str:
 
 def _write_rule(path: Path, rule: Rule, name: str, record: dict[str, Any], tuner: _Tuner) -> None:
     if rule.origin is None:
-        log.warning("warning: %s is not in a file of its own, so no %s is written", rule.name, path.name)
+        log.warning(
+            "warning: %s is not in a file of its own, so no %s is written", rule.name, path.name
+        )
         return
     origin, experiment = rule.origin, tuner.common.experiment
     if ".py:" in origin:
         file, function = origin.rsplit(":", 1)
         same_drive = Path(file).drive == path.resolve().drive
-        origin = f"{Path(os.path.relpath(file, path.resolve().parent) if same_drive else file).as_posix()}:{function}"
+        relative = os.path.relpath(file, path.resolve().parent) if same_drive else file
+        origin = f"{Path(relative).as_posix()}:{function}"
     om = next(iter(experiment.groups))
-    how = {"om": om, "replicates": experiment.replicates, "seed": experiment.seed, "source_hash": rule.source_hash}
+    how = {
+        "om": om,
+        "replicates": experiment.replicates,
+        "seed": experiment.seed,
+        "source_hash": rule.source_hash,
+    }
     content = {"format_version": FORMAT_VERSION, "name": name, "rule": origin}
     if record:
-        content["description"] = f"{rule.name}, tuned to {record['statistic']} = {record['target']:g} on {om}"
+        content["description"] = (
+            f"{rule.name}, tuned to {record['statistic']} = {record['target']:g} on {om}"
+        )
         content["tune"] = record["parameter"]
     # TOML has no None, and no functions: such defaults stay with the rule's code.
     storable = bool | int | float | str | list | tuple | dict
-    plain = {key: value.tolist() if hasattr(value, "tolist") else value for key, value in rule.parameters.items()}
+    plain = {
+        key: value.tolist() if hasattr(value, "tolist") else value
+        for key, value in rule.parameters.items()
+    }
     parameters = {key: value for key, value in plain.items() if isinstance(value, storable)}
     write_text(path, tomli_w.dumps(content | {"parameters": parameters, "tuning": record | how}))

@@ -66,7 +66,9 @@ class Maturity(Strict):
     @model_validator(mode="after")
     def _check(self) -> Self:
         given = (self.age is not None, self.l50 is not None, self.width is not None)
-        require(given in {(True, False, False), (False, True, True)}, "expected age, or l50 and width")
+        require(
+            given in {(True, False, False), (False, True, True)}, "expected age, or l50 and width"
+        )
         return self
 
 

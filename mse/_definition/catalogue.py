@@ -123,7 +123,9 @@ class Catalogue:
             if entry.root == home and (entry.parent or any(map(_fitted_part, entry.layers)))
         ]
         files = self.study.files("operating_models", ".toml", home)
-        return sorted([*names, *(name for name in self.unreadable if name in files)], key=natural_order)
+        return sorted(
+            [*names, *(name for name in self.unreadable if name in files)], key=natural_order
+        )
 
     def is_set(self, name: str) -> bool:
         return name.split("+")[0] in self.sets

@@ -108,7 +108,9 @@ class GivenModel(BaseDefinition):
         }
         for table in ("fleets", "indices"):
             for name, gear in getattr(self, table).items():
-                found |= {f"{table}.{name}.selectivity.{s}": (s, v) for s, v in gear.selectivity.items()}
+                found |= {
+                    f"{table}.{name}.selectivity.{s}": (s, v) for s, v in gear.selectivity.items()
+                }
         return {key: value for key, value in found.items() if value[1] is not None}
 
     def columns(self) -> list[str]:

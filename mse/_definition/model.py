@@ -63,9 +63,13 @@ class Curve(Strict):
         require(required <= given, f"a {self.shape} curve needs {', '.join(sorted(required))}")
         foreign = ", ".join(sorted(given - required - optional))
         require(not foreign, f"a {self.shape} curve has no {foreign}")
-        require(self.shape != "free" or (self.by == "age" and self.values), "free values are by age")
+        require(
+            self.shape != "free" or (self.by == "age" and self.values), "free values are by age"
+        )
         if self.shape == "knots":
-            require(len(self.knots) == len(self.values) > 1, "expected 2 or more knots, a value each")
+            require(
+                len(self.knots) == len(self.values) > 1, "expected 2 or more knots, a value each"
+            )
             require(all(a < b for a, b in pairwise(self.knots)), "expected knots in rising order")
         return self
 
@@ -188,7 +192,7 @@ class Data(Strict):
 
 
 class ExploitationPrior(Strict):
-    """A half-normal prior on each cohort's yearly exploitation rate, where it is `above` a level."""
+    """A half-normal prior on a cohort's yearly exploitation rate, past the level `above`."""
 
     above: Positive
     sd: Positive

@@ -16,7 +16,9 @@ Finding = tuple[str, str]  # The key, and what is wrong with it.
 def findings(model: Model | GivenModel) -> Iterator[Finding]:
     for table in ("fleets", "indices"):
         for name, gear in getattr(model, table).items():
-            yield from _known(f"{table}.{name}.selectivity", "stock", gear.selectivity, model.stocks)
+            yield from _known(
+                f"{table}.{name}.selectivity", "stock", gear.selectivity, model.stocks
+            )
     for name, index in model.indices.items():
         yield from _known(f"indices.{name}.fleet", "fleet", [index.fleet], model.fleets)
         if name in model.fleets and index.selectivity:

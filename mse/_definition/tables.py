@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -15,7 +16,6 @@ from mse._files import digest
 from mse._tables.columns import AGE, AMOUNT, KINDS, NAME, Column, TableKind
 from mse._tables.grids import plain_name
 from mse._tables.reader import Row, Table, duplicates, read_table
-from pathlib import Path
 
 SEX_SPELLINGS = {"f": "female", "females": "female", "m": "male", "males": "male"}
 POOLED = {"all", "both", "combined"}
@@ -52,7 +52,9 @@ def load_data(model: Model | GivenModel, cache: TableCache) -> ModelData:
     problems, notes = Problems(), list[str]()
     tables: dict[str, list[Row]] = {}
     for kind, sources in vars(model.data).items():
-        columns = _at_age_kind(model) if isinstance(model, GivenModel) and kind == "at_age" else None
+        columns = (
+            _at_age_kind(model) if isinstance(model, GivenModel) and kind == "at_age" else None
+        )
         columns = columns or KINDS[kind]
         rows: list[Row] = []
         for source in sources:
@@ -137,7 +139,9 @@ def _valid_names(model: Model | GivenModel, kind: str) -> dict[str, list[str]]:
     return valid
 
 
-def _with_known_names(rows: list[Row], valid: dict[str, list[str]], problems: Problems) -> list[Row]:
+def _with_known_names(
+    rows: list[Row], valid: dict[str, list[str]], problems: Problems
+) -> list[Row]:
     spellings = {
         column: {plain_name(name): name for name in names} for column, names in valid.items()
     }
@@ -150,7 +154,9 @@ def _with_known_names(rows: list[Row], valid: dict[str, list[str]], problems: Pr
             if column == "sex" and name in POOLED:
                 names[column] = None
             elif name is not None:
-                names[column] = known.get(SEX_SPELLINGS.get(name, name) if column == "sex" else name)
+                names[column] = known.get(
+                    SEX_SPELLINGS.get(name, name) if column == "sex" else name
+                )
                 if names[column] is None:
                     problems.append(f"{row.at(column)}: {unknown(column, name, valid[column])}")
         if len(problems) == before:
@@ -173,7 +179,9 @@ def split_catch(split: CatchSplit, rows: list[Row]) -> list[Row]:
         share = final + (1 - final) * (1 - np.tanh((year - split.centre) / split.width / 2)) / 2
         result += [row for row in group if row not in pair]
         for stock, part in ((split.stock, share), (split.other, 1 - share)):
-            result.append(group[0].changed(stock=stock, fleet=split.into or fleet, catch=total * part))
+            result.append(
+                group[0].changed(stock=stock, fleet=split.into or fleet, catch=total * part)
+            )
     return result
 
 
@@ -197,7 +205,8 @@ def _catch_array(model: Model | GivenModel, rows: list[Row], problems: Problems)
         gaps = sorted(set(range(min(years), model.last_year + 1)) - years)
         if gaps and report_gaps:
             problems.append(
-                f"{files}, column year: no catch of {stock} by {fleet} in {_listed(gaps)}; expected "
+                f"{files}, column year: no catch of {stock} by {fleet} "
+                f"in {_listed(gaps)}; expected "
                 f"a row for every year from its first to {model.last_year} (write 0 for no catch)"
             )
     first = min((row["year"] for row in rows), default=model.last_year + 1)
@@ -211,4 +220,6 @@ def _catch_array(model: Model | GivenModel, rows: list[Row], problems: Problems)
 
 
 def _listed(years: list[int]) -> str:
-    return ", ".join(map(str, years[:8])) + (f" and {len(years) - 8} more" if len(years) > 8 else "")
+    return ", ".join(map(str, years[:8])) + (
+        f" and {len(years) - 8} more" if len(years) > 8 else ""
+    )

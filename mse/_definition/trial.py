@@ -8,7 +8,9 @@ from mse._definition.base import Strict, Year, Years, either, require, shape_of
 
 # One year, [first, last], or the name of a period.
 Span = Annotated[
-    Annotated[Year, Tag("<number>")] | Annotated[Years, Tag("<list>")] | Annotated[str, Tag("<text>")],
+    Annotated[Year, Tag("<number>")]
+    | Annotated[Years, Tag("<list>")]
+    | Annotated[str, Tag("<text>")],
     either(shape_of, "expected a year, [first, last] or the name of a period"),
 ]
 # A number, or the name of another statistic.
@@ -19,7 +21,7 @@ Threshold = Annotated[
 
 
 class Statistic(Strict):
-    """Per replicate: `summary` of the variable `of` in `years`, over `over`, against a threshold."""
+    """Per replicate: `summary` of variable `of` in `years`, over `over`, against any limit."""
 
     of: Literal["tac", "catch", "ssb", "recruits", "cpue", "exploitation"]
     stock: str | None = None
@@ -52,13 +54,20 @@ class Statistic(Strict):
         require(None in (self.above, self.below), "expected `above` or `below`, not both")
         require(self.stock is None or self.of not in ("tac", "cpue"), f"{self.of} is not by stock")
         require(self.stock or self.of != "exploitation", "exploitation needs a stock")
-        require(not self.is_chance or self.headline == "median", "a chance has no choice of headline")
-        require(self.over not in ("K", "B_MSY") or self.of == "ssb", f"only ssb goes over {self.over}")
+        require(
+            not self.is_chance or self.headline == "median", "a chance has no choice of headline"
+        )
+        require(
+            self.over not in ("K", "B_MSY") or self.of == "ssb", f"only ssb goes over {self.over}"
+        )
         require(self.span == 3 or self.summary == "largest_fall", "span belongs to largest_fall")
         if self.summary in ("aav", "largest_fall"):
             require(self.over is None, f"{self.summary} is relative already, so it has no `over`")
         if self.summary == "recovery":
-            require(self.above is not None and self.headline != "mean", "recovery needs `above` and a quantile")
+            require(
+                self.above is not None and self.headline != "mean",
+                "recovery needs `above` and a quantile",
+            )
         return self
 
 

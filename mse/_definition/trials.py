@@ -11,7 +11,15 @@ from mse._files import PathLike, read_toml
 from mse._study import Study
 
 # What a trial takes from its parent. Models and rules are always its own.
-INHERITED = ("periods", "statistics", "objectives", "decision", "decide_on", "trade_off", "projection")
+INHERITED = (
+    "periods",
+    "statistics",
+    "objectives",
+    "decision",
+    "decide_on",
+    "trade_off",
+    "projection",
+)
 
 
 def load_trial(study: Study, name: PathLike) -> tuple[Path, Trial]:
@@ -29,7 +37,9 @@ def _lineage(study: Study, name: str, below: list[Path]) -> list[Origin]:
     elif name in known:
         path = known[name]
     else:
-        raise InputError((f"{below[-1]}, key parent: " if below else "") + unknown("trial", name, known))
+        raise InputError(
+            (f"{below[-1]}, key parent: " if below else "") + unknown("trial", name, known)
+        )
     if path.resolve() in [other.resolve() for other in below]:
         raise InputError(f"{path}, key parent: the trial is its own ancestor")
     content = read_toml(path)
@@ -43,7 +53,9 @@ def default_trial(study: Study) -> str | None:
         files = study.files("trials", ".toml", root)
         names = [name for name, path in files.items() if read_toml(path).get("default") is True]
         if len(names) > 1:
-            raise InputError(f"{' and '.join(str(files[n]) for n in names)}: only one trial can be the default")
+            raise InputError(
+                f"{' and '.join(str(files[n]) for n in names)}: only one trial can be the default"
+            )
         if names:
             return names[0]
     return None

@@ -19,19 +19,29 @@ KEPT_NOISE_BYTES = 1_000_000_000  # Of working memory; the random numbers are ab
 class Evaluator:
     """Every call uses the same random numbers."""
 
-    def __init__(self, experiment: Experiment, seed: int, jobs: int | None, scheduler: str | None) -> None:
+    def __init__(
+        self, experiment: Experiment, seed: int, jobs: int | None, scheduler: str | None
+    ) -> None:
         self.experiment, self.jobs, self.scheduler = experiment, jobs, scheduler
         setups = experiment.setups.values()
-        self.batches = [Batch(s, seed, span) for s in setups for span in batches(s, experiment.replicates)]
+        self.batches = [
+            Batch(s, seed, span) for s in setups for span in batches(s, experiment.replicates)
+        ]
         self.keep = experiment.replicates * sum(map(bytes_per_replicate, setups)) < KEPT_NOISE_BYTES
         self.flags: dict[str, int] = {}
 
     def __call__(
-        self, rule: Rule, statistics: Mapping[str, Statistic], groups: Mapping[str, Mapping[str, float]], probe: bool = True
+        self,
+        rule: Rule,
+        statistics: Mapping[str, Statistic],
+        groups: Mapping[str, Mapping[str, float]],
+        probe: bool = True,
     ) -> dict[tuple[str, str], Estimate]:
         """By group and statistic."""
         periods, self.flags = self.experiment.trial.periods, {}
-        tasks = [(batch, rule, dict(statistics), periods, probe, self.keep) for batch in self.batches]
+        tasks = [
+            (batch, rule, dict(statistics), periods, probe, self.keep) for batch in self.batches
+        ]
         by_model: dict[str, list[dict[str, np.ndarray]]] = {}
         done = dict(completed(_values, tasks, self.jobs, self.scheduler))
         for place, batch in enumerate(self.batches):
@@ -51,9 +61,16 @@ class Evaluator:
 
 
 def _values(
-    batch: Batch, rule: Rule, statistics: dict[str, Statistic], periods: Periods, probe: bool, keep: bool
+    batch: Batch,
+    rule: Rule,
+    statistics: dict[str, Statistic],
+    periods: Periods,
+    probe: bool,
+    keep: bool,
 ) -> tuple[dict[str, np.ndarray], dict[str, int]]:
-    until = max(batch.setup.years.start, *(needed_years(s, periods)[1] for s in statistics.values()))
+    until = max(
+        batch.setup.years.start, *(needed_years(s, periods)[1] for s in statistics.values())
+    )
     result = project(batch.setup, rule, batch.noise, probe and batch.replicates.start == 0, until)
     if not keep:
         batch.forget_noise()

@@ -33,12 +33,14 @@ def spread(resampled: np.ndarray) -> float:
 
 
 def quantiles(ordered: np.ndarray, weights: np.ndarray, levels: tuple[float, ...]) -> np.ndarray:
-    """Each sorted value sits at the middle of its weight. With equal weights this is np.quantile."""
+    """Each sorted value sits at the middle of its weight. Equal weights give np.quantile."""
     position = np.cumsum(weights) - weights / 2 - weights[0] / 2
     return np.interp(np.multiply(levels, position[-1]), position, ordered)
 
 
-def pooled_quantiles(values: np.ndarray, weights: np.ndarray, levels: tuple[float, ...]) -> np.ndarray:
+def pooled_quantiles(
+    values: np.ndarray, weights: np.ndarray, levels: tuple[float, ...]
+) -> np.ndarray:
     """From (model, replicate, year) to (level, year)."""
     flat, each = values.reshape(-1, values.shape[-1]).T, weights.repeat(values.shape[1])
     if np.ptp(weights) < 1e-12:
@@ -46,7 +48,9 @@ def pooled_quantiles(values: np.ndarray, weights: np.ndarray, levels: tuple[floa
         low, high = ordered[:, np.floor(place).astype(int)], ordered[:, np.ceil(place).astype(int)]
         return (low + (high - low) * (place % 1)).T
     orders = np.argsort(flat, axis=1)
-    return np.array([quantiles(row[o], each[o], levels) for row, o in zip(flat, orders, strict=True)]).T
+    return np.array(
+        [quantiles(row[o], each[o], levels) for row, o in zip(flat, orders, strict=True)]
+    ).T
 
 
 @lru_cache(maxsize=4)
@@ -54,7 +58,9 @@ def _resampling(replicates: int) -> tuple[np.ndarray, np.ndarray]:
     """Each replicate's group, and (resample, group): the weight that its replicates then have."""
     groups = min(replicates, MOST_GROUPS)
     group = np.arange(replicates) % groups
-    counts = np.random.default_rng(groups).multinomial(groups, np.full(groups, 1 / groups), RESAMPLES)
+    counts = np.random.default_rng(groups).multinomial(
+        groups, np.full(groups, 1 / groups), RESAMPLES
+    )
     drawn = counts / (counts @ np.bincount(group))[:, None]
     return group, drawn if replicates > 1 else np.full(drawn.shape, np.nan)
 
@@ -66,10 +72,14 @@ def _resampled_mean(by_replicate: np.ndarray) -> np.ndarray:
     return by_replicate[0] + drawn @ sums
 
 
-def estimate(statistic: Statistic, values: np.ndarray, weights: np.ndarray, first_year: int) -> Estimate:
+def estimate(
+    statistic: Statistic, values: np.ndarray, weights: np.ndarray, first_year: int
+) -> Estimate:
     """`values` is (model, replicate[, year]) from `per_replicate`, and `weights` sum to 1."""
     if statistic.summary == "recovery":
-        return _recovery(np.tensordot(weights, values, axes=1), statistic.quantile or 0.5, first_year)
+        return _recovery(
+            np.tensordot(weights, values, axes=1), statistic.quantile or 0.5, first_year
+        )
     if np.isnan(values).any():
         return Estimate(np.nan, np.full(RESAMPLES, np.nan), (np.nan,) * 3)
     order = np.argsort(values, axis=None)
@@ -106,7 +116,7 @@ def _resampled_quantile(
 
 
 def _recovery(above: np.ndarray, level: float, first_year: int) -> Estimate:
-    """The first year in which the quantile is above the threshold: over 1 − level of the weight is."""
+    """A quantile is above the threshold once more than 1 − level of the weight is."""
 
     def first(share: np.ndarray, quantile: float) -> np.ndarray:
         met = share > 1 - quantile + 1e-12
@@ -116,4 +126,6 @@ def _recovery(above: np.ndarray, level: float, first_year: int) -> Estimate:
     # For the error, a resample with no recovery counts as recovering in the year after the last.
     resampled = np.nan_to_num(first(_resampled_mean(above), level), nan=first_year + above.shape[1])
     interval = tuple(float(first(share, 1 - quantile)) for quantile in INTERVAL)
-    return Estimate(float(first(share, level)), resampled if len(above) > 1 else resampled * np.nan, interval)
+    return Estimate(
+        float(first(share, level)), resampled if len(above) > 1 else resampled * np.nan, interval
+    )

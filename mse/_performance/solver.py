@@ -14,7 +14,11 @@ class Solver:
     """Remembers every evaluation, so that later targets start from what earlier ones found."""
 
     def __init__(
-        self, function: Callable[[float], float], start: float, bounds: tuple[float, float], whole: bool = False
+        self,
+        function: Callable[[float], float],
+        start: float,
+        bounds: tuple[float, float],
+        whole: bool = False,
     ) -> None:
         self.function, self.whole = function, whole
         self.start = min(max(start, bounds[0]), bounds[1])
@@ -30,13 +34,21 @@ class Solver:
             pass
         for attempt in range(MOST_REFINEMENTS):
             bracket = self.bracket(target)
-            if self._miss(target) <= tolerance or not bracket or not self._refine(bracket, target, attempt):
+            if (
+                self._miss(target) <= tolerance
+                or not bracket
+                or not self._refine(bracket, target, attempt)
+            ):
                 break
         return min(self.values, key=lambda x: (abs(self.values[x] - target), abs(x - self.start)))
 
     def bracket(self, target: float) -> tuple[float, float] | None:
         """The neighbours on either side of the target that lie nearest the start."""
-        pairs = [(a, b) for a, b in pairwise(sorted(self.values)) if (self.values[a] < target) != (self.values[b] < target)]
+        pairs = [
+            (a, b)
+            for a, b in pairwise(sorted(self.values))
+            if (self.values[a] < target) != (self.values[b] < target)
+        ]
         return min(pairs, key=lambda pair: abs(sum(pair) / 2 - self.start), default=None)
 
     def _miss(self, target: float) -> float:
@@ -45,7 +57,11 @@ class Solver:
     def _widen(self, target: float) -> bool:
         """Step out on the side that is nearer the target, in ever longer steps."""
         ends = {-1: min(self.values), 1: max(self.values)}
-        sides = [side for side in (1, -1) if self.widenings[side] < MOST_WIDENINGS and ends[side] != self.edges[side]]
+        sides = [
+            side
+            for side in (1, -1)
+            if self.widenings[side] < MOST_WIDENINGS and ends[side] != self.edges[side]
+        ]
         if not sides:
             return False
         side = min(sides, key=lambda s: (abs(self.values[ends[s]] - target), self.widenings[s]))

@@ -30,7 +30,9 @@ class Trajectories:
     def window(self, of: str, stock: str | None, first: int, last: int) -> np.ndarray:
         """(replicate, year), with the past joined on where the years reach into it."""
         frame, start = self.frame, self.frame.years.start
-        ahead = self._pick(self.future(of)[:, max(first - start, 0) : max(last + 1 - start, 0)], 2, stock)
+        ahead = self._pick(
+            self.future(of)[:, max(first - start, 0) : max(last + 1 - start, 0)], 2, stock
+        )
         if first >= start:
             return ahead.astype(float, copy=False)
         behind = frame.past[of][first - frame.past_years.start : last + 1 - frame.past_years.start]
@@ -47,7 +49,9 @@ class Trajectories:
 
 
 def years_of(span: Span, periods: Periods) -> tuple[int, int]:
-    return periods[span] if isinstance(span, str) else (span, span) if isinstance(span, int) else span
+    return (
+        periods[span] if isinstance(span, str) else (span, span) if isinstance(span, int) else span
+    )
 
 
 def needed_years(statistic: Statistic, periods: Periods) -> tuple[int, int]:
@@ -95,9 +99,15 @@ def findings(trial: Trial, frame: Frame) -> Iterator[str]:
     for name, statistic in trial.statistics.items():
         for text in _statistic_findings(statistic, trial.periods, frame):
             yield f"key statistics.{name}: {text}"
-    named = {"decision": trial.decision, "decide_on": trial.decide_on, "trade_off": trial.trade_off or ()}
+    named = {
+        "decision": trial.decision,
+        "decide_on": trial.decide_on,
+        "trade_off": trial.trade_off or (),
+    }
     for name, goal in trial.objectives.items():
-        named[f"objectives.{name}"] = [x for x in (goal.statistic, goal.at_least, goal.at_most) if isinstance(x, str)]
+        named[f"objectives.{name}"] = [
+            x for x in (goal.statistic, goal.at_least, goal.at_most) if isinstance(x, str)
+        ]
     for key, names in named.items():
         for name in names:
             if name not in trial.statistics:
@@ -120,7 +130,11 @@ def _statistic_findings(statistic: Statistic, periods: Periods, frame: Frame) ->
     elif statistic.summary == "largest_fall" and own[1] - own[0] + 1 < statistic.span:
         yield f"expected at least {statistic.span} years"
     else:
-        shape = (1, len(frame.years), *(() if statistic.of in ("tac", "cpue") else [len(frame.stocks)]))
+        shape = (
+            1,
+            len(frame.years),
+            *(() if statistic.of in ("tac", "cpue") else [len(frame.stocks)]),
+        )
         blank = Trajectories(frame, lambda _: np.ones(shape))
         spans = [(own[0] - (statistic.summary in ("aav", "largest_fall")), own[1])]
         if statistic.over in ("K", "B_MSY"):
@@ -128,7 +142,9 @@ def _statistic_findings(statistic: Statistic, periods: Periods, frame: Frame) ->
                 yield f"the model has no {statistic.over}, as the stock has no recent catch"
         elif statistic.over is not None:
             spans.append(years_of(statistic.over, periods))
-        if any(np.isnan(blank.window(statistic.of, statistic.stock, *span)).any() for span in spans):
+        if any(
+            np.isnan(blank.window(statistic.of, statistic.stock, *span)).any() for span in spans
+        ):
             yield f"the model has no past {statistic.of} for some of {first}-{last}"
 
 
@@ -143,7 +159,12 @@ def standard_statistics(frame: Frame, first_decision: int) -> dict[str, Statisti
     }
     for stock, msy_ssb in zip(frame.stocks, frame.reference["B_MSY"], strict=True):
         ssb = {"of": "ssb", "stock": stock}
-        content[f"low_{stock}"] = ssb | {"years": (start, end), "summary": "min", "over": start, "headline": 0.025}
+        content[f"low_{stock}"] = ssb | {
+            "years": (start, end),
+            "summary": "min",
+            "over": start,
+            "headline": 0.025,
+        }
         content[f"final_B_K_{stock}"] = ssb | {"years": end, "over": "K"}
         content[f"catch_{stock}"] = {"of": "catch", "stock": stock, "years": ruled}
         if msy_ssb > 0:
@@ -161,18 +182,43 @@ def explained(statistic: Statistic, periods: Periods) -> str:
     def when(span: Span) -> str:
         return "-".join(dict.fromkeys(map(str, years_of(span, periods))))
 
-    nouns = {"tac": "TAC", "ssb": "spawning biomass", "cpue": "CPUE", "exploitation": "exploitation rate"}
-    thing = nouns.get(statistic.of, statistic.of) + (f" of {statistic.stock}" if statistic.stock else "")
+    nouns = {
+        "tac": "TAC",
+        "ssb": "spawning biomass",
+        "cpue": "CPUE",
+        "exploitation": "exploitation rate",
+    }
+    thing = nouns.get(statistic.of, statistic.of) + (
+        f" of {statistic.stock}" if statistic.stock else ""
+    )
     over, quantile = statistic.over, statistic.quantile
-    base = "" if over is None else f" over {over}" if over in ("K", "B_MSY") else f", over that of {when(over)}"
+    base = (
+        ""
+        if over is None
+        else f" over {over}"
+        if over in ("K", "B_MSY")
+        else f", over that of {when(over)}"
+    )
     centre = {None: "Mean", 0.5: "Median"}.get(quantile) or f"{100 * (quantile or 0):g}%ile"
     if statistic.summary == "recovery":
-        return f"First year in which the {centre.lower()} {thing}{base} is above {statistic.above:g}; empty if none."
-    verbs = {"mean": "mean ", "min": "lowest ", "max": "highest ", "aav": "mean yearly relative change in "}
+        return (
+            f"First year in which the {centre.lower()} {thing}{base} is above "
+            f"{statistic.above:g}; empty if none."
+        )
+    verbs = {
+        "mean": "mean ",
+        "min": "lowest ",
+        "max": "highest ",
+        "aav": "mean yearly relative change in ",
+    }
     verb = verbs.get(statistic.summary, f"largest {statistic.span}-year fall in ")
     verb = "" if statistic.summary == "mean" and "-" not in when(statistic.years) else verb
     text = f"the {verb}{thing} in {when(statistic.years)}{base}"
     if statistic.is_chance:
-        level = f"above {statistic.above:g}" if statistic.below is None else f"below {statistic.below:g}"
+        level = (
+            f"above {statistic.above:g}"
+            if statistic.below is None
+            else f"below {statistic.below:g}"
+        )
         return f"Chance that {text} is {level}."
     return f"{centre} of {text}."

@@ -39,7 +39,9 @@ class Performance:
             run, name_there = source
             for om in members.keys() - {om for other, om in values if other is run}:
                 own = run.trajectories(name_there, om)
-                values[run, om] = {n: per_replicate(s, trial.periods, own) for n, s in trial.statistics.items()}
+                values[run, om] = {
+                    n: per_replicate(s, trial.periods, own) for n, s in trial.statistics.items()
+                }
             weights = np.array(list(members.values()))
             for name, statistic in trial.statistics.items():
                 pooled = np.array([values[run, om][name] for om in members])
@@ -49,11 +51,13 @@ class Performance:
     def table(self) -> pd.DataFrame:
         order = {group: place for place, group in enumerate(self.results.groups)}
         rows = [(*key, e.value, e.mc_se, *e.quantiles) for key, e in self.estimates.items()]
-        return pd.DataFrame(sorted(rows, key=lambda row: order[row[0]]), columns=COLUMNS)
+        return pd.DataFrame(sorted(rows, key=lambda row: order[str(row[0])]), columns=COLUMNS)
 
     @property
     def headline_statistics(self) -> list[str]:
-        standard = [name for name in self.trial.statistics if not name.startswith(("final_B_K", "catch_"))]
+        standard = [
+            name for name in self.trial.statistics if not name.startswith(("final_B_K", "catch_"))
+        ]
         return self.trial.decision or standard[:8] or list(self.trial.statistics)[:8]
 
     def columns(self, group: str) -> list[Column]:
@@ -70,12 +74,16 @@ class Performance:
         for name, goal in self.trial.objectives.items():
             limit = goal.at_least if goal.at_most is None else goal.at_most
             if goal.statistic == statistic and limit is not None:
-                limit = self.estimates[group, rule, limit].value if isinstance(limit, str) else limit
+                limit = (
+                    self.estimates[group, rule, limit].value if isinstance(limit, str) else limit
+                )
                 margin = value - limit if goal.at_most is None else limit - value
                 names += [] if margin >= -1e-12 * abs(limit) else [name]
         return names
 
-    def difference(self, group: str, rule: str, other: str, statistic: str) -> tuple[float, float, bool]:
+    def difference(
+        self, group: str, rule: str, other: str, statistic: str
+    ) -> tuple[float, float, bool]:
         """`rule` less `other`, its Monte Carlo error, and whether they shared random numbers."""
         a, b = (self.estimates[group, name, statistic] for name in (rule, other))
         runs = [source[0] for name in (rule, other) if (source := self.results.source(name, group))]
@@ -90,4 +98,6 @@ class Performance:
             for other, rule in combinations(self.results.rules_on(group), 2)
             for name in self.trial.statistics
         ]
-        return pd.DataFrame(rows, columns=["om", "cmp", "versus", "statistic", "difference", "mc_se", "paired"])
+        return pd.DataFrame(
+            rows, columns=["om", "cmp", "versus", "statistic", "difference", "mc_se", "paired"]
+        )

@@ -34,7 +34,9 @@ class Equilibrium:
         """Yield and female spawning biomass for each row of F by fleet."""
         rate = np.tensordot(fishing, self.selectivity, axes=1)
         numbers = per_recruit(surviving(self.mortality, rate, self.baranov), self.plus_group)
-        unfished = per_recruit(np.exp(-self.mortality), self.plus_group)[0] @ self.spawning_weight[0]
+        unfished = (
+            per_recruit(np.exp(-self.mortality), self.plus_group)[0] @ self.spawning_weight[0]
+        )
         spr = numbers[:, 0] @ self.spawning_weight[0] / unfished
         depletion = equilibrium_depletion(spr, self.h, self.gamma, self.is_ricker)
         caught = numbers * catchable(self.mortality, rate, self.baranov)

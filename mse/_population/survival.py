@@ -37,4 +37,6 @@ def per_recruit(survival: Array, plus_group: bool, xp: Any = np) -> Array:
     numbers = xp.concatenate([first, xp.cumprod(survival[..., :-1], axis=-1)], axis=-1)
     if not plus_group:
         return numbers
-    return xp.concatenate([numbers[..., :-1], numbers[..., -1:] / (1 - survival[..., -1:])], axis=-1)
+    return xp.concatenate(
+        [numbers[..., :-1], numbers[..., -1:] / (1 - survival[..., -1:])], axis=-1
+    )

@@ -3,23 +3,24 @@
 from functools import cached_property
 from typing import Any
 
-from mse._projection.noise import STREAM_WIDTH, Noise, draw_noise
+from mse._projection.kernel import LANES
+from mse._projection.noise import Noise, draw_noise
 from mse._projection.setup import Setup
 
-MOST_REPLICATES_PER_BATCH = 5000  # Enough to hide the cost of calling a Python rule.
+MOST_REPLICATES_PER_BATCH = 10_000  # Enough to hide the cost of calling a Python rule.
 BATCH_BYTES = 200_000_000
 
 
 def bytes_per_replicate(setup: Setup) -> int:
     """Working memory: random numbers, data, trajectories and the population."""
-    stocks, fleets, cells = setup.fishery.selected_weight.shape
-    per_year = stocks * (fleets + 9) + 5 * len(setup.generated) + 6
+    stocks, _, cells = setup.fishery.selected_weight.shape
+    per_year = len(setup.fishery.varying) + 9 * stocks + 4 * len(setup.generated) + 6
     return 8 * (per_year * len(setup.index_years) + 2 * stocks * cells)
 
 
 def batches(setup: Setup, replicates: int) -> list[range]:
-    affordable = BATCH_BYTES // bytes_per_replicate(setup) // STREAM_WIDTH * STREAM_WIDTH
-    size = min(max(affordable, STREAM_WIDTH), MOST_REPLICATES_PER_BATCH)
+    affordable = BATCH_BYTES // bytes_per_replicate(setup)
+    size = min(max(affordable, LANES), MOST_REPLICATES_PER_BATCH)
     return [range(start, min(start + size, replicates)) for start in range(0, replicates, size)]
 
 

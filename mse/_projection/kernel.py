@@ -1,20 +1,22 @@
 """One year of the dynamics, compiled (Rademeyer 2012, App. 10.I, step 3).
 
 Replicates lie on the inner axis in blocks of LANES, so that each loop vectorises and a block stays
-in the cache from the first stage to the last. A cell is one sex and age of a stock. Everything
-compiled is in this file, because Numba's cache notices changes only in a function's own file.
+in the cache from the first stage to the last. A cell is one sex and age of a stock. These functions
+stay in one file, because Numba's cache notices changes only in a function's own file. It also
+remembers the tuple types by name, so renaming one breaks the cache of an upgraded install.
 """
 
 import math
-from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-import numba
 import numpy as np
 from numpy import ndarray
 
+from mse._projection.compiling import compiled, inner
+
 LANES = 128
 MOST_ITERATIONS = 500
+TOLERANCE = 1e-14
 
 
 class Fishery(NamedTuple):
@@ -26,6 +28,8 @@ class Fishery(NamedTuple):
     ssb_weights: ndarray  # and after it.
     fleet_share: ndarray
     fleet_order: ndarray
+    ratio: ndarray  # (stock, fleet): the mean F of each stock, relative within a fleet.
+    varying: ndarray  # (n, 2): the (stock, fleet) pairs whose ratio is drawn each year.
     ages: int
     plus_group: bool
     baranov: bool
@@ -42,7 +46,7 @@ class Outcome(NamedTuple):
     next_ssb: ndarray
 
 
-class _Work(NamedTuple):
+class Work(NamedTuple):
     """Scratch space for one block. The last axis is the lane."""
 
     wanted: ndarray  # (fleet)
@@ -51,44 +55,62 @@ class _Work(NamedTuple):
     fishing: ndarray  # (stock, fleet)
     fish: ndarray  # (stock, cell)
     rate: ndarray  # (stock, cell)
-    peak: ndarray  # (stock, 1)
-    sums: ndarray  # (stock, row)
+    peak: ndarray  # (stock)
+    sums: ndarray  # (row)
     lane: ndarray
+    highest: ndarray  # The peak over all stocks.
+    moving: ndarray
+    room: ndarray  # (stock), for one lane.
+    full: ndarray
+    half: ndarray  # exp(−M/2), and the selected weight times that.
+    pope_weight: ndarray
+
+    @classmethod
+    def of(cls, fishery: Fishery) -> "Work":
+        stocks, fleets, cells = fishery.selected_weight.shape
+        rows = max(fishery.start_weights.shape[1], fishery.mid_weights.shape[1], 1)
+        shapes = [
+            (fleets,),
+            *[(stocks, fleets)] * 3,
+            *[(stocks, cells)] * 2,
+            (stocks,),
+            (rows,),
+            (),
+            (),
+            (),
+        ]
+        half = np.exp(-fishery.mortality / 2)
+        others = (
+            np.zeros(stocks),
+            np.zeros(stocks, bool),
+            half,
+            fishery.selected_weight * half[:, None],
+        )
+        work = cls._make([*(aligned(*shape, LANES) for shape in shapes), *others])
+        work.ratio[:] = fishery.ratio[..., None]
+        return work
 
 
-def _compiled(function: Callable[..., Any]) -> Any:
-    options: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}}
-    try:  # Numba keeps its cache in the user's cache folder if the install is read-only.
-        return numba.njit(cache=True, **options)(function)
-    except RuntimeError:  # Neither place can be written to.
-        return numba.njit(**options)(function)
+def aligned(*shape: int) -> ndarray:
+    """Zeros that start on a cache line, so that no vector load straddles two."""
+    spare = np.zeros(math.prod(shape) + 8)
+    first = -spare.ctypes.data % 64 // 8
+    return spare[first : first - 8].reshape(shape)
 
 
-@_compiled
+@compiled
 def advance(
     fishery: Fishery,
     numbers: ndarray,  # (block, stock, cell, lane), changed in place
     recruits: ndarray,  # (stock, replicate), of each sex
     target: ndarray,  # (replicate)
-    ratio: ndarray,  # (stock, fleet, replicate): relative F
+    ratios: ndarray,  # (varying pair, replicate)
+    work: Work,
     out: Outcome,
 ) -> None:
-    stocks, fleets, cells = fishery.selected_weight.shape
-    rows = max(fishery.start_weights.shape[1], fishery.mid_weights.shape[1], 1)
-    work = _Work(
-        np.zeros((fleets, LANES)),
-        np.zeros((stocks, fleets, LANES)),
-        np.zeros((stocks, fleets, LANES)),
-        np.zeros((stocks, fleets, LANES)),
-        np.zeros((stocks, cells, LANES)),
-        np.zeros((stocks, cells, LANES)),
-        np.zeros((stocks, 1, LANES)),
-        np.zeros((stocks, rows, LANES)),
-        np.zeros(LANES),
-    )
     for block in range(len(numbers)):
         own, first = numbers[block], block * LANES
-        _load(fishery, own, recruits, target, ratio, first, work)
+        _load(fishery, own, recruits, target, ratios, first, work)
         _measure(fishery.start_weights, own, work.sums, out.at_start, first)
         if fishery.baranov:
             _fish_baranov(fishery, own, work)
@@ -100,99 +122,112 @@ def advance(
         _measure(fishery.ssb_weights, own, work.sums, out.next_ssb, first)
 
 
-@_compiled
+@inner
 def _load(
-    fishery: Fishery, numbers: ndarray, recruits: ndarray, target: ndarray, ratio: ndarray,
-    first: int, work: _Work,
+    fishery: Fishery, numbers: ndarray, recruits: ndarray, target: ndarray, ratios: ndarray,
+    first: int, work: Work,
 ) -> None:  # fmt: skip
-    start = np.uint64(first)  # An unsigned index needs no wrap-around check, so loops vectorise.
-    for f in range(len(fishery.fleet_share)):
-        share = fishery.fleet_share[f]
+    # An unsigned index needs no check for wrapping around, so these loops vectorise.
+    for f, share in enumerate(fishery.fleet_share):
         for r in range(LANES):
-            work.wanted[f, r] = share * target[start + np.uint64(r)]
-        for s in range(len(numbers)):
-            for r in range(LANES):
-                work.ratio[s, f, r] = ratio[s, f, start + np.uint64(r)]
-    for s in range(len(numbers)):
+            work.wanted[f, r] = share * target[np.uint64(first + r)]
+    for pair in range(len(fishery.varying)):
+        s, f = fishery.varying[pair, 0], fishery.varying[pair, 1]
+        for r in range(LANES):
+            work.ratio[s, f, r] = ratios[pair, np.uint64(first + r)]
+    for stock in range(len(numbers)):
         for newborn in range(0, numbers.shape[1], fishery.ages):
             for r in range(LANES):
-                numbers[s, newborn, r] = recruits[s, start + np.uint64(r)]
+                numbers[stock, newborn, r] = recruits[stock, np.uint64(first + r)]
 
 
-@_compiled
-def _multiply(weights: ndarray, rows: ndarray, out: ndarray) -> None:
-    """out[s] = weights[s] @ rows[s]. Four rows are added at a time, and zeros are skipped."""
-    stocks, outer, inner = weights.shape
-    whole = inner - inner % 4
-    for s in range(stocks):
-        for i in range(outer):
-            for r in range(LANES):
-                out[s, i, r] = 0.0
-            for j in range(0, whole, 4):
-                a, b = weights[s, i, j], weights[s, i, j + 1]
-                c, d = weights[s, i, j + 2], weights[s, i, j + 3]
-                if a != 0 or b != 0 or c != 0 or d != 0:
-                    for r in range(LANES):
-                        half = out[s, i, r] + a * rows[s, j, r] + b * rows[s, j + 1, r]
-                        out[s, i, r] = half + c * rows[s, j + 2, r] + d * rows[s, j + 3, r]
-            for j in range(whole, inner):
-                a = weights[s, i, j]
-                if a != 0:
-                    for r in range(LANES):
-                        out[s, i, r] += a * rows[s, j, r]
-
-
-@_compiled
+@inner
 def _measure(weights: ndarray, fish: ndarray, sums: ndarray, out: ndarray, first: int) -> None:
-    _multiply(weights, fish, sums)
-    for s in range(weights.shape[0]):
-        for i in range(weights.shape[1]):
+    rows = weights.shape[1]
+    for s in range(len(weights) if rows else 0):
+        if rows == 1:  # BLAS is slow for a single row, and many of its weights are zero.
             for r in range(LANES):
-                out[s, i, np.uint64(first + r)] = sums[s, i, r]
+                sums[0, r] = 0.0
+            for c in range(weights.shape[2]):
+                weight = weights[s, 0, c]
+                for r in range(LANES if weight else 0):
+                    sums[0, r] += weight * fish[s, c, r]
+        else:
+            np.dot(weights[s], fish[s], sums[:rows])
+        for i in range(rows):
+            for r in range(LANES):
+                out[s, i, np.uint64(first + r)] = sums[i, r]
 
 
-@_compiled
-def _fish_pope(fishery: Fishery, numbers: ndarray, work: _Work) -> None:
+@inner
+def _fish_pope(fishery: Fishery, numbers: ndarray, work: Work) -> None:
     """The whole catch is taken at mid-year, from N·exp(−M/2)."""
-    for s in range(numbers.shape[0]):
-        for c in range(numbers.shape[1]):
-            half = math.exp(-fishery.mortality[s, c] / 2)
-            for r in range(LANES):
-                work.fish[s, c, r] = numbers[s, c, r] * half
-    _allocate(fishery, work)
+    _allocate(fishery, work.pope_weight, numbers, work)
+    for r in range(LANES):
+        if work.highest[r] > fishery.rate_limit:
+            _fleet_by_fleet(fishery, work, r)
 
 
-@_compiled
-def _fish_baranov(fishery: Fishery, numbers: ndarray, work: _Work) -> None:
+@inner
+def _fish_baranov(fishery: Fishery, numbers: ndarray, work: Work) -> None:
     """The catch is taken from N·(1 − exp(−Z))/Z. From Z = M, F rises to its fixed point.
 
-    A lane that has settled is left alone, so that no replicate depends on its neighbours.
+    A lane that has settled, or passed the limit, is left alone: none depends on its neighbours.
     """
-    work.rate[:] = 0.0
-    before, moving = np.zeros_like(work.fishing), np.ones(LANES, dtype=np.bool_)
+    fish, moving, change = work.fish, work.moving, work.lane
+    work.rate.fill(0.0)
+    fish.fill(0.0)
+    moving.fill(1.0)
     for _ in range(MOST_ITERATIONS):
+        change.fill(0.0)
         for s in range(numbers.shape[0]):
             for c in range(numbers.shape[1]):
                 mortality = fishery.mortality[s, c]
                 for r in range(LANES):
                     alive = numbers[s, c, r] * _mean_survival(mortality + work.rate[s, c, r])
-                    work.fish[s, c, r] = alive if moving[r] else work.fish[s, c, r]
-        _allocate(fishery, work)
-        moving[:] = False
-        for s in range(before.shape[0]):
-            for f in range(before.shape[1]):
-                for r in range(LANES):
-                    now = work.fishing[s, f, r]
-                    moving[r] |= abs(now - before[s, f, r]) > 1e-14 * now
-                    before[s, f, r] = now
-        if not moving.any():
+                    alive = alive if moving[r] else fish[s, c, r]
+                    change[r] = _larger(change[r], abs(alive - fish[s, c, r]) - TOLERANCE * alive)
+                    fish[s, c, r] = alive
+        for r in range(LANES):
+            moving[r] = change[r] > 0
+        _allocate(fishery, fishery.selected_weight, fish, work)
+        unsettled = 0.0
+        for r in range(LANES):
+            moving[r] *= work.highest[r] <= fishery.rate_limit
+            unsettled += moving[r]
+        if not unsettled:
+            break
+    for r in range(LANES):
+        if work.highest[r] > fishery.rate_limit:
+            _baranov_at_the_limit(fishery, numbers, work, r)
+
+
+@inner
+def _baranov_at_the_limit(fishery: Fishery, numbers: ndarray, work: Work, r: int) -> None:
+    stocks, fleets, cells = fishery.selected_weight.shape
+    for _ in range(MOST_ITERATIONS):
+        _fleet_by_fleet(fishery, work, r)
+        settled = True
+        for s in range(stocks):
+            for c in range(cells):
+                alive = numbers[s, c, r] * _mean_survival(
+                    fishery.mortality[s, c] + work.rate[s, c, r]
+                )
+                settled &= abs(alive - work.fish[s, c, r]) <= 10 * TOLERANCE * alive
+                work.fish[s, c, r] = alive
+            for f in range(fleets):
+                biomass = 0.0
+                for c in range(cells):
+                    biomass += fishery.selected_weight[s, f, c] * work.fish[s, c, r]
+                work.biomass[s, f, r] = biomass
+        if settled:
             break
 
 
 _SERIES = tuple(1 / math.factorial(n) for n in range(14, 0, -1))
 
 
-@numba.njit(inline="always")
+@inner
 def _mean_survival(z: float) -> float:
     """(1 − exp(−z))/z by a series at z/16 and four doublings: unlike exp, that vectorises."""
     z, share = z / 16, 0.0
@@ -203,50 +238,62 @@ def _mean_survival(z: float) -> float:
     return share
 
 
-@_compiled
-def _allocate(fishery: Fishery, work: _Work) -> None:
+@inner
+def _larger(a: float, b: float) -> float:
+    """One instruction; `max` takes more, to pass on a NaN."""
+    return a if a > b else b
+
+
+@inner
+def _allocate(fishery: Fishery, weights: ndarray, fish: ndarray, work: Work) -> None:
     """F[s] = ratio[s]·C / Σ ratio·B for each fleet (App.10.I.5), and the rate at age Σ F·S."""
     stocks, fleets, cells = fishery.selected_weight.shape
-    _multiply(fishery.selected_weight, work.fish, work.biomass)
+    for s in range(stocks):
+        np.dot(weights[s], fish[s], work.biomass[s])
     for f in range(fleets):
         for r in range(LANES):
             work.lane[r] = 1e-200
         for s in range(stocks):
             for r in range(LANES):
                 work.lane[r] += work.ratio[s, f, r] * work.biomass[s, f, r]
+        for r in range(LANES):
+            work.lane[r] = min(work.wanted[f, r] / work.lane[r], 1e100)
         for s in range(stocks):
             for r in range(LANES):
-                work.fishing[s, f, r] = work.ratio[s, f, r] * min(work.wanted[f, r] / work.lane[r], 1e100)
-    _multiply(fishery.selectivity, work.fishing, work.rate)
+                work.fishing[s, f, r] = work.ratio[s, f, r] * work.lane[r]
     for s in range(stocks):
+        np.dot(fishery.selectivity[s], work.fishing[s], work.rate[s])
         for r in range(LANES):
-            work.peak[s, 0, r] = 0.0
-        for c in range(cells):
+            work.peak[s, r] = 0.0
+        for c in range(0, cells, 2):
+            other = min(c + 1, cells - 1)
             for r in range(LANES):
-                work.peak[s, 0, r] = max(work.peak[s, 0, r], work.rate[s, c, r])
-    for s in range(stocks):
+                work.peak[s, r] = _larger(
+                    work.peak[s, r], _larger(work.rate[s, c, r], work.rate[s, other, r])
+                )
         for r in range(LANES):
-            if work.peak[s, 0, r] > fishery.rate_limit:
-                _fleet_by_fleet(fishery, work, r)
+            work.highest[r] = _larger(work.highest[r], work.peak[s, r]) if s else work.peak[s, r]
 
 
-@_compiled
-def _fleet_by_fleet(fishery: Fishery, work: _Work, r: int) -> None:
+@inner
+def _fleet_by_fleet(fishery: Fishery, work: Work, r: int) -> None:
     """Where the limit on exploitation binds, fleets fish in turn (App.10.I.10-20).
 
     Each takes what room the earlier ones left in every cohort. Catch that one stock cannot supply
     moves to the fleet's other stocks, and what none can supply is not caught.
     """
     stocks, _, cells = fishery.selected_weight.shape
-    limit, room, full = fishery.rate_limit, np.empty(stocks), np.empty(stocks, dtype=np.bool_)
-    work.rate[:, :, r] = 0.0
+    limit, room, full = fishery.rate_limit, work.room, work.full
+    for s in range(stocks):
+        for c in range(cells):
+            work.rate[s, c, r] = 0.0
     for f in fishery.fleet_order:
         for s in range(stocks):
             room[s], full[s] = 1e100, False
             for c in range(cells):
-                if fishery.selectivity[s, c, f] > 0:
-                    left = max(limit - work.rate[s, c, r], 0.0)
-                    room[s] = min(room[s], left / fishery.selectivity[s, c, f])
+                left = limit - work.rate[s, c, r]
+                if left < room[s] * fishery.selectivity[s, c, f]:
+                    room[s] = left / fishery.selectivity[s, c, f]
         for _ in range(stocks + 1):
             wanted, on_offer = work.wanted[f, r], 1e-200
             for s in range(stocks):
@@ -261,11 +308,13 @@ def _fleet_by_fleet(fishery: Fishery, work: _Work, r: int) -> None:
                 added = work.fishing[s, f, r] * fishery.selectivity[s, c, f]
                 work.rate[s, c, r] = min(work.rate[s, c, r] + added, limit)
     for s in range(stocks):
-        work.peak[s, 0, r] = work.rate[s, :, r].max()
+        work.peak[s, r] = 0.0
+        for c in range(cells):
+            work.peak[s, r] = _larger(work.peak[s, r], work.rate[s, c, r])
 
 
-@_compiled
-def _record_catch(work: _Work, out: Outcome, first: int) -> None:
+@inner
+def _record_catch(work: Work, out: Outcome, first: int) -> None:
     for s in range(work.fishing.shape[0]):
         for r in range(LANES):
             work.lane[r] = 0.0
@@ -274,25 +323,31 @@ def _record_catch(work: _Work, out: Outcome, first: int) -> None:
                 work.lane[r] += work.fishing[s, f, r] * work.biomass[s, f, r]
         for r in range(LANES):
             out.catch[s, 0, np.uint64(first + r)] = work.lane[r]
-            out.exploitation[s, 0, np.uint64(first + r)] = work.peak[s, 0, r]
+            out.exploitation[s, 0, np.uint64(first + r)] = work.peak[s, r]
 
 
-@_compiled
-def _survive_and_age(fishery: Fishery, numbers: ndarray, work: _Work) -> None:
+@inner
+def _survive_and_age(fishery: Fishery, numbers: ndarray, work: Work) -> None:
     """Leave the mid-year numbers in work.fish, and next year's in `numbers` (App.10.I.8-9)."""
-    fish, rate = work.fish, work.rate
+    fish, rate, left, ages = work.fish, work.rate, work.lane, fishery.ages
     for s in range(numbers.shape[0]):
         for c in range(numbers.shape[1] - 1, -1, -1):  # Oldest first: each moves into a free place.
-            oldest = c % fishery.ages == fishery.ages - 1
-            half, into = math.exp(-fishery.mortality[s, c] / 2), c if oldest else c + 1
-            stays = 1.0 if fishery.plus_group and c % fishery.ages == fishery.ages - 2 else 0.0
+            half, age = work.half[s, c], c % ages
             if fishery.baranov:
                 for r in range(LANES):
                     lasting = half * math.exp(-rate[s, c, r] / 2)
                     fish[s, c, r] = numbers[s, c, r] * lasting
-                    numbers[s, into, r] = stays * numbers[s, into, r] + fish[s, c, r] * lasting
+                    left[r] = fish[s, c, r] * lasting
             else:
                 for r in range(LANES):
-                    left = fish[s, c, r] * (1 - rate[s, c, r]) * half
-                    fish[s, c, r] *= 1 - rate[s, c, r] / 2
-                    numbers[s, into, r] = stays * numbers[s, into, r] + left
+                    on_offer = numbers[s, c, r] * half
+                    caught = on_offer * rate[s, c, r]
+                    fish[s, c, r] = on_offer - caught / 2
+                    left[r] = (on_offer - caught) * half
+            if age == ages - 2 and fishery.plus_group:
+                for r in range(LANES):
+                    numbers[s, c + 1, r] += left[r]
+            else:
+                into = c if age == ages - 1 else c + 1
+                for r in range(LANES):
+                    numbers[s, into, r] = left[r]

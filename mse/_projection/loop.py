@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from mse._projection.memory import keep_freed_memory
 from mse._projection.monitoring import Monitor
 from mse._projection.noise import Noise
 from mse._projection.population import Population
@@ -24,7 +25,11 @@ def project(
     setup: Setup, rule: Rule, noise: Noise, probe: bool = True, until: int | None = None
 ) -> Projected:
     """With `probe`, each decision is repeated on a few replicates to see that none are mixed."""
-    years, future = range(setup.years.start, until + 1 if until else setup.years.stop), setup.settings
+    keep_freed_memory()
+    years, future = (
+        range(setup.years.start, until + 1 if until else setup.years.stop),
+        setup.settings,
+    )
     count, flags = len(noise.replicates), dict[str, int]()
     out = {name: np.empty((len(years), len(setup.stocks), count)) for name in BY_STOCK}
     out |= {name: np.empty((len(years), count)) for name in ("tac", "cpue")}
@@ -48,7 +53,7 @@ def project(
         population.fish(step, tac[step])
         out["catch"][step], out["exploitation"][step] = population.catch, population.exploitation
         out["cpue"][step] = population.biomass(setup.cpue_rows)
-        monitor.sample(year, population)
+        monitor.sample(population)
 
     out["recruits"] *= setup.numbers.shape[1]
-    return Projected(out | {"index": monitor.values}, flags)
+    return Projected(out | {"index": monitor.all_indices()}, flags)

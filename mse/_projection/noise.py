@@ -1,29 +1,23 @@
-"""All the random numbers of a batch of replicates, drawn before any rule runs.
-
-A stream is keyed by the seed, the model, what it is for and a fixed run of replicates, and is
-drawn year by year. So replicate i gets the same numbers whatever else is run, and for however long.
-"""
+"""All the random numbers of a batch of replicates, drawn before any rule runs."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from mse._files import digest
 from mse._projection.kernel import LANES
 from mse._projection.setup import Setup
-
-STREAM_WIDTH = 500  # Replicates per generator. Changing it changes every result.
+from mse._projection.streams import Streams
 
 
 @dataclass(frozen=True)
 class Noise:
-    """Multipliers, with the replicate last. `ratio` is padded to whole blocks for the kernel."""
+    """Multipliers, with the replicate last. `ratios` is padded to whole blocks for the kernel."""
 
     replicates: range
-    initial: np.ndarray  # (stock, age)
-    recruitment: np.ndarray  # (year, stock)
-    ratio: np.ndarray  # (year, stock, fleet)
-    implementation: np.ndarray  # (year)
+    initial: np.ndarray  # (stock, uncertain age)
+    recruitment: np.ndarray  # (stock, year from the second)
+    ratios: np.ndarray  # (year, pair of stock and fleet whose ratio varies)
+    implementation: np.ndarray  # (year); one value for all replicates if it has no error.
     indices: list[np.ndarray]  # For each generated series: (year from its own_from).
 
 
@@ -31,67 +25,69 @@ def padded(count: int) -> int:
     return -(-count // LANES) * LANES
 
 
-class Streams:
-    def __init__(self, seed: int, model: str, replicates: range) -> None:
-        assert replicates.start % STREAM_WIDTH == 0
-        self.seed, self.model, self.replicates = seed, model, replicates
-
-    def draw(self, name: tuple[str, ...], rows: int, uniform: bool = False) -> np.ndarray:
-        key = int(digest([self.seed, self.model, *name])[:32], 16)
-        out, block = np.empty((rows, len(self.replicates))), np.empty((rows, STREAM_WIDTH))
-        for offset in range(0, len(self.replicates), STREAM_WIDTH):
-            generator = np.random.Generator(np.random.SFC64([key, self.replicates[offset]]))
-            (generator.random if uniform else generator.standard_normal)(out=block)
-            own = out[:, offset : offset + STREAM_WIDTH]
-            own[:] = block[:, : own.shape[1]]
-        return out
-
-    def errors(
-        self, name: tuple[str, ...], rows: int, sd: float, correlation: float = 0, last: float = 0
-    ) -> np.ndarray:
-        """ε[t] = ρ·ε[t−1] + √(1 − ρ²)·N(0, sd²), from the last fitted residual."""
-        errors = self.draw(name, rows) if sd else np.zeros((rows, len(self.replicates)))
-        errors *= sd * np.sqrt(1 - correlation**2)
-        previous: np.ndarray | float = last
-        for row in errors if correlation else ():
-            row += correlation * previous
-            previous = row
-        return errors
-
-    def truncated(self, name: tuple[str, ...], rows: int, mean: float, sd: float) -> np.ndarray:
-        """Normal, truncated at ±2 SD and at zero."""
-        from scipy.special import ndtr, ndtri
-
-        low, high = ndtr(max(-2.0, -mean / sd)), ndtr(2.0)
-        return np.maximum(mean + sd * ndtri(low + (high - low) * self.draw(name, rows, uniform=True)), 0)
-
-
 def draw_noise(setup: Setup, seed: int, replicates: range) -> Noise:
-    streams, future = Streams(seed, setup.stream, replicates), setup.settings
-    years, count, rho = len(setup.years), len(replicates), future.recruitment_correlation
-    initial = np.ones((len(setup.stocks), setup.fishery.ages, count))
-    recruitment = np.ones((years, len(setup.stocks), count))
+    streams, future = Streams(seed, setup.stream, replicates.start), setup.settings
+    stocks, years, count = len(setup.stocks), len(setup.years), len(replicates)
+
+    def lognormal(
+        name: tuple[str, ...], out: np.ndarray, sd: float, rho: float = 0, last: float = 0,
+        unbiased: bool = False,
+    ) -> np.ndarray:  # fmt: skip
+        """exp(ε), where ε[t] = ρ·ε[t−1] + √(1 − ρ²)·N(0, sd²) goes on from the `last` residual.
+
+        The median is 1, or with `unbiased` the mean.
+        """
+        streams.normal(
+            name, out, -(sd**2) / 2 if unbiased and not rho else 0, sd * np.sqrt(1 - rho**2)
+        )
+        if rho:
+            for year, row in enumerate(out):
+                row += rho * (out[year - 1] if year else last)
+            out -= unbiased * (sd**2 * (1 - rho ** (2 * np.arange(1, len(out) + 1))) / 2)[:, None]
+        return np.exp(out, out=out)
+
+    # The first year's recruits are part of the initial numbers (App.10.I.1).
+    initial, recruitment = (
+        np.empty((stocks, rows, count)) for rows in (future.uncertain_ages, years - 1)
+    )
+    rho = future.recruitment_correlation
     for s, (stock, sd) in enumerate(zip(setup.stocks, setup.recruitment_sd, strict=True)):
-        young = streams.errors(("initial numbers", stock), future.uncertain_ages, sd)
-        initial[s, : len(young)] = np.exp(young)  # A median of 1, as in App.10.I.1.
-        # The first year's recruits are part of the initial numbers.
-        errors = streams.errors(("recruitment", stock), years - 1, sd, rho, rho * setup.last_residual[s])
-        errors -= (sd**2 * (1 - rho ** (2 * np.arange(1, years))) / 2)[:, None]  # A mean of 1.
-        np.exp(errors, out=recruitment[1:, s])
+        lognormal(("initial numbers", stock), initial[s], sd)
+        lognormal(
+            ("recruitment", stock),
+            recruitment[s],
+            sd,
+            rho,
+            rho * setup.last_residual[s],
+            unbiased=True,
+        )
 
-    ratio = np.empty((years, *setup.ratio_mean.shape, padded(count)))
-    ratio[:] = setup.ratio_mean[..., None]
-    for s, f in np.argwhere(setup.ratio_sd > 0):
-        name = ("F ratio", setup.fleets[f], setup.stocks[s])
-        ratio[:, s, f, :count] = streams.truncated(name, years, setup.ratio_mean[s, f], setup.ratio_sd[s, f])
+    ratios, drawn = (
+        np.empty((years, len(setup.fishery.varying), padded(count))),
+        np.empty((years, padded(count))),
+    )
+    for pair, (s, f) in enumerate(setup.fishery.varying):
+        mean, sd = setup.fishery.ratio[s, f], setup.ratio_sd[s, f]
+        streams.normal(
+            ("F ratio", setup.fleets[f], setup.stocks[s]), drawn, mean, sd, (max(-2, -mean / sd), 2)
+        )
+        np.maximum(drawn, 0, out=ratios[:, pair])
 
-    sd = future.implementation_sd
-    implementation = future.catch_factor * np.exp(streams.errors(("catch",), years, sd) - sd**2 / 2)
+    implementation = np.full((years, 1), future.catch_factor)
+    if sd := future.implementation_sd:
+        implementation = implementation * lognormal(
+            ("catch",), np.empty((years, count)), sd, unbiased=True
+        )
+
+    errors = np.empty((len(setup.generated), len(setup.index_years), count))
     indices = [
-        np.exp(streams.errors(
-            ("index", series.past.series, series.past.stock), len(series.scale),
-            series.sigma, series.correlation, series.last_error,
-        ))
-        for series in setup.generated
-    ]  # fmt: skip
-    return Noise(replicates, initial, recruitment, ratio, implementation, indices)
+        lognormal(
+            ("index", s.past.series, s.past.stock),
+            out[: len(s.scale)],
+            s.sigma,
+            s.correlation,
+            s.last_error,
+        )
+        for s, out in zip(setup.generated, errors, strict=True)
+    ]
+    return Noise(replicates, initial, recruitment, ratios, implementation, indices)

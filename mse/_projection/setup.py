@@ -1,6 +1,6 @@
 """A conditioned model and its [projection] settings, arranged for the closed loop."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from functools import cached_property
 from typing import Any
 
@@ -36,12 +36,20 @@ class Setup:
     recruitment_sd: np.ndarray
     last_residual: np.ndarray
     capacity: np.ndarray  # By year: K over its present value.
-    ratio_mean: np.ndarray  # (stock, fleet)
-    ratio_sd: np.ndarray
+    ratio_sd: np.ndarray  # (stock, fleet)
     series: list[FutureSeries]
     cpue_rows: list[tuple[int, int]]
     past: dict[str, np.ndarray]  # By the names of the trajectories.
     reference: dict[str, np.ndarray]
+
+    @cached_property
+    def plans(self) -> dict[str, Any]:
+        """Where `mse.parts` keeps the sums that it has planned for this model's data."""
+        return {}
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Cached values are neither sent to workers nor hashed."""
+        return {field.name: getattr(self, field.name) for field in fields(self)}
 
     @property
     def decision_years(self) -> range:
@@ -93,6 +101,7 @@ def arranged(om: OperatingModel, fit: xr.Dataset) -> Setup:
         cells((a["spawning_weight"] * female)[:, None]),
         shares,
         np.array([fleets.index(fleet) for fleet in future.fleet_order or fleets], dtype=np.int64),
+        ratio_mean, np.argwhere(ratio_sd > 0).astype(np.int64, order="C"),
         model.max_age + 1, model.plus_group, baranov, rate_limit(baranov),
     )  # fmt: skip
     past_tac = catch.sum(axis=(1, 2))
@@ -113,7 +122,6 @@ def arranged(om: OperatingModel, fit: xr.Dataset) -> Setup:
         recruitment_sd=_recruitment_sd(om, a["residual"]),
         last_residual=np.nan_to_num(a["residual"][-1]),
         capacity=_capacity(future, years),
-        ratio_mean=ratio_mean,
         ratio_sd=ratio_sd,
         series=series,
         cpue_rows=cpue_rows,
@@ -128,7 +136,9 @@ def arranged(om: OperatingModel, fit: xr.Dataset) -> Setup:
     )
 
 
-def _recent(model: BaseDefinition, years: tuple[int, int] | None, by_year: np.ndarray) -> np.ndarray:
+def _recent(
+    model: BaseDefinition, years: tuple[int, int] | None, by_year: np.ndarray
+) -> np.ndarray:
     first, last = years or (model.last_year - 4, model.last_year)
     return by_year[max(first - model.first_year, 0) : last - model.first_year + 1]
 
@@ -141,7 +151,9 @@ def _fleet_shares(model: BaseDefinition, fleets: list[str], catch: np.ndarray) -
         places = [fleets.index(name) for name in names]
         fished = recent[recent[:, places].any(axis=1)][:, places]
         if len(places) > 1 and share > 0 and not len(fished):
-            raise InputError(f"key projection.split_years: no catch by {', '.join(names)} to split by")
+            raise InputError(
+                f"key projection.split_years: no catch by {', '.join(names)} to split by"
+            )
         split = (fished / fished.sum(axis=1, keepdims=True)).mean(axis=0) if len(fished) else 1.0
         shares[places] = share * split
     return shares / shares.sum()
@@ -156,7 +168,7 @@ def _f_ratios(
     for f, fleet in enumerate(fleets):
         takes = np.array([stock in model.fleets[fleet].selectivity for stock in model.stocks])
         fished = recent[recent[:, :, f].any(axis=1), :, f]
-        steady = np.flatnonzero(fished.all(axis=0)) if len(fished) else []
+        steady = np.flatnonzero(fished.all(axis=0) & fished.any(axis=0))
         if takes.sum() == 1 or shares[f] == 0:
             mean[:, f] = takes
         elif len(steady) == 0:
@@ -175,9 +187,13 @@ def _recruitment_sd(om: OperatingModel, residual: np.ndarray) -> np.ndarray:
         return np.full(len(model.stocks), future.recruitment_sd)
     if isinstance(model, GivenModel):
         return np.array([stock.recruitment.sd for stock in model.stocks.values()])
-    window = _recent(model, future.recruitment_years or (model.first_year, model.last_year), residual)
+    window = _recent(
+        model, future.recruitment_years or (model.first_year, model.last_year), residual
+    )
     if (np.isfinite(window).sum(axis=0) < 2).any():
-        raise InputError("key projection.recruitment_sd: needed, as too few residuals were estimated")
+        raise InputError(
+            "key projection.recruitment_sd: needed, as too few residuals were estimated"
+        )
     return np.nanstd(window, axis=0, ddof=1)
 
 

@@ -61,7 +61,9 @@ def future_series(
         index, key = model.indices[past.series], f"key projection.indices.{past.series}"
         settings = model.projection.index(past.series, is_survey=not index.fleet)
         if settings.generate and getattr(index, "effort", None):
-            raise InputError(f"{key}: an index with `effort` cannot be projected; set generate = false")
+            raise InputError(
+                f"{key}: an index with `effort` cannot be projected; set generate = false"
+            )
         gear = settings.gear or past.gear[-1]
         known = {name: q for name, q in zip(gears, fit["index_q"][i], strict=True) if q > 0}
         if (gear or "") not in known:
@@ -70,7 +72,9 @@ def future_series(
 
         real = (getattr(index, "last_year", None) or model.last_year) - model.first_year + 1
         ahead, own_from = np.array(years), model.first_year + real
-        taken = ~np.isin(ahead, settings.missing) & ((ahead - model.last_year) % settings.interval == 0)
+        taken = ~np.isin(ahead, settings.missing) & (
+            (ahead - model.last_year) % settings.interval == 0
+        )
         taken &= ~(settings.stopped & (ahead >= first_rule_year))
         weights = fit["index_weight"][i, gears.index(gear or "")] * settings.generate
         drift = (1 + settings.drift) ** (ahead - model.last_year)
@@ -87,7 +91,8 @@ def future_series(
                 correlation=settings.correlation,
                 last_error=float(np.nan_to_num(np.log(past.value[real - 1] / expected[real - 1]))),
                 scale=np.concatenate([expected[real:], q * drift]),
-                taken=np.concatenate([np.ones(len(expected) - real, bool), taken]) & settings.generate,
+                taken=np.concatenate([np.ones(len(expected) - real, bool), taken])
+                & settings.generate,
                 gear=past.gear[real:] + [gear] * len(years),
                 gear_factor={name: other / q for name, other in known.items()},
             )

@@ -21,7 +21,11 @@ def decimals(statistic: Statistic, values: list[float]) -> int:
         return 0
     if statistic.is_chance or largest == 0:
         return 3
-    return max(3 - math.floor(math.log10(largest)), 0) if largest >= 10 else max(3, 1 - math.floor(math.log10(largest)))
+    return (
+        max(3 - math.floor(math.log10(largest)), 0)
+        if largest >= 10
+        else max(3, 1 - math.floor(math.log10(largest)))
+    )
 
 
 def digits_by_statistic(performance: Performance) -> dict[str, int]:
@@ -46,7 +50,9 @@ def formatted(performance: Performance, group: str) -> pd.DataFrame:
             return "not run"
         text = "none" if math.isnan(estimate.value) else f"{estimate.value:.{digits[name]}f}"
         is_year = performance.trial.statistics[name].summary == "recovery"
-        error = "" if math.isnan(estimate.mc_se) else f" ±{estimate.mc_se:.{digits[name] + is_year}f}"
+        error = (
+            "" if math.isnan(estimate.mc_se) else f" ±{estimate.mc_se:.{digits[name] + is_year}f}"
+        )
         return text + error + (f" {MISS}" if performance.missed(on, rule, name) else "")
 
     columns = performance.columns(group)
@@ -57,7 +63,14 @@ def formatted(performance: Performance, group: str) -> pd.DataFrame:
 
 def numbers(performance: Performance) -> pd.DataFrame:
     rows = [
-        (column.group, rule, column.statistic, found.value, found.mc_se, "; ".join(performance.missed(*key)))
+        (
+            column.group,
+            rule,
+            column.statistic,
+            found.value,
+            found.mc_se,
+            "; ".join(performance.missed(*key)),
+        )
         for group in shown_groups(performance)
         for rule in performance.results.rules_on(group)
         for column in performance.columns(group)
@@ -66,8 +79,13 @@ def numbers(performance: Performance) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=["om", "cmp", "statistic", "value", "mc_se", "missed"])
 
 
-def as_markdown(performance: Performance, decisions: dict[str, pd.DataFrame], table: pd.DataFrame) -> str:
-    parts = [markdown(shown.rename(columns={"rule": f"rule, on {group}"})) for group, shown in decisions.items()]
+def as_markdown(
+    performance: Performance, decisions: dict[str, pd.DataFrame], table: pd.DataFrame
+) -> str:
+    parts = [
+        markdown(shown.rename(columns={"rule": f"rule, on {group}"}))
+        for group, shown in decisions.items()
+    ]
     whole = markdown(table[table["om"].isin(list(performance.results.asked))])
     return "\n".join(["# Decision table\n", *parts, KEY + "\n", "# All statistics\n", whole])
 

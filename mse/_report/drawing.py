@@ -40,7 +40,11 @@ def draw(chart: Chart) -> Figure:
     left = 0.3 + LETTER * max(len(_short(row)) for row in rows) if rows else 0.85
     gap = 0.4 if rows else 0.85
     panel_width = (WIDTH - left - 0.3 - gap * (columns - 1)) / columns
-    panel_height = max(0.9, 0.19 * len(rows), 0.085 * marks) + 0.1 if rows else min(0.62 * panel_width + 0.3, 4.2)
+    panel_height = (
+        max(0.9, 0.19 * len(rows), 0.085 * marks) + 0.1
+        if rows
+        else min(0.62 * panel_width + 0.3, 4.2)
+    )
     titles = [_text(panel.title, int(panel_width / LETTER) + 2) for panel in chart.panels]
     between = 0.62 + LINE * max(title.count("\n") + 1 for title in titles)
 
@@ -56,15 +60,30 @@ def draw(chart: Chart) -> Figure:
     figure.text(0.015, 1 - 0.12 / height, heading, va="top", size=12, weight="bold")
     figure.text(0.015, 1 - caption_at / height, caption, va="top", size=9, color="#444444")
     if labels:
-        handles = [Line2D([], [], color=s.colour, marker=s.marker, markersize=5) for s in chart.legend.values()]
+        handles = [
+            Line2D([], [], color=s.colour, marker=s.marker, markersize=5)
+            for s in chart.legend.values()
+        ]
         figure.legend(
-            handles, list(map(_text, labels)), loc="upper left", ncols=across, frameon=False, fontsize=9,
-            bbox_to_anchor=(0.01, 1 - legend_at / height), borderaxespad=0, columnspacing=1.2,
-        )  # fmt: skip
+            handles,
+            list(map(_text, labels)),
+            loc="upper left",
+            ncols=across,
+            frameon=False,
+            fontsize=9,
+            bbox_to_anchor=(0.01, 1 - legend_at / height),
+            borderaxespad=0,
+            columnspacing=1.2,
+        )
     for place, (panel, title) in enumerate(zip(chart.panels, titles, strict=True)):
         line, column = divmod(place, columns)
-        x, y = left + column * (panel_width + gap), top + line * (panel_height + between) + panel_height
-        axes = figure.add_axes((x / WIDTH, 1 - y / height, panel_width / WIDTH, panel_height / height))
+        x, y = (
+            left + column * (panel_width + gap),
+            top + line * (panel_height + between) + panel_height,
+        )
+        axes = figure.add_axes(
+            (x / WIDTH, 1 - y / height, panel_width / WIDTH, panel_height / height)
+        )
         axes.set_title(title, size=9.5, loc="left", y=1)
         _draw_panel(axes, panel, label_rows=column == 0, ticks=max(2, int(panel_width / 0.7)))
     return figure
@@ -76,7 +95,9 @@ def _draw_panel(axes: Axes, panel: Panel, label_rows: bool, ticks: int) -> None:
         _draw_layer(axes, layer, panel, rows)
     axes.spines[["top", "right"]].set_visible(False)
     axes.tick_params(labelsize=8.5)
-    axes.xaxis.set_major_locator(MaxNLocator(min(ticks, 7), integer=panel.whole_x, steps=[1, 2, 5, 10], min_n_ticks=2))
+    axes.xaxis.set_major_locator(
+        MaxNLocator(min(ticks, 7), integer=panel.whole_x, steps=[1, 2, 5, 10], min_n_ticks=2)
+    )
     axes.yaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
     axes.ticklabel_format(useOffset=False, scilimits=(-4, 6))
     axes.set_xlabel(_text(panel.xlabel), size=9)
@@ -104,7 +125,9 @@ def _draw_layer(axes: Axes, layer: Layer, panel: Panel, rows: list[str]) -> None
         case "line":
             axes.plot(layer.x, layer.y, marker="." if len(layer.x) == 1 else None, **pen)
         case "band":
-            axes.fill_between(layer.x, layer.low, layer.high, color=colour, alpha=layer.alpha, linewidth=0)
+            axes.fill_between(
+                layer.x, layer.low, layer.high, color=colour, alpha=layer.alpha, linewidth=0
+            )
         case "hline":
             axes.axhline(layer.y[0], **pen)
         case "vline":
@@ -113,11 +136,24 @@ def _draw_layer(axes: Axes, layer: Layer, panel: Panel, rows: list[str]) -> None
             if len(layer.low):
                 axes.vlines(layer.x, layer.low, layer.high, color=colour, linewidth=0.8)
             sizes = layer.sizes if len(layer.sizes) else 14 * layer.width
-            axes.scatter(layer.x, layer.y, sizes, color=colour, marker=marker, alpha=layer.alpha, linewidths=0, zorder=3)
+            axes.scatter(
+                layer.x,
+                layer.y,
+                sizes,
+                color=colour,
+                marker=marker,
+                alpha=layer.alpha,
+                linewidths=0,
+                zorder=3,
+            )
         case "interval":
-            sharing = [other for other in panel.layers if other.rows and other.rows[0] == layer.rows[0]]
+            sharing = [
+                other for other in panel.layers if other.rows and other.rows[0] == layer.rows[0]
+            ]
             place = [other is layer for other in sharing].index(True)
-            y = np.array([rows.index(row) for row in layer.rows]) + 0.9 * ((place + 0.5) / len(sharing) - 0.5)
+            y = np.array([rows.index(row) for row in layer.rows]) + 0.9 * (
+                (place + 0.5) / len(sharing) - 0.5
+            )
             gaps = y * np.nan  # One line with gaps draws much faster than a collection.
             axes.plot(np.column_stack([layer.low, layer.high, gaps]).ravel(), y.repeat(3), **pen)
             axes.plot(layer.x, y, color=colour, marker=marker, linestyle="", markersize=4.5)

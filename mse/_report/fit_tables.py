@@ -16,7 +16,9 @@ def summary(fits: dict[str, xr.Dataset]) -> pd.DataFrame:
     for name, fit in fits.items():
         for stock in fit["stock"].values:
             own = fit.sel(stock=stock)
-            values = zip(own["quantity"].values, own["summary"].values, own["summary_se"].values, strict=True)
+            values = zip(
+                own["quantity"].values, own["summary"].values, own["summary_se"].values, strict=True
+            )
             rows += [(name, stock, *row) for row in values if not np.isnan(row[1])]
             if own["residual"].count() > 1:
                 rows.append((name, stock, "sigma_R", float(own["residual"].std(ddof=1)), np.nan))
@@ -38,7 +40,9 @@ def write_model(fit: xr.Dataset, folder: Path) -> None:
 
 def likelihood_differences(fits: dict[str, xr.Dataset]) -> pd.DataFrame:
     """−lnL of each model less that of the best, in total and by component."""
-    by_component = {name: likelihood(fit).groupby("component")["value"].sum() for name, fit in fits.items()}
+    by_component = {
+        name: likelihood(fit).groupby("component")["value"].sum() for name, fit in fits.items()
+    }
     table = pd.DataFrame(by_component).T.fillna(0.0)
     table.insert(0, "total", table.sum(axis=1))
     return (table - table.loc[table["total"].idxmin()]).rename_axis(index="om", columns=None)
@@ -49,5 +53,10 @@ def write_set(fits: dict[str, xr.Dataset], folder: Path) -> None:
     shown = table[["K", "h", "depletion", "B_over_BMSY", "MSY"]].loc[list(fits)]
     write_csv(shown.reset_index(), folder / "members.csv")
     record = ["objective", "largest_gradient", "starts", "starts_reached"]
-    search = pd.DataFrame([{key: fit.attrs[key] for key in record} for fit in fits.values()], index=list(fits))
-    write_csv(likelihood_differences(fits).join(search).reset_index(), folder / "likelihood_differences.csv")
+    search = pd.DataFrame(
+        [{key: fit.attrs[key] for key in record} for fit in fits.values()], index=list(fits)
+    )
+    write_csv(
+        likelihood_differences(fits).join(search).reset_index(),
+        folder / "likelihood_differences.csv",
+    )

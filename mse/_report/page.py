@@ -19,7 +19,10 @@ from mse._report.trajectory_charts import TrajectoryCharts, rule_styles
 
 
 def charts_of(performance: Performance, group: str) -> list[Chart]:
-    over_time, by_statistic = TrajectoryCharts(performance.results, group), StatisticCharts(performance, group)
+    over_time, by_statistic = (
+        TrajectoryCharts(performance.results, group),
+        StatisticCharts(performance, group),
+    )
     is_set = len(performance.results.groups[group]) > 1
     return [
         by_statistic.trade_off(),
@@ -42,9 +45,12 @@ def write_page(performance: Performance, folder: Path) -> None:
     digits, rules = decision.digits_by_statistic(performance), list(results.rules)
     assets = files("mse._report") / "assets"
     template, style, script = (
-        (assets / name).read_text(encoding="utf-8") for name in ("report.html", "report.css", "report.js")
+        (assets / name).read_text(encoding="utf-8")
+        for name in ("report.html", "report.css", "report.js")
     )
-    environment = jinja2.Environment(autoescape=True, trim_blocks=True, undefined=jinja2.StrictUndefined)
+    environment = jinja2.Environment(
+        autoescape=True, trim_blocks=True, undefined=jinja2.StrictUndefined
+    )
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
     page = environment.from_string(template).render(
         title=trial.description or "Comparison of rules",
@@ -52,11 +58,21 @@ def write_page(performance: Performance, folder: Path) -> None:
         script=script,
         runs=[run.record for run in results.runs],
         groups=[_group(performance, group, digits) for group in results.groups],
-        rules=[{"name": name, "colour": s.colour} | results.rules[name] for name, s in rule_styles(results).items()],
-        statistics=[(n, units_of(s, results.units), explained(s, trial.periods)) for n, s in trial.statistics.items()],
+        rules=[
+            {"name": name, "colour": s.colour} | results.rules[name]
+            for name, s in rule_styles(results).items()
+        ],
+        statistics=[
+            (n, units_of(s, results.units), explained(s, trial.periods))
+            for n, s in trial.statistics.items()
+        ],
         objectives=[_objective(name, goal) for name, goal in trial.objectives.items()],
         models=results.models,
-        assumed=list(dict.fromkeys(text for model in results.models.values() for text in model["assumed"].values())),
+        assumed=list(
+            dict.fromkeys(
+                text for model in results.models.values() for text in model["assumed"].values()
+            )
+        ),
         flags=list(decision.flag_lines(results)),
         data=as_json(
             {
@@ -71,8 +87,13 @@ def write_page(performance: Performance, folder: Path) -> None:
 
 
 def _objective(name: str, goal: Any) -> str:
-    relation, level = ("at least", goal.at_least) if goal.at_most is None else ("at most", goal.at_most)
-    return f"{name}: {goal.statistic} {relation} {level if isinstance(level, str) else f'{level:g}'}. {goal.description}"
+    relation, level = (
+        ("at least", goal.at_least) if goal.at_most is None else ("at most", goal.at_most)
+    )
+    return (
+        f"{name}: {goal.statistic} {relation} "
+        f"{level if isinstance(level, str) else f'{level:g}'}. {goal.description}"
+    )
 
 
 def _group(performance: Performance, group: str, digits: dict[str, int]) -> dict[str, Any]:
@@ -93,13 +114,18 @@ def _group(performance: Performance, group: str, digits: dict[str, int]) -> dict
         "size": len(performance.results.groups[group]),
         "columns": columns,
         "decision": {rule: [cell(rule, column) for column in columns] for rule in rules},
-        "all": {n: {rule: cell(rule, Column(n, group)) for rule in rules} for n in performance.trial.statistics},
+        "all": {
+            n: {rule: cell(rule, Column(n, group)) for rule in rules}
+            for n in performance.trial.statistics
+        },
     }
 
 
 def _differences(performance: Performance, group: str, rules: list[str]) -> dict[str, Any]:
     """Keyed by the places of the two rules, as "first,second"."""
     return {
-        f"{rules.index(a)},{rules.index(b)}": [performance.difference(group, a, b, name) for name in performance.trial.statistics]
+        f"{rules.index(a)},{rules.index(b)}": [
+            performance.difference(group, a, b, name) for name in performance.trial.statistics
+        ]
         for a, b in combinations(performance.results.rules_on(group), 2)
     }

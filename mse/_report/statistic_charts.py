@@ -27,7 +27,9 @@ class StatisticCharts:
     def __init__(self, performance: Performance, group: str) -> None:
         self.performance, self.group, self.results = performance, group, performance.results
         self.statistics = performance.trial.statistics
-        self.styles = {r: s for r, s in rule_styles(self.results).items() if r in self.results.rules_on(group)}
+        self.styles = {
+            r: s for r, s in rule_styles(self.results).items() if r in self.results.rules_on(group)
+        }
 
     def _objectives(self, name: str) -> list[float]:
         first_rule, levels = next(iter(self.styles)), []
@@ -35,7 +37,11 @@ class StatisticCharts:
             level = goal.at_least if goal.at_most is None else goal.at_most
             if goal.statistic == name and level is not None:
                 by_name = isinstance(level, str)
-                levels.append(self.performance.estimates[self.group, first_rule, str(level)].value if by_name else float(level))
+                levels.append(
+                    self.performance.estimates[self.group, first_rule, str(level)].value
+                    if by_name
+                    else float(level)
+                )
         return levels
 
     def _interval(self, name: str, rule: str, rows: dict[str, str]) -> Layer:
@@ -50,18 +56,36 @@ class StatisticCharts:
                 high = self.results.frame.years[-1]
             bars.append((low, middle, high))
         lows, middles, highs = map(list, zip(*bars, strict=True))
-        return Layer("interval", middles, low=lows, high=highs, rows=list(rows), style=self.styles[rule], rule=rule)
+        return Layer(
+            "interval",
+            middles,
+            low=lows,
+            high=highs,
+            rows=list(rows),
+            style=self.styles[rule],
+            rule=rule,
+        )
 
     def _panel(self, name: str, layers: list[Layer]) -> Panel:
         units = units_of(self.statistics[name], self.results.units)
-        return Panel(name, [*map(vline, self._objectives(name)), *layers], units, whole_x=units == "year")
+        return Panel(
+            name, [*map(vline, self._objectives(name)), *layers], units, whole_x=units == "year"
+        )
 
     def intervals(self) -> Chart:
         panels = [
-            self._panel(name, [self._interval(name, rule, {rule: self.group}) for rule in self.styles])
+            self._panel(
+                name, [self._interval(name, rule, {rule: self.group}) for rule in self.styles]
+            )
             for name in self.statistics
         ]
-        return Chart(f"intervals_{self.group}", f"Each statistic by rule on {self.group}", INTERVALS, panels, columns=4)
+        return Chart(
+            f"intervals_{self.group}",
+            f"Each statistic by rule on {self.group}",
+            INTERVALS,
+            panels,
+            columns=4,
+        )
 
     def intervals_by_model(self) -> Chart:
         rows = {om: om for om in self.results.groups[self.group]}
@@ -83,8 +107,21 @@ class StatisticCharts:
         for rule, style in self.styles.items():
             x, y = (self.performance.estimates[self.group, rule, name] for name in (across, up))
             low, high = [y.value - 2 * y.mc_se], [y.value + 2 * y.mc_se]
-            layers.append(Layer("points", [x.value], [y.value], low, high, style=style, rule=rule, width=4))
-        labels = [with_units(n, units_of(self.statistics[n], self.results.units)) for n in (across, up)]
-        caption = "Headline values. Whiskers are two Monte Carlo errors, and dashes mark objectives."
+            layers.append(
+                Layer("points", [x.value], [y.value], low, high, style=style, rule=rule, width=4)
+            )
+        labels = [
+            with_units(n, units_of(self.statistics[n], self.results.units)) for n in (across, up)
+        ]
+        caption = (
+            "Headline values. Whiskers are two Monte Carlo errors, and dashes mark objectives."
+        )
         title = f"Catch against risk on {self.group}"
-        return Chart(f"trade_off_{self.group}", title, caption, [Panel("", layers, labels[0], labels[1])], 1, self.styles)
+        return Chart(
+            f"trade_off_{self.group}",
+            title,
+            caption,
+            [Panel("", layers, labels[0], labels[1])],
+            1,
+            self.styles,
+        )

@@ -44,7 +44,9 @@ def write_xlsx(sheets: dict[str, pd.DataFrame], path: Path) -> None:
                     sheet.cell(r, c, value)
         for heading in sheet[1]:
             heading.font = Font(bold=True)
-            sheet.column_dimensions[heading.column_letter].width = max(16, len(str(heading.value)) + 2)
+            sheet.column_dimensions[heading.column_letter].width = max(
+                16, len(str(heading.value)) + 2
+            )
         sheet.freeze_panes = "A2"
     with replacing(path) as scratch:
         book.save(scratch)

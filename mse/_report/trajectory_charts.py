@@ -28,7 +28,10 @@ def with_units(label: str, units: str) -> str:
 
 
 def band_layers(years: range, bands: np.ndarray, style: Style) -> list[Layer]:
-    shaded = [Layer("band", years, low=bands[i], high=bands[-1 - i], style=style, alpha=0.16) for i in range(MEDIAN)]
+    shaded = [
+        Layer("band", years, low=bands[i], high=bands[-1 - i], style=style, alpha=0.16)
+        for i in range(MEDIAN)
+    ]
     return [*shaded, Layer("line", years, bands[MEDIAN], style=style, width=2.2)]
 
 
@@ -41,7 +44,9 @@ class _RuleOnGroup:
         runs = [source[0].trajectories(source[1], om, MOST_REPLICATES) for om in members]
         weights, frame = np.array(list(members.values())), results.frame
         start, end = frame.years[0], frame.years[-1]
-        self.past_years = range(max(runs[0].frame.past_years.start, start - max(35, len(frame.years))), start)
+        self.past_years = range(
+            max(runs[0].frame.past_years.start, start - max(35, len(frame.years))), start
+        )
         self.bands: dict[tuple[str, str | None], np.ndarray] = {}
         self.past: dict[tuple[str, str | None], np.ndarray] = {}
         self.worms: dict[tuple[str, str | None], list[np.ndarray]] = {}
@@ -50,30 +55,53 @@ class _RuleOnGroup:
             first = self.past_years.start if of in frame.past else start
             with np.errstate(divide="ignore", invalid="ignore"):
                 scales = [np.reshape(scale(run), (-1, 1)) for run in runs]
-                future = np.array([run.window(of, stock, start, end) / s for run, s in zip(runs, scales, strict=True)])
+                future = np.array(
+                    [
+                        run.window(of, stock, start, end) / s
+                        for run, s in zip(runs, scales, strict=True)
+                    ]
+                )
                 if first < start:
-                    past = [run.window(of, stock, first, start - 1)[0] / np.median(s) for run, s in zip(runs, scales, strict=True)]
+                    past = [
+                        run.window(of, stock, first, start - 1)[0] / np.median(s)
+                        for run, s in zip(runs, scales, strict=True)
+                    ]
                     self.past[name, stock] = _median(np.array(past), weights)
             self.bands[name, stock] = pooled_quantiles(future, weights, LEVELS)
-            picks = [(i * max(len(runs) // WORMS, 1) % len(runs), i % future.shape[1]) for i in range(WORMS)]
+            picks = [
+                (i * max(len(runs) // WORMS, 1) % len(runs), i % future.shape[1])
+                for i in range(WORMS)
+            ]
             self.worms[name, stock] = [future[pick].copy() for pick in picks]
 
         self.cpue_year = start - 1 if np.isfinite(frame.past["cpue"][-1]) else start
         add("tac", "tac", None)
-        add("cpue", "cpue", None, lambda run: run.window("cpue", None, self.cpue_year, self.cpue_year))
+        add(
+            "cpue",
+            "cpue",
+            None,
+            lambda run: run.window("cpue", None, self.cpue_year, self.cpue_year),
+        )
         for stock in frame.stocks:
             add("ssb", "ssb", stock)
             add("over start", "ssb", stock, _at(stock, start))
             add("over msy", "ssb", stock, _reference("B_MSY", stock))
             add("pressure", "exploitation", stock, _reference("exploitation_MSY", stock))
-        change = np.array([100 * relative_change(run.window("tac", None, start - 1, end)) for run in runs])
+        change = np.array(
+            [100 * relative_change(run.window("tac", None, start - 1, end)) for run in runs]
+        )
         self.bands["change", None] = pooled_quantiles(change, weights, LEVELS)
-        self.msy_ssb = {s: _median(np.array([[run.reference("B_MSY", s)] for run in runs]), weights)[0] for s in frame.stocks}
+        self.msy_ssb = {
+            s: _median(np.array([[run.reference("B_MSY", s)] for run in runs]), weights)[0]
+            for s in frame.stocks
+        }
 
     def history(self, name: str, stock: str | None, years: int = 1000) -> Layer:
         """Ends on the first projected median, so that past and future join."""
         values = np.append(self.past[name, stock], self.bands[name, stock][MEDIAN, 0])[-years - 1 :]
-        return Layer("line", range(self.past_years.stop + 1 - len(values), self.past_years.stop + 1), values)
+        return Layer(
+            "line", range(self.past_years.stop + 1 - len(values), self.past_years.stop + 1), values
+        )
 
 
 def _at(stock: str, year: int) -> Scale:
@@ -89,21 +117,28 @@ def _median(by_model: np.ndarray, weights: np.ndarray) -> np.ndarray:
     medians = []
     for column in by_model.T:
         order = np.argsort(column)[: np.isfinite(column).sum()]
-        medians.append(quantiles(column[order], weights[order], (0.5,))[0] if len(order) else np.nan)
+        medians.append(
+            quantiles(column[order], weights[order], (0.5,))[0] if len(order) else np.nan
+        )
     return np.array(medians)
 
 
 class TrajectoryCharts:
     def __init__(self, results: Results, group: str) -> None:
         self.group, self.frame, self.units = group, results.frame, results.units
-        self.styles = {r: s for r, s in rule_styles(results).items() if r in results.rules_on(group)}
+        self.styles = {
+            r: s for r, s in rule_styles(results).items() if r in results.rules_on(group)
+        }
         self._of = cache(lambda rule: _RuleOnGroup(results, group, rule))
 
     def worms(self, rule: str) -> Chart:
         own, years = self._of(rule), self.frame.years
 
         def panel(title: str, label: str, name: str, stock: str | None, *extra: Layer) -> Panel:
-            worms = [Layer("line", years, worm, style=Style("#000000"), width=0.6, alpha=0.7) for worm in own.worms[name, stock]]
+            worms = [
+                Layer("line", years, worm, style=Style("#000000"), width=0.6, alpha=0.7)
+                for worm in own.worms[name, stock]
+            ]
             bands = band_layers(years, own.bands[name, stock], self.styles[rule])
             layers = [*bands, *worms, own.history(name, stock), *extra]
             return Panel(title, layers, "Year", label, from_zero=True, whole_x=True)
@@ -111,11 +146,25 @@ class TrajectoryCharts:
         biomass = with_units("Female spawning biomass", self.units)
         panels = [
             panel("TAC, after past catches", with_units("TAC", self.units), "tac", None),
-            panel("CPUE, without observation error", f"CPUE ({own.cpue_year} = 1)", "cpue", None, hline(1)),
-            *(panel(stock, biomass, "ssb", stock, hline(own.msy_ssb[stock])) for stock in self.frame.stocks),
+            panel(
+                "CPUE, without observation error",
+                f"CPUE ({own.cpue_year} = 1)",
+                "cpue",
+                None,
+                hline(1),
+            ),
+            *(
+                panel(stock, biomass, "ssb", stock, hline(own.msy_ssb[stock]))
+                for stock in self.frame.stocks
+            ),
         ]
-        caption = f"{BANDS} Thin lines are single replicates, grey is the past, and dashes on biomass mark the median B_MSY."
-        return Chart(f"worm_{self.group}_{rule}", f"{rule} on {self.group}", caption, panels, rule=rule)
+        caption = (
+            f"{BANDS} Thin lines are single replicates, grey is the past, and "
+            "dashes on biomass mark the median B_MSY."
+        )
+        return Chart(
+            f"worm_{self.group}_{rule}", f"{rule} on {self.group}", caption, panels, rule=rule
+        )
 
     def overlay(self) -> Chart:
         years, first = self.frame.years, self._of(next(iter(self.styles)))
@@ -125,33 +174,73 @@ class TrajectoryCharts:
             for rule, style in self.styles.items():
                 bands = self._of(rule).bands[name, stock]
                 layers.append(Layer("line", years, bands[MEDIAN], style=style, rule=rule))
-                layers.append(Layer("line", years, bands[LOWER], style=style, rule=rule, dashed=True, width=1))
-                layers.append(Layer("points", years[-1:], bands[MEDIAN, -1:], style=style, rule=rule))
+                layers.append(
+                    Layer("line", years, bands[LOWER], style=style, rule=rule, dashed=True, width=1)
+                )
+                layers.append(
+                    Layer("points", years[-1:], bands[MEDIAN, -1:], style=style, rule=rule)
+                )
             return Panel(title, layers, "Year", label, from_zero=True, whole_x=True)
 
-        panels = [panel("TAC", with_units("TAC", self.units), "tac", None), panel("CPUE", f"CPUE ({first.cpue_year} = 1)", "cpue", None)]
+        panels = [
+            panel("TAC", with_units("TAC", self.units), "tac", None),
+            panel("CPUE", f"CPUE ({first.cpue_year} = 1)", "cpue", None),
+        ]
         for stock in self.frame.stocks:
-            panels += [panel(stock, f"B / B{years[0]}", "over start", stock), panel(stock, "B / B_MSY", "over msy", stock)]
-        caption = "Solid lines are medians and dashed lines lower 2.5%iles. B is female spawning biomass."
-        return Chart(f"overlay_{self.group}", f"Rules over time on {self.group}", caption, panels, legend=self.styles)
+            panels += [
+                panel(stock, f"B / B{years[0]}", "over start", stock),
+                panel(stock, "B / B_MSY", "over msy", stock),
+            ]
+        caption = (
+            "Solid lines are medians and dashed lines lower 2.5%iles. B is female spawning biomass."
+        )
+        return Chart(
+            f"overlay_{self.group}",
+            f"Rules over time on {self.group}",
+            caption,
+            panels,
+            legend=self.styles,
+        )
 
     def kobe(self) -> Chart:
         panels = []
         for stock in self.frame.stocks:
             layers = [hline(1), vline(1)]
             for rule, style in self.styles.items():
-                x, y = (self._of(rule).bands[name, stock][MEDIAN] for name in ("over msy", "pressure"))
+                x, y = (
+                    self._of(rule).bands[name, stock][MEDIAN] for name in ("over msy", "pressure")
+                )
                 layers.append(Layer("line", x, y, style=style, rule=rule, width=1))
                 layers.append(Layer("points", x[-1:], y[-1:], style=style, rule=rule, width=3))
             panels.append(Panel(stock, layers, "B / B_MSY", "Exploitation / that at MSY"))
         years = self.frame.years
-        caption = f"Yearly medians from {years[0]} to {years[-1]}, which has the marker. The lower right is safe on both counts."
-        return Chart(f"kobe_{self.group}", f"Kobe plot on {self.group}", caption, panels, legend=self.styles)
+        caption = (
+            f"Yearly medians from {years[0]} to {years[-1]}, which has the marker. "
+            "The lower right is safe on both counts."
+        )
+        return Chart(
+            f"kobe_{self.group}", f"Kobe plot on {self.group}", caption, panels, legend=self.styles
+        )
 
     def tac_change(self) -> Chart:
         panels = [
-            Panel(rule, [hline(0), *band_layers(self.frame.years, self._of(rule).bands["change", None], style)],
-                  "Year", "Change in TAC (%)", whole_x=True, rule=rule)
+            Panel(
+                rule,
+                [
+                    hline(0),
+                    *band_layers(self.frame.years, self._of(rule).bands["change", None], style),
+                ],
+                "Year",
+                "Change in TAC (%)",
+                whole_x=True,
+                rule=rule,
+            )
             for rule, style in self.styles.items()
-        ]  # fmt: skip
-        return Chart(f"tac_change_{self.group}", f"Yearly change in TAC on {self.group}", BANDS, panels, columns=4)
+        ]
+        return Chart(
+            f"tac_change_{self.group}",
+            f"Yearly change in TAC on {self.group}",
+            BANDS,
+            panels,
+            columns=4,
+        )

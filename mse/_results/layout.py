@@ -40,7 +40,9 @@ def bytes_per_replicate(experiment: Experiment) -> int:
 def create(file: Any, experiment: Experiment) -> None:
     setups, series = list(experiment.setups.values()), _series(experiment)
     past_years = max((setup.past_years for setup in setups), key=len)
-    gears = sorted({gear for s in setups for item in s.generated for gear in item.gear_factor} | {""})
+    gears = sorted(
+        {gear for s in setups for item in s.generated for gear in item.gear_factor} | {""}
+    )
     axes: dict[str, Any] = {
         "cmp": [rule.name for rule in experiment.rules],
         "om": list(experiment.setups),
@@ -64,7 +66,13 @@ def create(file: Any, experiment: Experiment) -> None:
         file.createDimension(name, len(labels))
         put(name, (name,), labels)
     for name, kind in DTYPES.items():
-        own = ("index_year", "series") if name == "index" else ("year", "stock") if name in BY_STOCK else ("year",)
+        own = (
+            ("index_year", "series")
+            if name == "index"
+            else ("year", "stock")
+            if name in BY_STOCK
+            else ("year",)
+        )
         variable = file.createVariable(name, kind, ("cmp", "om", "replicate", *own))
         variable.long_name = LONG_NAMES[name]
     for name in setups[0].reference:
@@ -84,8 +92,13 @@ def create(file: Any, experiment: Experiment) -> None:
             i = series.index((item.past.series, item.past.stock))
             by_gear[m, i] = [item.gear_factor.get(gear, np.nan) for gear in gears]
             used = item.past.gear[: item.own_from - setup.past_years.start] + item.gear
-            factors = [item.gear_factor.get(gear or "", 1.0) for gear in used[-len(setup.index_years) :]]
-            by_year[m, -len(factors) :, i], kinds[i] = factors, "survey" if item.is_survey else "cpue"
+            factors = [
+                item.gear_factor.get(gear or "", 1.0) for gear in used[-len(setup.index_years) :]
+            ]
+            by_year[m, -len(factors) :, i], kinds[i] = (
+                factors,
+                "survey" if item.is_survey else "cpue",
+            )
     put("gear_factor", ("om", "series", "gear"), by_gear)
     put("index_gear_factor", ("om", "index_year", "series"), by_year)
     put("series_name", ("series",), [name for name, _ in series])
@@ -100,7 +113,9 @@ def store(file: Any, experiment: Experiment, batch: Batch, rule: int, piece: Pie
         if name == "index":
             series = _series(experiment)
             places = [series.index((s.past.series, s.past.stock)) for s in batch.setup.generated]
-            if values.shape[1:] != shape or places != sorted(places):  # Models differ in their series.
+            if values.shape[1:] != shape or places != sorted(
+                places
+            ):  # Models differ in their series.
                 own, values = values, np.full((len(values), *shape), np.nan, dtype=values.dtype)
                 values[:, -own.shape[1] :, places] = own
         if values.size:

@@ -8,7 +8,6 @@ from functools import cache, cached_property
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import xarray as xr
 
 from mse._conditioned import open_stored
@@ -24,7 +23,9 @@ Runs = PathLike | Sequence[PathLike]
 def trajectories_path(run: PathLike) -> Path:
     path = Path(run) if Path(run).suffix == ".nc" else Path(run) / "trajectories.nc"
     if not path.is_file():
-        raise InputError(f"{run}: expected the folder of a finished run, with trajectories.nc in it")
+        raise InputError(
+            f"{run}: expected the folder of a finished run, with trajectories.nc in it"
+        )
     return path
 
 
@@ -39,17 +40,27 @@ class StoredRun:
         def years(axis: str) -> range:
             return range(int(self.arrays[axis][0]), int(self.arrays[axis][-1]) + 1)
 
-        past = {n: self.arrays[f"past_{n}"].values for n in ("tac", "catch", "ssb", "recruits", "cpue")}
+        past = {
+            n: self.arrays[f"past_{n}"].values for n in ("tac", "catch", "ssb", "recruits", "cpue")
+        }
         reference = {n: self.arrays[n].values for n in ("K", "B_MSY", "MSY", "exploitation_MSY")}
         shared = self.arrays["stock"].values.tolist(), years("past_year"), years("year")
         return {
-            om: Frame(*shared, {n: a[m] for n, a in past.items()}, {n: a[m] for n, a in reference.items()})
+            om: Frame(
+                *shared, {n: a[m] for n, a in past.items()}, {n: a[m] for n, a in reference.items()}
+            )
             for m, om in enumerate(self.record["models"])
         }
 
     def trajectories(self, rule: str, om: str, most: int | None = None) -> Trajectories:
-        place = list(self.record["rules"]).index(rule), list(self.record["models"]).index(om), slice(most)
-        return Trajectories(self.frames[om], cache(lambda name: self.arrays.variables[name][place].values))
+        place = (
+            list(self.record["rules"]).index(rule),
+            list(self.record["models"]).index(om),
+            slice(most),
+        )
+        return Trajectories(
+            self.frames[om], cache(lambda name: self.arrays.variables[name][place].values)
+        )
 
 
 class Results:
@@ -87,9 +98,13 @@ class Results:
 
     def _continues(self, name: str, run: StoredRun) -> bool:
         """Whether `run` has the same rule as the one known by that name, and no rival results."""
-        same = all(self.rules[name][key] == run.record["rules"][name][key] for key in ("parameters", "source_hash"))
+        same = all(
+            self.rules[name][key] == run.record["rules"][name][key]
+            for key in ("parameters", "source_hash")
+        )
         return same and all(
-            self.paired(run, other) or not run.record["models"].keys() & other.record["models"].keys()
+            self.paired(run, other)
+            or not run.record["models"].keys() & other.record["models"].keys()
             for other, _ in self._sources[name]
         )
 
@@ -100,7 +115,9 @@ class Results:
     def source(self, rule: str, group: str) -> tuple[StoredRun, str] | None:
         """The run that has `rule` on every member of `group`, and the rule's name there."""
         members = self.groups[group].keys()
-        return next((s for s in self._sources[rule] if members <= s[0].record["models"].keys()), None)
+        return next(
+            (s for s in self._sources[rule] if members <= s[0].record["models"].keys()), None
+        )
 
     def rules_on(self, group: str) -> list[str]:
         return [rule for rule in self.rules if self.source(rule, group)]

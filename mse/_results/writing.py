@@ -74,7 +74,9 @@ def check_memory(experiment: Experiment, jobs: int | None) -> None:
     setups, replicates = list(experiment.setups.values()), experiment.replicates
     years, stocks = len(setups[0].years), len(setups[0].stocks)
     batch = min(replicates, MOST_REPLICATES_PER_BATCH) * max(map(bytes_per_replicate, setups))
-    per_replicate = 8 * (years * (5 + 3 * stocks) + len(setups) * (len(experiment.trial.statistics) + years + 8))
+    per_replicate = 8 * (
+        years * (5 + 3 * stocks) + len(setups) * (len(experiment.trial.statistics) + years + 8)
+    )
     needed = replicates * per_replicate + job_count(jobs) * (LIBRARY_BYTES + batch)
     _refuse_beyond(needed, psutil.virtual_memory().available, "memory")
 
@@ -90,7 +92,8 @@ def check_disk(experiment: Experiment, folder: Path) -> None:
 def _refuse_beyond(needed: float, available: float, resource: str) -> None:
     if needed > available:
         raise InputError(
-            f"this run needs about {needed / 1e9:,.1f} GB of {resource}, and {available / 1e9:,.1f} GB "
+            f"this run needs about {needed / 1e9:,.1f} GB of "
+            f"{resource}, and {available / 1e9:,.1f} GB "
             "is free; use fewer replicates, models or rules"
         )
 
@@ -109,9 +112,13 @@ def simulate(experiment: Experiment, folder: Path, jobs: int | None, scheduler: 
             raised = json.loads(piece["flags"][0])
             flags.update({(experiment.rules[rule].name, flag): n for flag, n in raised.items()})
         record = describe(experiment)
-        decisions = experiment.replicates * sum(len(s.decision_years) for s in experiment.setups.values())
+        decisions = experiment.replicates * sum(
+            len(s.decision_years) for s in experiment.setups.values()
+        )
         for name, rule_record in record["rules"].items():
-            rule_record["flags"] = {flag: n for (rule, flag), n in sorted(flags.items()) if rule == name}
+            rule_record["flags"] = {
+                flag: n for (rule, flag), n in sorted(flags.items()) if rule == name
+            }
             rule_record["decisions"] = decisions
         file.setncatts({"format_version": FORMAT_VERSION, "run": json.dumps(record)})
     return path
@@ -123,7 +130,9 @@ def _pieces(
     rules, tasks, reused = experiment.rules, [], 0
     rule_keys = [pieces.rule_key(rule) for rule in rules]
     for setup in experiment.setups.values():
-        own = [Batch(setup, experiment.seed, span) for span in batches(setup, experiment.replicates)]
+        own = [
+            Batch(setup, experiment.seed, span) for span in batches(setup, experiment.replicates)
+        ]
         setup_key = pieces.setup_key(own[0])
         for batch in own:
             to_do = {}
@@ -135,14 +144,24 @@ def _pieces(
                     reused += 1
                     yield batch, rule, piece
             items = list(to_do.items())
-            tasks += [(batch, dict(items[i : i + RULES_PER_TASK])) for i in range(0, len(items), RULES_PER_TASK)]
+            tasks += [
+                (batch, dict(items[i : i + RULES_PER_TASK]))
+                for i in range(0, len(items), RULES_PER_TASK)
+            ]
     if reused:
         log.info("Resuming: %d finished pieces are reused", reused)
     arguments = [
-        (batch, [rules[rule] for rule in paths], None if scheduler else [p.resolve() for p in paths.values()], os.getpid())
+        (
+            batch,
+            [rules[rule] for rule in paths],
+            None if scheduler else [p.resolve() for p in paths.values()],
+            os.getpid(),
+        )
         for batch, paths in tasks
     ]
-    with progress("Projecting", sum(len(b.replicates) * len(paths) for b, paths in tasks)) as advance:
+    with progress(
+        "Projecting", sum(len(b.replicates) * len(paths) for b, paths in tasks)
+    ) as advance:
         for place, made in completed(pieces.compute, arguments, jobs, scheduler):
             batch, paths = tasks[place]
             for (rule, path), piece in zip(paths.items(), made, strict=True):

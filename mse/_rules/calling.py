@@ -32,7 +32,11 @@ def decide(
         raise refuse(_first_to_fail(rule, data), described(error)) from error
     if not (tac.min() >= 0 and tac.max() < np.inf):
         lane = int(np.argmin((tac >= 0) & (tac < np.inf)))
-        hint = " (a slope or mean of a series with too few values is NaN)" if np.isnan(tac[lane]) else ""
+        hint = (
+            " (a slope or mean of a series with too few values is NaN)"
+            if np.isnan(tac[lane])
+            else ""
+        )
         raise refuse(lane, f"expected a finite TAC of zero or more, found {tac[lane]:g}{hint}")
     if probe and data._count > 1:
         size = min(PROBE_SIZES[data.year % 2], data._count - 1)
@@ -46,7 +50,8 @@ def decide(
         for place in np.flatnonzero(~(np.abs(alone - tac[lanes]) <= 1e-9 * tac[lanes] + 1e-12)):
             raise refuse(
                 lanes[place],
-                f"the rule mixes replicates: this one's TAC is {tac[lanes[place]]:.10g} in the whole "
+                "the rule mixes replicates: this one's TAC is "
+                f"{tac[lanes[place]]:.10g} in the whole "
                 f"batch and {alone[place]:.10g} in a batch of {size}. Look for a mean, sum or sort "
                 "over the wrong axis, for random numbers, or for state kept between calls",
             )
@@ -64,7 +69,9 @@ def _call(rule: Rule, data: Observations) -> np.ndarray:
         kind = f"an array of {tac.dtype}" if tac.ndim else repr(returned)
         raise _BadShape(f"expected the rule to return numbers, found {kind}")
     if tac.shape not in ((), (data._count,)):
-        raise _BadShape(f"expected one TAC per replicate, shape ({data._count},), found shape {tac.shape}")
+        raise _BadShape(
+            f"expected one TAC per replicate, shape ({data._count},), found shape {tac.shape}"
+        )
     return np.broadcast_to(tac.astype(float, copy=False), data._count)
 
 
@@ -95,4 +102,6 @@ def described(error: BaseException) -> str:
     ]
     own = [frame for frame in frames if frame.filename == frames[0].filename]
     place = f" ({own[-1].filename}, line {own[-1].lineno})" if own else ""
-    return (str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}") + place
+    return (
+        str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
+    ) + place

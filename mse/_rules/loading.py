@@ -77,7 +77,9 @@ def load_rules(study: Study, wanted: Sequence[RuleLike], changes: Mapping[str, A
         having = [i for i in chosen if parameter in rules[i].parameters]
         if not having:
             valid = [name for i in chosen for name in rules[i].parameters]
-            problems.append(unknown("parameter", parameter, valid) if chosen else unknown("rule", owner, names))
+            problems.append(
+                unknown("parameter", parameter, valid) if chosen else unknown("rule", owner, names)
+            )
         for i in having:
             with problems.collect():
                 rules[i] = rules[i].with_parameters({parameter: value})
@@ -106,7 +108,9 @@ def _from_python(path: Path, function: str) -> Rule:
         raise InputError(f"{path}: expected a function marked with @mse.cmp")
     name = function or (next(iter(marked)) if len(marked) == 1 else path.stem)
     if name not in marked:
-        raise InputError(f"{path} holds the rules {', '.join(marked)}; choose one, as in {path}:NAME")
+        raise InputError(
+            f"{path} holds the rules {', '.join(marked)}; choose one, as in {path}:NAME"
+        )
     return Rule.of(marked[name], f"{path.resolve()}:{name}", source_hash)
 
 

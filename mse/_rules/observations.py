@@ -3,13 +3,14 @@
 import math
 from collections.abc import Mapping
 from copy import copy
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from mse._errors import InputError, unknown
-from mse._rules.series import Lanes, Series
+from mse._rules.series import Lanes, Series, Sum
 
 Window = int | tuple[int, int] | None
 Gear = Mapping[str, float] | None
@@ -30,11 +31,12 @@ class Observations:
         _catches: Mapping[str, Series],
         _tacs: Series,
         _shares: Mapping[str, np.ndarray],
+        _plans: dict[str, Any] | None = None,
     ) -> None:
-        self.year = year
+        self.year, self._plans = year, {} if _plans is None else _plans
         self._indices, self._catches, self._tacs, self._shares = _indices, _catches, _tacs, _shares
-        self._lanes: Lanes = slice(None)
-        self._count = _tacs.width
+        self._lanes: Lanes = None
+        self._count = _tacs.rows.values.shape[1]
         self._flags: dict[str, int] = {}
         self._working: dict[str, Any] | None = None  # Kept only for advice.
         self._asked: set[tuple[str, str]] = set()
@@ -42,7 +44,7 @@ class Observations:
     @property
     def tac(self) -> np.ndarray:
         """The TAC of the year before."""
-        return self._tacs.weighted_sum({self.year - 1: 1.0}, self._lanes)
+        return self._tacs.values(range(self.year - 1, self.year), self._lanes)[:, 0]
 
     @property
     def stocks(self) -> list[str]:
@@ -60,36 +62,24 @@ class Observations:
         """The last year of this series that its lag allows, whether or not it has a value."""
         return self.year - self._series(series, stock).lag
 
-    def index(self, series: str, stock: str, years: Window = None, *, gear: Gear = None) -> np.ndarray:
+    def index(
+        self, series: str, stock: str, years: Window = None, *, gear: Gear = None
+    ) -> np.ndarray:
         """The values of an index, with NaN for years that have none."""
         found = self._series(series, stock)
         window = self._window(found, years, series)
-        factors = [_factor(found, year, gear) if found.seen(range(year, year + 1)) else 1 for year in window]
-        return found.values(window, self._lanes, self._count) / factors
+        factors = {year: _factor(found, year, gear) for year in found.seen(window)}
+        return found.values(window, self._lanes) / [factors.get(year, 1) for year in window]
 
     def slope(
         self, series: str, stock: str, years: Window = 6, *, gear: Gear = None, max_missing: int = 2
     ) -> np.ndarray:
         """The slope of ln(index) on year; NaN if more than `max_missing` years have no value."""
-        found = self._series(series, stock)
-        window = self._window(found, years, series)
-        seen = found.seen(window)
-        if len(seen) < max(len(window) - max_missing, 2):
-            return np.full(self._count, np.nan)
-        middle = sum(seen) / len(seen)
-        spread = sum((year - middle) ** 2 for year in seen)
-        weights = {year: (year - middle) / spread for year in seen}
-        calibration = sum(w * math.log(_factor(found, year, gear)) for year, w in weights.items())
-        return found.weighted_sum(weights, self._lanes, logs=True) - calibration
+        return self._total(self._slope(series, stock, years, gear, max_missing), logs=True)
 
     def mean(self, series: str, stock: str, years: Window = 3, *, gear: Gear = None) -> np.ndarray:
         """The mean of an index over the years that have a value; NaN if none has."""
-        found = self._series(series, stock)
-        seen = found.seen(self._window(found, years, series))
-        if not seen:
-            return np.full(self._count, np.nan)
-        weights = {year: 1 / (len(seen) * _factor(found, year, gear)) for year in seen}
-        return found.weighted_sum(weights, self._lanes)
+        return self._total(self._mean(series, stock, years, gear))
 
     def catch(self, stock: str | None = None, years: Window = None) -> np.ndarray:
         """The catches of one stock, or of all together."""
@@ -98,20 +88,22 @@ class Observations:
         window = self._window(first, years, "the catch")
         if not first.seen(window):
             raise InputError("the rule needs past catches; give them with --catch")
-        return np.sum([self._catches[n].values(window, self._lanes, self._count) for n in names], axis=0)
+        return np.sum([self._catches[n].values(window, self._lanes) for n in names], axis=0)
 
     def share(self, stock: str) -> np.ndarray:
         """The stock's share of the latest known catch."""
         if self._stock(stock) not in self._shares:
             raise InputError(f"the rule needs the catch share of {stock}; give --share or --catch")
-        return self._shares[stock][self._lanes].copy()
+        return (
+            self._shares[stock].copy() if self._lanes is None else self._shares[stock][self._lanes]
+        )
 
     def past_tacs(self, years: Window = None) -> np.ndarray:
         """TACs up to the year before. Where no TAC is on record, the catch stands in."""
         window = self._window(self._tacs, years, "the TAC")
         if len(self._tacs.seen(window)) < len(window):
             raise InputError(f"the rule needs the TACs from {window.start} on; give --past-tac")
-        return self._tacs.values(window, self._lanes, self._count)
+        return self._tacs.values(window, self._lanes)
 
     def record(self, name: str, value: ArrayLike) -> None:
         """Show an intermediate value in the working of `mse advice`."""
@@ -123,6 +115,30 @@ class Observations:
         raised = np.broadcast_to(np.asarray(where, dtype=bool), self._count)
         self._flags[name] = self._flags.get(name, 0) + int(raised.sum())
         self.record(name, raised)
+
+    def _slope(
+        self, series: str, stock: str, years: Window, gear: Gear, max_missing: int = 2
+    ) -> Sum | None:
+        found = self._series(series, stock)
+        window = self._window(found, years, series)
+        seen = found.seen(window)
+        if len(seen) < max(len(window) - max_missing, 2):
+            return None
+        weights = _slope_weights(tuple(seen))
+        terms = found.weighted(weights, logs=True)
+        if gear is not None and found.gear:
+            terms.constant -= sum(w * math.log(_factor(found, y, gear)) for y, w in weights.items())
+        return terms
+
+    def _mean(self, series: str, stock: str, years: Window, gear: Gear) -> Sum | None:
+        found = self._series(series, stock)
+        seen = found.seen(self._window(found, years, series))
+        weights = {year: 1 / (len(seen) * _factor(found, year, gear)) for year in seen}
+        return found.weighted(weights) if seen else None
+
+    def _total(self, terms: Sum | None, logs: bool = False) -> np.ndarray:
+        rows = next(iter(self._indices.values())).rows  # All the indices share them.
+        return rows.total(terms or Sum(np.nan), self._lanes, logs)
 
     def _subset(self, lanes: np.ndarray) -> "Observations":
         other = copy(self)
@@ -158,8 +174,16 @@ class Observations:
         return window
 
 
+@lru_cache(maxsize=4096)
+def _slope_weights(years: tuple[int, ...]) -> dict[int, float]:
+    """Least squares: slope = Σ (year − mean)·value / Σ (year − mean)²"""
+    middle = sum(years) / len(years)
+    spread = sum((year - middle) ** 2 for year in years)
+    return {year: (year - middle) / spread for year in years}
+
+
 def _factor(series: Series, year: int, gear: Gear) -> float:
-    label = series.gear(year)
+    label = series.gear.get(year)
     if gear is None or label is None:
         return 1.0
     if label not in gear:

@@ -51,7 +51,9 @@ class Rule:
         named = [a for a in arguments[1:] if a.kind not in (a.VAR_KEYWORD, a.VAR_POSITIONAL)]
         tune = getattr(function, "_mse_rule", {}).get("tune")
         summary = (inspect.getdoc(function) or "").split("\n")[0]
-        return cls(name, function, {a.name: a.default for a in named}, summary, tune, origin, source_hash)
+        return cls(
+            name, function, {a.name: a.default for a in named}, summary, tune, origin, source_hash
+        )
 
     def with_parameters(self, changes: Mapping[str, Any]) -> "Rule":
         problems = Problems()
@@ -59,7 +61,9 @@ class Rule:
             if key not in self.parameters:
                 problems.append(f"rule {self.name}: {unknown('parameter', key, self.parameters)}")
             elif expected := _mismatch(self.parameters[key], value):
-                problems.append(f"rule {self.name}, parameter {key}: expected {expected}, found {value!r}")
+                problems.append(
+                    f"rule {self.name}, parameter {key}: expected {expected}, found {value!r}"
+                )
         problems.raise_any()
         return replace(self, parameters=self.parameters | dict(changes))
 

@@ -1,72 +1,90 @@
-"""One series of yearly values for a batch of replicates: a shared past, then a row for each year."""
+"""Yearly values for a batch of replicates: a past that they share, then a row for each year.
+
+Which years have a value is the same in all replicates. So a slope or a mean, and any weighted mean
+of those, is one weighted sum of rows, which is worked out in a single pass.
+"""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
 
 import numpy as np
 
-Lanes = slice | np.ndarray  # Which replicates of the batch are meant.
+Lanes = np.ndarray | None  # Which replicates of the batch are meant; None for all.
+Combine = Callable[[np.ndarray, np.ndarray, np.ndarray, float], np.ndarray]
+
+
+@dataclass
+class Sum:
+    """constant + Σ weight·row"""
+
+    constant: float = 0.0
+    weights: dict[int, float] = field(default_factory=dict)
+
+    def add(self, other: "Sum", times: float) -> "Sum":
+        self.constant += times * other.constant
+        for row, weight in other.weights.items():
+            self.weights[row] = self.weights.get(row, 0.0) + times * weight
+        return self
+
+
+class Rows:
+    """The rows of several series. Real data have none, so advice needs no compiled `combine`."""
+
+    def __init__(self, rows: int = 0, width: int = 1, combine: Combine | None = None) -> None:
+        self.values, self._logs = np.zeros((rows, width)), np.empty((rows, width))
+        self._logged: set[int] = set()
+        self._combine = combine
+
+    def total(self, terms: Sum, lanes: Lanes, logs: bool = False) -> np.ndarray:
+        if not terms.weights or self._combine is None:
+            return np.full(self.values.shape[1] if lanes is None else len(lanes), terms.constant)
+        for row in terms.weights.keys() - self._logged if logs else ():
+            np.log(self.values[row], out=self._logs[row])  # Once, though it serves several years.
+            self._logged.add(row)
+        table, rows = self._logs if logs else self.values, np.array(list(terms.weights))
+        if lanes is not None:
+            table, rows = np.ascontiguousarray(table[rows[:, None], lanes]), np.arange(len(rows))
+        return self._combine(table, rows, np.array(list(terms.weights.values())), terms.constant)
 
 
 class Series:
-    """Which years have a value is the same in all replicates, so summaries are weighted sums."""
-
     def __init__(
         self,
         first_year: int,
         past: Sequence[float] | np.ndarray,
         lag: int,
         gear: Sequence[str | None] = (),
-        room: tuple[int, int] = (0, 1),
+        rows: Rows | None = None,
     ) -> None:
-        self.first_year, self.lag, self.width = first_year, lag, room[1]
-        self._past = dict(enumerate(np.asarray(past, dtype=float).tolist(), start=first_year))
-        self._gear = dict(enumerate(gear, start=first_year))
-        self._seen = {year for year, value in self._past.items() if not math.isnan(value)}
-        self._own_from = self.next_year = first_year + len(self._past)
-        self._own, self._logs, self._logged = np.zeros(room), np.zeros(room), 0
-
-    def append(self, values: np.ndarray | None) -> None:
-        if values is not None:
-            self._own[self.next_year - self._own_from] = values
-            self._seen.add(self.next_year)
-        self.next_year += 1
+        self.first_year, self.lag, self.rows = first_year, lag, rows or Rows()
+        values = enumerate(np.asarray(past, dtype=float).tolist(), start=first_year)
+        self.shared = {year: value for year, value in values if not math.isnan(value)}
+        self.row_of: dict[int, int] = {}
+        self.gear = {year: label for year, label in enumerate(gear, start=first_year) if label}
 
     def seen(self, years: range) -> list[int]:
-        return [year for year in years if year in self._seen]
+        return [year for year in years if year in self.row_of or year in self.shared]
 
-    def gear(self, year: int) -> str | None:
-        return self._gear.get(year)
-
-    def values(self, years: range, lanes: Lanes, count: int) -> np.ndarray:
+    def values(self, years: range, lanes: Lanes) -> np.ndarray:
         """(replicate, year), with NaN where there is no value."""
-        table = np.full((len(years), count), np.nan)
-        for year in self.seen(years):
-            past = year < self._own_from
-            table[year - years.start] = self._past[year] if past else self._own[year - self._own_from, lanes]
+        own = self.rows.values
+        table = np.empty((len(years), own.shape[1] if lanes is None else len(lanes)))
+        for row, year in zip(table, years, strict=True):
+            if year in self.row_of:
+                row[:] = own[self.row_of[year], slice(None) if lanes is None else lanes]
+            else:
+                row[:] = self.shared.get(year, np.nan)
         return table.T
 
-    def weighted_sum(self, weights: dict[int, float], lanes: Lanes, logs: bool = False) -> np.ndarray:
+    def weighted(self, weights: dict[int, float], logs: bool = False) -> Sum:
         """Σ weight·value, or Σ weight·ln(value), over years that have a value."""
-        shared = sum(
-            weight * (math.log(self._past[year]) if logs else self._past[year])
-            for year, weight in weights.items()
-            if year < self._own_from
-        )
-        first = max(min(weights), self._own_from)
-        own = [weights.get(year, 0.0) for year in range(first, max(weights) + 1)]
-        if not own:
-            return np.full(self.width, shared)[lanes]
-        start = first - self._own_from
-        rows = (self._log_rows() if logs else self._own)[start : start + len(own), lanes]
-        # Unlike a BLAS product, einsum gives each replicate the same result in any size of batch.
-        total = np.einsum("y,yr->r", np.array(own), rows)
-        return total + shared if shared else total
-
-    def _log_rows(self) -> np.ndarray:
-        """Each log is taken once, though it serves in several years' slopes."""
-        for row in range(self._logged, self.next_year - self._own_from):
-            if row + self._own_from in self._seen:
-                np.log(self._own[row], out=self._logs[row])
-            self._logged = row + 1
-        return self._logs
+        terms = Sum()
+        for year, weight in weights.items():
+            if year in self.row_of:
+                terms.weights[self.row_of[year]] = weight
+            else:
+                terms.constant += weight * (
+                    math.log(self.shared[year]) if logs else self.shared[year]
+                )
+        return terms

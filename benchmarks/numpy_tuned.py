@@ -1,18 +1,11 @@
-"""The hake loop under OMP-2011 in plain vectorised NumPy: the yardstick for speed, and an oracle.
+"""numpy_plain.py with the library's own tricks: replicates last, and each log taken once.
 
-It shares only its inputs with the library. To be fair it has no Python loop over replicates, ages
-or fleets, sums over ages with BLAS, takes each log once, and makes the same outputs. It leaves out
-the limit on exploitation, so it is spared that work and is right only where that does not bind.
+It shows how much of the library's speed comes from layout, and how much from compiling.
 """
 
 import numpy as np
+from numpy_plain import FIRST, LAGS, WEIGHTS, recruitment, starting_indices
 
-SERIES = ("wc_cpue", "sc_cpue", "wc_summer", "sc_autumn")
-LAGS = (2, 2, 1, 1)
-WEIGHTS = np.array([[1, 0.75, 0.5, 0.25], [1, 0.75, 0.5, 1]])
-WEIGHTS /= WEIGHTS.sum(axis=1, keepdims=True)
-NEW_GEAR = (0.95, 0.80)
-FIRST = 2004  # The first year that the rule looks at.
 SLOPE = (np.arange(6) - 2.5) / 17.5
 
 
@@ -39,49 +32,49 @@ def omp2011(year, tac, share, index, logs):
 
 
 def project(setup, noise):
-    """Returns arrays with the replicate last, like the library's."""
+    """Returns arrays of (replicate, year[, stock])."""
     fishery, curve = setup.fishery, {name: value[:, None] for name, value in setup.curve.items()}
     count, years = len(noise.replicates), len(setup.years)
     stocks, sexes, ages = setup.numbers.shape
     half = np.exp(-fishery.mortality / 2)[..., None]
-    numbers = (setup.numbers[..., None] * noise.initial[:, None]).reshape(stocks, -1, count)
+    numbers = np.repeat(setup.numbers[..., None], count, axis=-1)
+    numbers[:, :, : noise.initial.shape[1]] *= noise.initial[:, None]
+    numbers, ratio = (
+        numbers.reshape(stocks, -1, count),
+        np.repeat(fishery.ratio[..., None], count, axis=-1),
+    )
 
-    index = np.ones((stocks, len(SERIES), setup.years.stop - FIRST, count))
-    places = []
-    for series, error in zip(setup.generated, noise.indices, strict=True):
-        s, i = setup.stocks.index(series.past.stock), SERIES.index(series.past.series)
-        real = series.own_from - setup.past_years.start
-        gears = (series.past.gear[:real] + series.gear)[FIRST - setup.past_years.start :]
-        calibration = np.array([NEW_GEAR[s] if gear == "new" else 1 for gear in gears])
-        known = series.own_from - FIRST
-        index[s, i, :known] = series.past.value[real - known : real, None]
-        index[s, i, known:] = series.scale[:, None] * error
-        index[s, i] /= calibration[:, None]
-        places.append((s, i, series.at_start, series.rows[0][1]))
+    index, places = starting_indices(setup, noise)
     logs = np.empty_like(index)
     logs[:, :, : setup.years.start - FIRST] = np.log(index[:, :, : setup.years.start - FIRST])
 
-    out = {name: np.empty((years, stocks, count)) for name in ("catch", "ssb", "recruits", "exploitation")}
+    out = {
+        name: np.empty((years, stocks, count))
+        for name in ("catch", "ssb", "recruits", "exploitation")
+    }
     out |= {name: np.empty((years, count)) for name in ("tac", "cpue")}
     for t, year in enumerate(setup.years):
         if t == 0:
             out["tac"][t] = setup.settings.agreed_tac[year]
         else:
             landed = out["catch"][t - 2] if t > 1 else setup.past["catch"][-1, :, None]
-            out["tac"][t] = omp2011(year, out["tac"][t - 1], landed / landed.sum(axis=0), index, logs)
+            out["tac"][t] = omp2011(
+                year, out["tac"][t - 1], landed / landed.sum(axis=0), index, logs
+            )
 
         out["ssb"][t] = (fishery.ssb_weights @ numbers)[:, 0]
         if t > 0:
-            d, h, gamma = out["ssb"][t] / curve["K"], curve["h"], curve["gamma"]
-            ricker = d * np.exp(np.log(5 * h) * (1 - d**gamma) / (1 - 5**-gamma))
-            relative = np.where(curve["is_ricker"], ricker, 4 * h * d / (1 - h + (5 * h - 1) * d))
-            numbers[:, ::ages] = (curve["R0"] * relative * noise.recruitment[t])[:, None]
+            numbers[:, ::ages] = (recruitment(curve, out["ssb"][t]) * noise.recruitment[:, t - 1])[
+                :, None
+            ]
         out["recruits"][t] = sexes * numbers[:, 0]
         at_start = fishery.start_weights @ numbers
 
-        fish, ratio = numbers * half, noise.ratio[t, ..., :count]
+        fish, ratio[*fishery.varying.T] = numbers * half, noise.ratios[t, :, :count]
         biomass = fishery.selected_weight @ fish
-        fishing = ratio * (fishery.fleet_share[:, None] * out["tac"][t] / (ratio * biomass).sum(axis=0))
+        fishing = ratio * (
+            fishery.fleet_share[:, None] * out["tac"][t] / (ratio * biomass).sum(axis=0)
+        )
         rate = fishery.selectivity @ fishing
         out["catch"][t], out["exploitation"][t] = (fishing * biomass).sum(axis=1), rate.max(axis=1)
 
@@ -95,4 +88,4 @@ def project(setup, noise):
         older = numbers.reshape(left.shape)
         older[:, :, 1:] = left[:, :, :-1]
         older[:, :, -1] += left[:, :, -1]
-    return out | {"index": index}
+    return {name: np.moveaxis(array, -1, 0) for name, array in (out | {"index": index}).items()}

@@ -1,0 +1,231 @@
+"""Times the closed loop and the commands, and writes the table in docs/performance.md.
+
+    python benchmarks/run.py
+
+It takes about ten minutes and 10 GB of disk. Run nothing else beside it.
+"""
+
+import cProfile
+import os
+import platform
+import pstats
+import re
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+from statistics import median
+
+import numpy_plain
+import numpy_tuned
+import pandas as pd
+import psutil
+from threadpoolctl import threadpool_limits
+
+from mse._experiment import assemble
+from mse._performance.evaluator import Evaluator
+from mse._projection.loop import project
+from mse._projection.noise import draw_noise
+from mse._report.tables import markdown
+from mse._results.pieces import packed
+from mse._results.writing import simulate
+from mse._study import Study
+
+ROOT = Path(__file__).resolve().parents[1]
+SIX_RULES = ["omp2011", "omp2007", "cmpa132", "cmpb132", "cmpc132", "cmpd132"]
+STAGES = {  # By the functions that they consist of.
+    "random numbers": ["draw_noise"],
+    "dynamics": ["fish", "recruit"],
+    "data": ["known", "sample", "all_indices"],
+    "rule": ["decide"],
+    "packing the trajectories": ["packed"],
+}
+
+
+def experiment(om, replicates, rule="omp2011"):
+    return assemble(Study.at(ROOT), None, om, rule, None, replicates, 1)
+
+
+def race(contenders, rounds):
+    """Median seconds. The contenders take turns, so that a busy spell slows them all alike."""
+    times = {name: [] for name in contenders}
+    for _ in range(rounds + 1):
+        for name, function in contenders.items():
+            began = time.perf_counter()
+            function()
+            times[name].append(time.perf_counter() - began)
+    return {name: median(own[1:]) for name, own in times.items()}
+
+
+def one_core():
+    """Each version does the same 20,000 replicates, in the size of batch that suits it best."""
+    rs1, total = experiment("rs1", 1), 20_000
+    setup, rule = rs1.setups["rs1"], rs1.rules[0]
+    versions = {
+        "hake-mse": lambda span: packed(
+            project(setup, rule, draw_noise(setup, 1, span), probe=span.start == 0)
+        ),
+        "plain NumPy": lambda span: numpy_plain.project(
+            setup, numpy_plain.draw_noise(setup, 1, span)
+        ),
+        "tuned NumPy": lambda span: numpy_tuned.project(
+            setup, numpy_plain.draw_noise(setup, 1, span)
+        ),
+    }
+
+    def in_batches(version, size):
+        def run():
+            for start in range(0, total, size):
+                version(range(start, start + size))
+
+        return run
+
+    sizes = {
+        name: [10_000] if name == "hake-mse" else [500, 1000, 2500, 10_000] for name in versions
+    }
+    seconds = race(
+        {(n, size): in_batches(versions[n], size) for n in versions for size in sizes[n]}, rounds=11
+    )
+    rates = {
+        n: total * len(setup.years) / min(seconds[n, size] for size in sizes[n]) for n in versions
+    }
+    for name, rate in rates.items():
+        yield f"One core, {name}", f"{round(rate, -4):,.0f} replicate-years a second"
+    for name in ("plain NumPy", "tuned NumPy"):
+        yield f"hake-mse over {name}", f"{rates['hake-mse'] / rates[name]:.1f} times"
+
+    with cProfile.Profile() as profile:
+        for _ in range(5):
+            in_batches(versions["hake-mse"], 10_000)()
+    stats = pstats.Stats(profile)
+    spent = {function: record[3] for (_, _, function), record in stats.stats.items()}
+    shares = {
+        stage: sum(spent[f] for f in functions) / stats.total_tt
+        for stage, functions in STAGES.items()
+    }
+    yield (
+        "Time by stage",
+        ", ".join(
+            f"{s} {share:.0%}"
+            for s, share in (shares | {"other": 1 - sum(shares.values())}).items()
+        ),
+    )
+
+
+def scaling(folder):
+    small, large = experiment("rsa", 10_000), experiment("rsa", 100_000)
+
+    def stored(run, jobs):
+        def write():
+            with tempfile.TemporaryDirectory(dir=folder) as out:
+                simulate(run, Path(out), jobs, None)
+
+        return write
+
+    def in_memory(jobs):
+        wanted = {"AAV": large.trial.statistics["AAV"]}
+        return lambda: Evaluator(large, 1, jobs, None)(large.rules[0], wanted, large.groups)
+
+    seconds = race(
+        {
+            "small": stored(small, 1),
+            "one": stored(large, 1),
+            "two": stored(large, 2),
+            1: in_memory(1),
+            2: in_memory(2),
+        },
+        rounds=3,
+    )
+    yield "RSa × 100,000 replicates, written to disk, one core", f"{seconds['one']:.1f} s"
+    yield "The same over RSa × 10,000", f"{seconds['one'] / seconds['small']:.1f} times"
+    yield "Two cores over one, written to disk", f"{seconds['one'] / seconds['two']:.2f} times"
+    yield (
+        "Two cores over one, statistics only (as in tuning)",
+        f"{seconds[1] / seconds[2]:.2f} times",
+    )
+
+
+def timed(folder, arguments, watch_memory=False, **environment):
+    """Seconds, and the peak memory of the command and its workers together."""
+    began, peak = time.perf_counter(), 0
+    command = [sys.executable, "-m", "mse", *arguments]
+    with psutil.Popen(
+        command,
+        cwd=folder,
+        env=os.environ | environment,
+        stdout=subprocess.DEVNULL,
+        stderr=subprocess.DEVNULL,
+    ) as process:
+        while watch_memory and process.poll() is None:
+            try:
+                peak = max(
+                    peak,
+                    sum(p.memory_info().rss for p in [process, *process.children(recursive=True)]),
+                )
+            except psutil.Error:  # A worker has just ended.
+                continue
+            time.sleep(0.05)
+        if process.wait():
+            raise RuntimeError(f"mse {' '.join(arguments)} failed")
+    return time.perf_counter() - began, peak
+
+
+def commands(folder):
+    yield (
+        "`mse run`, with nothing compiled yet",
+        f"{timed(folder, ['run'], NUMBA_CACHE_DIR=str(folder / 'cache'))[0]:.1f} s",
+    )
+    advice = "advice omp2011 --year 2011 --previous-tac 119.8 --share paradoxus=0.8012 --indices"
+    quick = {
+        "`mse run` again, with its report": ["run"],
+        "`mse --help`": ["--help"],
+        "`mse advice omp2011`": [
+            *advice.split(),
+            str(ROOT / "operating_models/data/omp2011_inputs.csv"),
+        ],
+    }
+    for text in (
+        "tune cmpe --target avTAC=132 --replicates 1000",
+        "run --om rs1 --cmp schaefer --replicates 1000 --no-report",
+        "run --om rs1 --cmp fox --replicates 1000 --no-report",
+        "fit rs1",
+    ):
+        quick[f"`mse {text}`"] = text.split()
+    for label, arguments in quick.items():
+        yield label, f"{median(timed(folder, arguments)[0] for _ in range(3)):.1f} s"
+    rules = [word for rule in SIX_RULES for word in ("--cmp", rule)]
+    seconds, peak = timed(
+        folder, ["run", "--om", "rsa", "--replicates", "10000", *rules], watch_memory=True
+    )
+    yield (
+        "RSa × 10,000 replicates × 6 rules, with its report",
+        f"{seconds:.0f} s, {peak / 1e9:.2f} GB at the peak over all processes",
+    )
+
+
+def hardware():
+    info = Path("/proc/cpuinfo")
+    name = re.search(r"model name\s*: (.*)", info.read_text()) if info.exists() else None
+    return (
+        f"{name[1] if name else platform.processor()}, {os.cpu_count()} cores, "
+        f"{psutil.virtual_memory().total / 2**30:.0f} GiB, "
+        f"{platform.system()}, Python {platform.python_version()}"
+    )
+
+
+def main():
+    rows = [("Hardware", hardware())]
+    with tempfile.TemporaryDirectory() as folder, threadpool_limits(1):
+        for part in (one_core(), commands(Path(folder)), scaling(folder)):
+            for row in part:
+                print(*row, sep=": ", flush=True)
+                rows.append(row)
+    page, mark = ROOT / "docs/performance.md", "<!-- measured -->\n"
+    before, _, after = page.read_text(encoding="utf-8").split(mark)
+    table = markdown(pd.DataFrame(rows, columns=["What", "Measured"])).replace("\\`", "`")
+    page.write_text(mark.join([before, table, after]), encoding="utf-8")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,22 @@
+"""How the inner loops are compiled."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numba
+
+# Contraction allows fused multiply-adds but no reordering, so every replicate is computed alike.
+_OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}}
+
+
+def compiled(function: Callable[..., Any]) -> Any:
+    try:  # Numba keeps its cache in the user's cache folder if the install is read-only.
+        return numba.njit(cache=True, **_OPTIONS)(function)
+    except RuntimeError:  # Neither place can be written to.
+        return numba.njit(**_OPTIONS)(function)
+
+
+def inner(function: Callable[..., Any]) -> Any:
+    """For what only compiled code calls. With no wrapper for Python, it compiles much sooner."""
+    options: dict[str, Any] = _OPTIONS | {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+    return numba.njit(**options)(function)
