@@ -1,5 +1,6 @@
 """The `mse` command: a thin layer over the functions of the same names."""
 
+import gc
 import json
 import logging
 import math
@@ -413,6 +414,7 @@ def list_study() -> None:
 def main() -> None:
     for stream in (sys.stdout, sys.stderr):  # A Windows pipe may not hold every character.
         getattr(stream, "reconfigure", lambda **_: None)(errors="replace")
+    gc.set_threshold(100_000)  # Imports would otherwise set off many fruitless collections.
     logging.getLogger("mse").addHandler(_ToStderr())
     logging.getLogger("mse").setLevel(logging.INFO)
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # Stop the workers too.

@@ -1,13 +1,16 @@
 """Runs independent tasks here, in worker processes or on a Dask cluster, and shows progress."""
 
+import os
 import sys
+import threading
 import time
 import warnings
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any, TypeVar
 
 import joblib
+import psutil
 from rich.console import Console
 from rich.progress import Progress, TextColumn, TimeRemainingColumn
 from threadpoolctl import threadpool_limits
@@ -27,6 +30,19 @@ def job_count(jobs: int | None) -> int:
     if jobs is not None and jobs < 1 and jobs != -1:
         raise InputError(f"jobs: expected 1 or more (or -1 for every core), found {jobs}")
     return joblib.cpu_count() if jobs in (None, -1) else int(jobs or 1)
+
+
+def stop_with_parent() -> None:
+    """In a worker: end when the process that started it is killed, rather than linger."""
+    parent = psutil.Process().parent()
+
+    def watch() -> None:
+        with suppress(psutil.Error):
+            while parent and parent.is_running() and parent.status() != psutil.STATUS_ZOMBIE:
+                time.sleep(0.5)
+        os._exit(1)
+
+    threading.Thread(target=watch, daemon=True).start()
 
 
 def completed(
@@ -49,7 +65,9 @@ def completed(
         if done[0] > 0 and still_to_do > WORTH_WORKERS_SECONDS:  # The first task also warms up.
             jobs = workers
     if waiting:
-        with joblib.parallel_config(backend="loky", inner_max_num_threads=1):
+        with joblib.parallel_config(
+            backend="loky", inner_max_num_threads=1, initializer=stop_with_parent
+        ):
             yield from joblib.Parallel(
                 workers, return_as="generator_unordered", batch_size=1, max_nbytes=None
             )(joblib.delayed(_numbered)(function, *task) for task in waiting)

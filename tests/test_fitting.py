@@ -30,7 +30,7 @@ keys = "keys.csv"
 reading_error = "reading_error.csv"
 
 [stocks.fish]
-K.start = 170
+K.start = 220
 mortality = { start = 0.25, bounds = [0.05, 1] }
 recruitment.residuals.years = [2010, 2019]
 growth.length.female = { start = 80, bounds = [40, 120] }
@@ -167,10 +167,12 @@ def test_set_is_fitted_and_tabulated(template):
 
 
 def test_bootstrap_and_profile_agree_with_hutton_and_the_hessian():
-    """Hutton (1993), Table 7: the bootstrap CV of MSY is 2.0%, from 50 resamples."""
+    """Hutton (1993), Table 7: a CV of 5.9% for depletion. On that of MSY: docs/validation.md."""
     tables = mse.diagnose("hutton_ricker", bootstrap=100, profile="depletion", jitter=3, jobs=1)
-    assert tables["bootstrap"].set_index("quantity").loc["MSY", "cv"] == pytest.approx(
-        0.020, rel=0.3
+    cv, summary = (tables[name].set_index("quantity") for name in ("bootstrap", "summary"))
+    assert cv.loc["exploitable_depletion", "cv"] == pytest.approx(0.059, rel=0.2)
+    assert cv.loc["MSY", "cv"] == pytest.approx(
+        summary["se"]["MSY"] / summary["value"]["MSY"], rel=0.25
     )
     assert tables["jitter"]["improvement"].max() < 1e-6
 

@@ -127,10 +127,8 @@ def test_interrupted_run_keeps_the_old_result_and_resumes(stop):
         "out",
     ]
     # A shell's background job ignores SIGINT, and its children would inherit that.
-    listening = lambda: signal.signal(signal.SIGINT, signal.SIG_DFL)  # noqa: E731
-    with subprocess.Popen(
-        [*MSE, *arguments], stderr=subprocess.PIPE, text=True, preexec_fn=listening
-    ) as process:
+    signal.signal(signal.SIGINT, signal.default_int_handler)
+    with subprocess.Popen([*MSE, *arguments], stderr=subprocess.PIPE, text=True) as process:
         wait_for(lambda: len(list(Path("out").glob(".unfinished/[!.]*.npy"))) >= 3)
         process.send_signal(getattr(signal, stop))
         assert "Traceback" not in process.communicate()[1]

@@ -1,5 +1,8 @@
 """Statistics against hand calculations on made-up trajectories, and their Monte Carlo errors."""
 
+import inspect
+import textwrap
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -7,8 +10,11 @@ from helpers import given_model, write
 
 import mse
 from mse._definition.trial import Statistic
-from mse._performance.pooling import estimate, pooled_quantiles
+from mse._experiment import assemble
+from mse._performance.evaluator import Evaluator
+from mse._performance.pooling import estimate, pooled_quantiles, spread
 from mse._performance.statistics import Frame, Trajectories, per_replicate
+from mse._study import Study
 
 FRAME = Frame(
     ["cod", "ling"], range(2019, 2021), range(2021, 2025),
@@ -102,35 +108,35 @@ def test_monte_carlo_errors_match_the_spread_over_seeds():
         chance = { of = "ssb", years = 2028, below = 200 }
     """)  # fmt: skip
 
-    def rule(gain):
-        def follow(data):
-            return gain * data.mean("cpue", "cod", 1) if data.year > 2022 else 30
+    def follow(data, gain=0.2):
+        return gain * data.mean("cpue", "cod", 1) if data.year > 2022 else 30
 
-        follow.__name__ = f"gain{gain}"
-        return follow
-
-    tables, differences = [], []
-    for seed in range(60):
-        tables.append(
-            mse.run(
-                "t.toml",
-                cmp=[rule(0.2), rule(0.22)],
-                replicates=600,
-                seed=seed,
-                report=False,
-                out="out",
-            )
+    experiment, values, errors = (
+        assemble(Study.at(None), "t.toml", None, follow, None, 600, 1),
+        [],
+        [],
+    )
+    rules = [experiment.rules[0].with_parameters({"gain": gain}) for gain in (0.2, 0.22)]
+    for seed in range(500):
+        evaluate = Evaluator(experiment, seed, 1, None)
+        one, other = (
+            evaluate(r, experiment.trial.statistics, experiment.groups, False).values()
+            for r in rules
         )
-        differences.append(pd.read_csv("out/differences.csv"))
-    for frames, column, keys in (
-        (tables, "value", ["cmp", "statistic"]),
-        (differences, "difference", ["statistic"]),
-    ):
-        groups = pd.concat(frames).query("om == 'abc'").groupby(keys)
-        ratio = groups["mc_se"].apply(lambda se: np.sqrt((se**2).mean())) / groups[column].std()
-        assert ratio.between(0.72, 1.35).all(), ratio  # 60 seeds give an SD to about 9%.
-    unpaired = tables[0].query("om == 'abc' and statistic == 'middle'")["mc_se"].max()
-    assert differences[0].query("statistic == 'middle'")["mc_se"].item() < unpaired / 1.5
+        pairs = list(zip(one, other, strict=True))
+        values.append([[a.value, a.value - b.value] for a, b in pairs])
+        errors.append([[a.mc_se, spread(a.resampled - b.resampled)] for a, b in pairs])
+    ratio = np.mean(errors, axis=0) / np.std(values, axis=0)
+    np.testing.assert_allclose(ratio, 1, atol=0.2)
+
+    write("more.toml", 'rule = "follow.py"\nparameters.gain = 0.22')
+    write("follow.py", "import mse\n@mse.cmp\n" + textwrap.dedent(inspect.getsource(follow)))
+    mse.run(
+        "t.toml", cmp=["more.toml", "follow.py"], replicates=600, seed=0, report=False, out="out"
+    )
+    reported = pd.read_csv("out/differences.csv")
+    np.testing.assert_allclose(reported["difference"], np.array(values)[0, :, 1])
+    np.testing.assert_allclose(reported["mc_se"], np.array(errors)[0, :, 1])
 
 
 @pytest.mark.parametrize(

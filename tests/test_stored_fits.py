@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from helpers import at_stored_fit, model
+from helpers import at_stored_fit, model, problem_of
 
 from mse._commands.fit import fitted_models
 from mse._conditioned import current_fit
@@ -61,3 +61,10 @@ def test_2006_baseline():
     assert summary("base2006", "MSY")[0] == pytest.approx(117, rel=0.10)
     assert (np.abs(summary("base2006", "depletion") - [0.07, 0.51]) < [0.03, 0.10]).all()
     assert summary("base2006_published_m", "K") == pytest.approx([1271, 620], rel=0.03)
+
+
+def test_hutton_table_9():
+    """His predicted catches of 1978 at ages 2 to 7. A shift of one age would be 30% or more out."""
+    problem = problem_of("hutton_catch_at_age")
+    predicted = problem.state(at_stored_fit("hutton_ricker")[1]).fits["catch_at_age"].expected[:6]
+    assert predicted == pytest.approx([40.26, 29.05, 16.98, 10.36, 6.49, 3.51], rel=0.07)

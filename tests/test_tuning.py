@@ -38,7 +38,7 @@ def test_bracket_is_found_from_far_away(target):
 def test_target_out_of_reach_gives_the_range_and_exit_1():
     """By hand: at most +10% a year from 119.8 is a mean of 210.02 over ten years."""
     result = command(
-        "tune", "cmpe", "--target", "avTAC=400", "--om", "rs1", "--replicates", 10, "--out", "out"
+        "tune", "cmpb", "--target", "avTAC=400", "--om", "rs1", "--replicates", 10, "--out", "out"
     )
     assert result.returncode == 1
     assert float(

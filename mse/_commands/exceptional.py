@@ -119,7 +119,7 @@ def _observed(path: Path, arrays: xr.Dataset, weights: np.ndarray) -> np.ndarray
     observed, early = np.full((len(keys), len(years)), np.nan), 0
     for row in table.rows:
         key = row["series"], row["stock"]
-        if row["year"] < years[0]:
+        if row["year"] < years[0] or (row["year"] < arrays["year"][0] and key not in keys):
             early += 1
         elif key not in keys or row["year"] not in years:
             text = unknown("projected series", " ".join(key), map(" ".join, keys))
@@ -139,7 +139,7 @@ def _observed(path: Path, arrays: xr.Dataset, weights: np.ndarray) -> np.ndarray
             )
     problems.raise_any()
     for note in table.notes + (
-        [f"{path}: {early} rows before {years[0]} are not checked"] if early else []
+        [f"{path}: {early} rows from before the projection are not checked"] if early else []
     ):
         log.info("note: %s", note)
     return observed

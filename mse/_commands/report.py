@@ -12,6 +12,7 @@ from mse._errors import InputError
 from mse._files import PathLike, write_text
 from mse._performance.table import Performance
 from mse._report import decision, tables
+from mse._report.helper import Helper, helper
 from mse._results.reading import Results, Runs, open_results
 from mse._study import Study
 
@@ -45,7 +46,8 @@ def report(
             raise InputError(f"{folder} holds a run of its own; choose another folder with --out")
         staging = folder / f".report.{os.getpid()}"
         try:
-            table = write_report(results, staging, pictures=True)
+            with helper(None) as drawer:
+                table = write_report(results, staging, drawer)
             publish(staging, folder)
         finally:
             shutil.rmtree(staging, ignore_errors=True)
@@ -53,31 +55,38 @@ def report(
     return table
 
 
-def write_report(results: Results, folder: Path, pictures: bool) -> pd.DataFrame:
+def write_report(results: Results, folder: Path, drawer: Helper | None) -> pd.DataFrame:
+    """With no `drawer`, only the CSV and Markdown tables are written."""
+    if drawer:
+        from mse._report import page
+
+        # These need no statistics, so the drawer can start on them now.
+        over_time = page.draw_files(page.trajectory_charts(results), results.trial, folder, drawer)
     performance = Performance(results)
-    table, differences = performance.table(), performance.differences()
-    decisions = {
+    table = performance.table()
+    sheets = {
+        "decision": decision.numbers(performance),
+        "performance": table,
+        "differences": performance.differences(),
+    }
+    for name, sheet in sheets.items():
+        tables.write_csv(sheet, folder / f"{name}.csv")
+    shown = {
         group: decision.formatted(performance, group)
         for group in decision.shown_groups(performance)
     }
-    tables.write_csv(table, folder / "performance.csv")
-    tables.write_csv(differences, folder / "differences.csv")
-    tables.write_csv(decision.numbers(performance), folder / "decision.csv")
-    write_text(folder / "performance.md", decision.as_markdown(performance, decisions, table))
-    if pictures:
-        from mse._report.page import write_page
-
-        sheets = {
-            "decision": decision.numbers(performance),
-            "performance": table,
-            "differences": differences,
-        }
-        tables.write_xlsx(sheets, folder / "performance.xlsx")
-        write_page(performance, folder)
+    write_text(folder / "performance.md", decision.as_markdown(performance, shown, table))
+    if drawer:
+        by_statistic = page.draw_files(
+            page.statistic_charts(performance), results.trial, folder, drawer
+        )
+        drawer.add(tables.write_xlsx, sheets, folder.resolve() / "performance.xlsx")
+        page.write_page(performance, over_time, by_statistic, folder)
+        drawer.finish()
     for line in decision.flag_lines(results):
         log.warning("%s", line)
     table.attrs["decision"] = {
-        group: shown.to_dict("split", index=False) for group, shown in decisions.items()
+        group: own.to_dict("split", index=False) for group, own in shown.items()
     }
     return table
 

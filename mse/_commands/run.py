@@ -5,6 +5,7 @@ import logging
 import os
 import shutil
 from collections.abc import Mapping, Sequence
+from contextlib import nullcontext
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +14,7 @@ import pandas as pd
 from mse._commands.report import publish, write_report
 from mse._experiment import assemble
 from mse._files import PathLike, file_name, write_text
+from mse._report.helper import helper
 from mse._results.reading import open_results
 from mse._results.writing import UNFINISHED, check_disk, check_memory, simulate
 from mse._rules.loading import RuleLike
@@ -48,14 +50,15 @@ def run(
     folder = Path(out or Path("runs") / file_name(experiment.name))
     check_memory(experiment, jobs)
     check_disk(experiment, folder)
-    finished = simulate(experiment, folder, jobs, scheduler)
-
     # Nothing of an earlier run is touched until everything of this one is ready.
     staging = folder / UNFINISHED / "ready"
     shutil.rmtree(staging, ignore_errors=True)
-    with open_results(finished) as results:
-        table = write_report(results, staging, pictures=report)
-        write_text(staging / "manifest.json", json.dumps(results.runs[0].record, indent=2) + "\n")
+    with helper(jobs) if report else nullcontext() as drawer:
+        finished = simulate(experiment, folder, jobs, scheduler)
+        with open_results(finished) as results:
+            table = write_report(results, staging, drawer)
+            manifest = json.dumps(results.runs[0].record, indent=2)
+    write_text(staging / "manifest.json", manifest + "\n")
     os.replace(finished, staging / "trajectories.nc")
     publish(staging, folder)
     shutil.rmtree(folder / UNFINISHED, ignore_errors=True)

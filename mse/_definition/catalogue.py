@@ -54,7 +54,7 @@ class OperatingModel:
             yield
         except InputError as error:
             texts = [f"{self.path}, {p}" if p.startswith("key ") else p for p in error.problems]
-            raise InputError(*texts) from None
+            raise type(error)(*texts) from None
 
     @cached_property
     def data(self) -> ModelData:

@@ -13,6 +13,7 @@ from mse._definition.trial import Statistic
 
 RESAMPLES = 300
 MOST_GROUPS = 500  # Beyond this, replicates are resampled in groups.
+SMOOTHING = 0.3  # In standard errors of the level.
 INTERVAL = (0.025, 0.5, 0.975)
 
 
@@ -103,15 +104,18 @@ def _resampled_quantile(
     position = np.cumsum(each) / replicates
     middle = np.searchsorted(position, level)
     below = np.bincount(group[replicate[:middle]], each[:middle], drawn.shape[1])
-    reach = 1.5 * np.abs(drawn @ below - level).max() + 4 * each.max() / replicates
+    shifts = drawn @ below - level
+    reach = 1.5 * np.abs(shifts).max() + 4 * each.max() / replicates
     low, high = np.searchsorted(position, [level - reach, level + reach])
     near = slice(low, min(high + 1, len(ordered)))
     if ordered[near][0] == ordered[near][-1]:
         return np.full(RESAMPLES, ordered[low])
     before = drawn @ np.bincount(group[replicate[:low]], each[:low], drawn.shape[1])
     reached = before[:, None] + np.cumsum(drawn[:, group[replicate[near]]] * each[near], axis=1)
-    # Where the level falls exactly between two values, as it can between two models, take both.
-    places = [(reached < level + nudge).sum(axis=1) for nudge in (-1e-12, 1e-12)]
+    # Resampling adds its own roughness to that of the sample, which inflates the error. A mean over
+    # nearby levels takes it out, and spans the gap where the level falls between two models.
+    nudges = np.linspace(-1, 1, 6) * (SMOOTHING * shifts.std() + 1e-12)
+    places = [(reached < level + nudge).sum(axis=1) for nudge in nudges]
     return ordered[near].take(places, mode="clip").mean(axis=0)
 
 

@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from matplotlib import rc_context
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
@@ -17,6 +18,14 @@ WIDTH = 11.0
 LETTER = 0.078  # A generous width of one character at 9 pt.
 LINE = 0.17
 DPI = 100
+STYLE: dict[Any, Any] = {
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.axisbelow": True,
+    "xtick.labelsize": 8.5,
+    "ytick.labelsize": 8.5,
+    "grid.color": "#e8e8e8",
+}
 
 
 def _text(text: str, width: int = 1000) -> str:
@@ -32,6 +41,7 @@ def _rows(panel: Panel) -> list[str]:
     return list(dict.fromkeys(row for layer in panel.layers for row in layer.rows))
 
 
+@rc_context(STYLE)
 def draw(chart: Chart) -> Figure:
     columns = min(chart.columns, len(chart.panels))
     lines = -(-len(chart.panels) // columns)
@@ -93,17 +103,18 @@ def _draw_panel(axes: Axes, panel: Panel, label_rows: bool, ticks: int) -> None:
     rows = _rows(panel)
     for layer in panel.layers:
         _draw_layer(axes, layer, panel, rows)
-    axes.spines[["top", "right"]].set_visible(False)
-    axes.tick_params(labelsize=8.5)
+    # Placing the labels here saves Matplotlib from measuring every tick label twice.
+    width, height = axes.bbox.size / DPI
+    axes.xaxis.set_label_coords(0.5, -0.27 / height)
+    axes.yaxis.set_label_coords(-0.56 / width, 0.5)
     axes.xaxis.set_major_locator(
         MaxNLocator(min(ticks, 7), integer=panel.whole_x, steps=[1, 2, 5, 10], min_n_ticks=2)
     )
     axes.yaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
-    axes.ticklabel_format(useOffset=False, scilimits=(-4, 6))
+    axes.ticklabel_format(useOffset=False, scilimits=(-3, 5))
     axes.set_xlabel(_text(panel.xlabel), size=9)
     axes.set_ylabel(_text(panel.ylabel, 32), size=9)
-    axes.grid(axis="x" if rows else "y", color="#e8e8e8")
-    axes.set_axisbelow(True)
+    axes.grid(axis="x" if rows else "y")
     if rows:
         shown = rows if label_rows else []
         axes.set_yticks(range(len(shown)), [_text(_short(row)) for row in shown])

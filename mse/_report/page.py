@@ -8,40 +8,50 @@ from typing import Any
 
 import jinja2
 
+from mse._definition.trial import Trial
 from mse._files import write_text
 from mse._performance.statistics import explained
 from mse._performance.table import Column, Performance
 from mse._report import decision
 from mse._report.chart import Chart, as_json
 from mse._report.drawing import write_chart
+from mse._report.helper import Helper
 from mse._report.statistic_charts import StatisticCharts, units_of
 from mse._report.trajectory_charts import TrajectoryCharts, rule_styles
+from mse._results.reading import Results
+
+Charts = dict[str, list[Chart]]  # By model or set.
 
 
-def charts_of(performance: Performance, group: str) -> list[Chart]:
-    over_time, by_statistic = (
-        TrajectoryCharts(performance.results, group),
-        StatisticCharts(performance, group),
-    )
-    is_set = len(performance.results.groups[group]) > 1
-    return [
-        by_statistic.trade_off(),
-        over_time.overlay(),
-        *map(over_time.worms, over_time.styles),
-        by_statistic.intervals(),
-        *([by_statistic.intervals_by_model()] if is_set else []),
-        over_time.kobe(),
-        over_time.tac_change(),
-    ]
+def trajectory_charts(results: Results) -> Charts:
+    charts = {}
+    for group in results.asked:
+        own = TrajectoryCharts(results, group)
+        charts[group] = [own.overlay(), *map(own.worms, own.styles), own.kobe(), own.tac_change()]
+    return charts
 
 
-def write_page(performance: Performance, folder: Path) -> None:
-    results, trial = performance.results, performance.trial
-    charts = {group: charts_of(performance, group) for group in results.asked}
+def statistic_charts(performance: Performance) -> Charts:
+    charts = {}
+    for group, members in performance.results.asked.items():
+        own = StatisticCharts(performance, group)
+        by_model = [own.intervals_by_model()] if len(members) > 1 else []
+        charts[group] = [own.trade_off(), own.intervals(), *by_model]
+    return charts
+
+
+def draw_files(charts: Charts, trial: Trial, folder: Path, drawer: Helper) -> Charts:
     for group in [group for group in trial.plot_files or () if group in charts] or charts:
         for chart in charts[group]:
-            write_chart(chart, folder / "plots")
+            drawer.add(write_chart, chart, folder.resolve() / "plots")
+    return charts
 
+
+def write_page(
+    performance: Performance, over_time: Charts, by_statistic: Charts, folder: Path
+) -> None:
+    results, trial = performance.results, performance.trial
+    charts = {group: [own[0], *over_time[group], *own[1:]] for group, own in by_statistic.items()}
     digits, rules = decision.digits_by_statistic(performance), list(results.rules)
     assets = files("mse._report") / "assets"
     template, style, script = (

@@ -185,12 +185,13 @@ class RealData:
         return {stock: np.array([share]) for stock, share in shares.items()}
 
     def check_use(self, asked: set[tuple[str, str]]) -> None:
-        """A series that the rule missed, beside one that nobody knows, is a misspelling."""
+        """A series that neither the model nor the rule knows is taken for a misspelling."""
         missed = sorted(asked & self.absent)
         for series, row in self.foreign.items():
-            if series not in {name for name, _ in asked} and missed:
+            if series not in (used := {name for name, _ in asked}) and used:
                 raise InputError(
-                    f"{row.at('series')}: {unknown('series', series, [name for name, _ in missed])}"
+                    f"{row.at('series')}: {unknown('series', series, used)} "
+                    "If it is a series of its own, declare it with --lag"
                 )
         self.notes += [
             f"the file has no {series} for {stock}: it counts as missing in every year"

@@ -31,7 +31,7 @@ class Grid:
 
 
 def plain_name(name: object) -> str:
-    """The form in which names are compared: 'WC  Offshore' and 'wc_offshore' are the same."""
+    """The form in which names are compared: 'Long  Line' and 'long_line' are the same."""
     text = unicodedata.normalize("NFKC", str(name)).replace("\ufeff", "").replace("\u200b", "")
     return re.sub(r"[\s_]+", "_", text.strip()).casefold()
 

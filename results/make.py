@@ -1,0 +1,84 @@
+"""Remakes the tables and plots in results/, docs/validation.md and the README's table.
+
+    python results/make.py [--tune]
+
+With --tune, the rules in cmps/tuned/ are tuned again first, which a refit or a changed rule needs.
+"""
+
+import shutil
+import sys
+import tempfile
+from pathlib import Path
+
+import pandas as pd
+import tune_rules
+import validation
+
+import mse
+from mse._report.tables import markdown
+
+ROOT = Path(__file__).resolve().parents[1]
+RESULTS = ROOT / "results"
+PLOTS = {
+    "omp2011_selection": ["worm_rsa_omp2011", "overlay_rsa", "trade_off_rsa"],
+    "omp2011_robustness": ["models_robustness"],
+    "omp2007_selection": ["overlay_rs2006"],
+    "omp2007_robustness": [],
+}
+
+
+def keep(source: Path, folder: str, *names: str) -> None:
+    (RESULTS / folder).mkdir(exist_ok=True)
+    for name in names:
+        target = RESULTS / folder / Path(name).name
+        if target.suffix == ".csv":
+            pd.read_csv(source / name).to_csv(target, index=False, float_format="%.4g")
+        else:
+            shutil.copyfile(source / name, target)
+
+
+def run_trials(work: Path) -> dict[str, pd.DataFrame]:
+    tables = {}
+    for trial, plots in PLOTS.items():
+        tables[trial] = table = mse.run(trial, out=work / trial, study=ROOT)
+        keep(work / trial, trial, "decision.csv", *(f"plots/{plot}.png" for plot in plots))
+        if "robustness" in trial:
+            headline = pd.read_csv(work / trial / "decision.csv")["statistic"].unique()
+            shown = table[table["statistic"].isin(headline)].pivot_table(
+                "value", ["om", "cmp"], "statistic", sort=False
+            )
+            shown.to_csv(RESULTS / trial / "by_model.csv", float_format="%.4g")
+        else:
+            shown = table[table["om"].isin(["rsa", "rsb", "rs2006"])]
+            shown.to_csv(RESULTS / trial / "performance.csv", index=False, float_format="%.4g")
+    return tables
+
+
+def update_readme(table: pd.DataFrame) -> None:
+    shown, mark = table.attrs["decision"]["rsa"], "<!-- headline -->\n"
+    before, _, after = (ROOT / "README.md").read_text(encoding="utf-8").split(mark)
+    text = markdown(pd.DataFrame(shown["data"], columns=shown["columns"]))
+    (ROOT / "README.md").write_text(mark.join([before, text, after]), encoding="utf-8")
+
+
+def main() -> None:
+    if "--tune" in sys.argv:
+        tune_rules.main()
+    with tempfile.TemporaryDirectory() as folder:
+        work = Path(folder)
+        tables = run_trials(work)
+        real = ROOT / "operating_models/data/2014/indices.csv"
+        mse.exceptional(work / "omp2011_selection", indices=real, om="rsa", cmp="omp2011", out=work)
+        keep(work, "exceptional", "exceptional.csv", "exceptional.png")
+        mse.screen("robustness", catch=150, out=work, study=ROOT)
+        keep(work, "omp2011_robustness", "screening.csv")
+        for name in ("rsa", "rsb", "rs2006"):
+            mse.diagnose(name, out=work, study=ROOT)
+            plots = ["plots/quantities.png", "plots/trajectories.png"] if name == "rsa" else []
+            keep(work / name, name, "members.csv", "likelihood_differences.csv", *plots)
+        validation.write(tables, work)
+    update_readme(tables["omp2011_selection"])
+
+
+if __name__ == "__main__":
+    main()
