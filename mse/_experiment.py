@@ -31,6 +31,20 @@ class Experiment:
     replicates: int
     seed: int
 
+    def hash_of(self, group: str) -> str:
+        return digest(
+            [[model_hash(self.models[om]), weight] for om, weight in self.groups[group].items()]
+        )
+
+    def outdated_tunings(self) -> list[str]:
+        return [
+            f"{rule.name} was tuned on another version of {rule.tuned_on[0]}; tune it again"
+            for rule in self.rules
+            if rule.tuned_on
+            and rule.tuned_on[0] in self.groups
+            and rule.tuned_on[1] != self.hash_of(rule.tuned_on[0])
+        ]
+
 
 def listed(value: Any) -> list[Any]:
     if isinstance(value, Sequence) and not isinstance(value, str):

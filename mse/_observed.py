@@ -47,11 +47,10 @@ def observed_indices(model: Model | GivenModel, data: ModelData) -> list[Observe
                 year = row["year"] - model.first_year
                 value[year], cv[year] = row["value"], (row["se"] or np.nan) / row["value"]
                 gear[year:] = [row["gear"] or reference] * (len(gear) - year)
-                for column in ("se", "gear"):
-                    if row[column] is None and any(other[column] for other in rows):
+                for column, needed in (("se", False), ("gear", reference)):
+                    if row[column] is None and (needed or any(other[column] for other in rows)):
                         problems.append(
-                            f"{row.at(column)}: expected a value, as other "
-                            f"rows of {series} have one"
+                            f"{row.at(column)}: expected a value in every row of {series}"
                         )
             indices.append(ObservedIndex(series, stock, value, cv, gear))
     problems.raise_any()

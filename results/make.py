@@ -1,8 +1,9 @@
-"""Remakes the tables and plots in results/, docs/validation.md and the README's table.
+"""Remakes the tables and plots in results/, and the generated parts of the docs.
 
-    python results/make.py [--tune]
+    python results/make.py [--tune] [--jitter]
 
 With --tune, the rules in cmps/tuned/ are tuned again first, which a refit or a changed rule needs.
+With --jitter, ten fresh starts are tried on every stored fit.
 """
 
 import shutil
@@ -10,6 +11,7 @@ import sys
 import tempfile
 from pathlib import Path
 
+import assumptions
 import pandas as pd
 import tune_rules
 import validation
@@ -66,6 +68,10 @@ def main() -> None:
         tune_rules.main()
     with tempfile.TemporaryDirectory() as folder:
         work = Path(folder)
+        if "--jitter" in sys.argv:
+            starts = mse.diagnose("all", jitter=10, out=work, study=ROOT)["jitter"]
+            best = starts.groupby("om", sort=False)["improvement"].max().clip(lower=0)
+            best.to_csv(RESULTS / "fresh_starts.csv", float_format="%.3f")
         tables = run_trials(work)
         real = ROOT / "operating_models/data/2014/indices.csv"
         mse.exceptional(work / "omp2011_selection", indices=real, om="rsa", cmp="omp2011", out=work)
@@ -78,6 +84,7 @@ def main() -> None:
             keep(work / name, name, "members.csv", "likelihood_differences.csv", *plots)
         validation.write(tables, work)
     update_readme(tables["omp2011_selection"])
+    assumptions.write()
 
 
 if __name__ == "__main__":

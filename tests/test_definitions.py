@@ -152,6 +152,11 @@ def test_missing_catch_year(template):
         ({"fleets": {"trawl": {"selectivity": {"fish": "trwl"}}}}, "unknown curve 'trwl'"),
         ({"projection": {"agreed_tac": {"2030": 5}}}, "consecutive years from 2025"),
         ({"projection": {"sectors": {"a": {"share": 0.9, "fleets": ["trawl"]}}}}, "sum to 1"),
+        (
+            {"curves": {"spare": {"shape": "free", "by": "age", "values": [1]}}},
+            "no fleet, survey or tie",
+        ),
+        ({"indices": {"survey": {"reference_gear": "old"}}}, "column gear: expected a value"),
         ({"format_version": 2}, "variant.toml: format version 2 is newer"),
         ({"parent": "variant"}, "its own ancestor"),
     ],

@@ -9,7 +9,7 @@ from statistics import NormalDist, fmean
 
 import numpy as np
 import pytest
-from helpers import at_stored_fit, problem_of, variant, write
+from helpers import at_stored_fit, model, problem_of, variant, write
 from scipy.optimize import brentq
 
 from mse._assessment import curves, indices
@@ -411,7 +411,7 @@ def test_blocks_change_linearly_and_follow_the_gear(template):
         indices={"survey": {"selectivity": {"fish": by_gear}, "reference_gear": "old"}},
         every_stock={"gear_ratio": {"new": 0.9}},
     )
-    listed = PieceList(problem_of(name).model)
+    listed = PieceList(model(name).definition)
     assert listed.weights("trawl")[:2, [0, 5, 7, 13, 30]].tolist() == [
         [1, 1, 0.75, 0, 0],
         [0, 0, 0.25, 1, 1],

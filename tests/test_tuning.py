@@ -5,7 +5,7 @@ import tomllib
 from pathlib import Path
 
 import pytest
-from helpers import DATA, command, given_model, write
+from helpers import DATA, command, edit, given_model, write
 
 import mse
 
@@ -92,3 +92,14 @@ def test_own_file_works_with_run_tune_and_advice_in_parallel():
     assert result["tac"] == pytest.approx(
         100 * (1 + 0.1 * stored["parameters"]["gain"])
     )  # The slope is above 0.1.
+
+
+def test_tuned_rule_warns_when_its_model_or_code_has_changed(template, caplog):
+    mse.tune("follow_survey", "avTAC=22", replicates=10, out="out")
+    mse.run(cmp="out/tuned.toml", replicates=2, report=False)
+    assert "warning" not in caplog.text
+    edit("operating_models/poor_recruitment.toml", "factor = 0.7", "factor = 0.6")
+    edit("cmps/follow_survey.py", "years=5", "years=4")
+    mse.run(cmp="out/tuned.toml", replicates=2, report=False)
+    assert "tuned on another version of reference" in caplog.text
+    assert "the code of follow_survey has changed" in caplog.text

@@ -47,6 +47,8 @@ def run(
     experiment = assemble(Study.at(study), trial, om, cmp, set, replicates, seed)
     for rule in experiment.rules:
         rule.check_complete()
+    for text in experiment.outdated_tunings():
+        log.warning("warning: %s", text)
     folder = Path(out or Path("runs") / file_name(experiment.name))
     check_memory(experiment, jobs)
     check_disk(experiment, folder)

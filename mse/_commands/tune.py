@@ -259,6 +259,7 @@ def _write_rule(path: Path, rule: Rule, name: str, record: dict[str, Any], tuner
     om = next(iter(experiment.groups))
     how = {
         "om": om,
+        "om_hash": experiment.hash_of(om),
         "replicates": experiment.replicates,
         "seed": experiment.seed,
         "source_hash": rule.source_hash,
@@ -266,7 +267,8 @@ def _write_rule(path: Path, rule: Rule, name: str, record: dict[str, Any], tuner
     content = {"format_version": FORMAT_VERSION, "name": name, "rule": origin}
     if record:
         content["description"] = (
-            f"{rule.name}, tuned to {record['statistic']} = {record['target']:g} on {om}"
+            f"{rule.description.split(' (tuned to ')[0].rstrip('.') or rule.name} "
+            f"(tuned to {record['statistic']} = {record['target']:g} on {om})"
         )
         content["tune"] = record["parameter"]
     # TOML has no None, and no functions: such defaults stay with the rule's code.

@@ -113,7 +113,17 @@ def _gears(model: Model) -> Iterator[Finding]:
             valid = [*model.stocks, *([] if field == "effort" else [ALL_STOCKS])]
             yield from _known(f"indices.{name}.{field}", "stock", getattr(index, field), valid)
         yield from _within(f"indices.{name}.last_year", [index.last_year], model.years)
+    samplers = [*model.fleets.values(), *model.indices.values()]
+    used = {
+        b.curve for sampler in samplers for blocks in sampler.selectivity.values() for b in blocks
+    }
+    ties = str(model.model_dump(include={"curves", "parameters"}))
     for name, curve in model.curves.items():
+        if name not in used and f"{name}." not in ties:
+            yield (
+                f"curves.{name}",
+                "no fleet, survey or tie uses this curve; remove it, or `drop` it",
+            )
         if curve.by == "length" and not model.length_grid:
             yield f"curves.{name}", "a curve by length needs a [length_grid]"
         if curve.shape == "free" and len(curve.values) > model.max_age + 1:

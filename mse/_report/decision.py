@@ -28,6 +28,11 @@ def decimals(statistic: Statistic, values: list[float]) -> int:
     )
 
 
+def error_text(error: float, places: int) -> str:
+    """With a digit more than the value where it would otherwise look like zero."""
+    return "" if math.isnan(error) else f"±{error:.{places + (0 < error < 10.0**-places)}f}"
+
+
 def digits_by_statistic(performance: Performance) -> dict[str, int]:
     values: dict[str, list[float]] = {name: [] for name in performance.trial.statistics}
     for (_, _, name), estimate in performance.estimates.items():
@@ -49,10 +54,7 @@ def formatted(performance: Performance, group: str) -> pd.DataFrame:
         if (estimate := performance.estimates.get((on, rule, name))) is None:
             return "not run"
         text = "none" if math.isnan(estimate.value) else f"{estimate.value:.{digits[name]}f}"
-        is_year = performance.trial.statistics[name].summary == "recovery"
-        error = (
-            "" if math.isnan(estimate.mc_se) else f" ±{estimate.mc_se:.{digits[name] + is_year}f}"
-        )
+        error = f" {error_text(estimate.mc_se, digits[name])}".rstrip()
         return text + error + (f" {MISS}" if performance.missed(on, rule, name) else "")
 
     columns = performance.columns(group)

@@ -114,7 +114,7 @@ def _group(performance: Performance, group: str, digits: dict[str, int]) -> dict
         found = performance.estimates[key]
         return {
             "value": "none" if math.isnan(found.value) else f"{found.value:.{places}f}",
-            "error": "" if math.isnan(found.mc_se) else f"±{found.mc_se:.{max(places, 1)}f}",
+            "error": decision.error_text(found.mc_se, places),
             "missed": performance.missed(*key),
         }
 

@@ -164,11 +164,13 @@ def _from_parameter_file(study: Study, path: Path, through: tuple[Path, ...]) ->
         rule = rule.with_parameters(content.get("parameters", {}))
     except InputError as error:
         raise InputError(*(f"{path}: {text}" for text in error.problems)) from None
-    if content.get("tuning", {}).get("source_hash", rule.source_hash) != rule.source_hash:
+    tuning = content.get("tuning", {})
+    if tuning.get("source_hash", rule.source_hash) != rule.source_hash:
         log.warning("warning: the code of %s has changed since %s was tuned", rule.name, path)
     return replace(
         rule,
         name=content.get("name", path.stem),
         description=content.get("description", rule.description),
         tune=content.get("tune", rule.tune),
+        tuned_on=(tuning.get("om"), tuning["om_hash"]) if "om_hash" in tuning else None,
     )

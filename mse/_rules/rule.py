@@ -41,6 +41,7 @@ class Rule:
     tune: str | None
     origin: str | None  # How to find the function again: a name in cmps/, or "path:function".
     source_hash: str
+    tuned_on: tuple[str, str] | None = None  # A model or set, and its hash at the time.
 
     @classmethod
     def of(cls, function: Callable[..., Any], origin: str | None, source_hash: str) -> "Rule":

@@ -8,7 +8,7 @@ import unicodedata
 import warnings
 import zipfile
 from collections.abc import Collection, Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import islice
 from pathlib import Path
 
@@ -49,15 +49,17 @@ def read_grid(path: Path, required: Collection[str], sheet: str | None) -> Grid:
         raise InputError(f"{path}: an old or encrypted Excel file; save it as xlsx or CSV")
     if sheet is not None:
         raise InputError(f"{path}: a sheet is named, but this is not an xlsx file")
-    text = _decode(path, content)
+    text, encoding = _decode(path, content)
     tops = {mark: list(islice(_split(path, text, mark), MOST_TITLE_ROWS)) for mark in ",;\t|"}
     for mark, top in tops.items():
         if _has_header(top, required):
-            return _from_header(list(_split(path, text, mark)), required, mark)
+            grid = _from_header(list(_split(path, text, mark)), required, mark)
+            guess = ("not UTF-8, so read as Windows-1252",) if encoding == "cp1252" else ()
+            return replace(grid, notes=grid.notes + guess)
     raise _no_header(path, required, tops.values())
 
 
-def _decode(path: Path, content: bytes) -> str:
+def _decode(path: Path, content: bytes) -> tuple[str, str]:
     if content.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
         encodings = ["utf-32"]
     elif content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
@@ -68,7 +70,7 @@ def _decode(path: Path, content: bytes) -> str:
         encodings = ["utf-8-sig", "cp1252"]
     for encoding in encodings:
         try:
-            return content.decode(encoding).rstrip("\x1a")
+            return content.decode(encoding).rstrip("\x1a"), encoding
         except UnicodeDecodeError:
             continue
     raise InputError(f"{path}: expected text in UTF-8, UTF-16 or Windows-1252, or an xlsx file")
@@ -106,7 +108,7 @@ def _spreadsheet(path: Path, content: bytes, required: Collection[str], sheet: s
     grid = _from_header(sheets[found[0]], required, None)
     others = [name for name, rows in wanted.items() if name != found[0] and rows]
     notes = (f"sheets not used: {', '.join(others)}",) if others else ()
-    return Grid(grid.header, grid.rows, None, grid.notes + notes)
+    return replace(grid, notes=grid.notes + notes)
 
 
 def _sheets(path: Path, content: bytes) -> dict[str, list[NumberedRow]]:

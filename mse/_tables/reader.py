@@ -124,7 +124,7 @@ def _row(
 
 def _value(cell: Cell, column: Column, mark: str) -> str | float | None:
     if column.accepts is None:
-        return plain_name(f"{cell:.15g}" if isinstance(cell, float) else cell)
+        return plain_name(re.sub(r"^(\d+)\.0+$", r"\1", str(cell)))  # Fleet 1 may be saved as 1.0.
     if isinstance(cell, str):
         text = (cell.removesuffix("+").strip() if column.plus_group else cell).replace("−", "-")
         if _SPACED_THOUSANDS.fullmatch(text):

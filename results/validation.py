@@ -1,0 +1,96 @@
+"""Writes docs/validation.md: published values beside ours. Called by make.py."""
+
+from pathlib import Path
+
+import jinja2
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+import mse
+from mse._conditioned import current_fit
+from mse._definition.catalogue import Catalogue
+from mse._study import Study
+
+HERE = Path(__file__).resolve().parent
+ROOT = HERE.parent
+CATALOGUE = Catalogue(Study.at(ROOT))
+
+
+def fit(name: str) -> xr.Dataset:
+    return current_fit(CATALOGUE.model(name))
+
+
+def values(name: str, quantity: str) -> np.ndarray:
+    """By stock. For a set, the median of its members."""
+    if quantity == "sigma_R":
+        return fit(name)["residual"].sel(year=slice(1985, 2004)).std("year", ddof=1).values
+    own = [fit(member)["summary"].sel(quantity=quantity) for member in CATALOGUE.members(name)]
+    return np.median(own, axis=0)
+
+
+def shown(numbers: object) -> str:
+    def one(x: float) -> str:
+        return "none" if np.isnan(x) else f"{x:.0f}" if abs(x) >= 1000 else f"{x:#.3g}".rstrip(".")
+
+    return ", ".join(map(one, np.ravel(numbers)))
+
+
+def with_error(name: str, quantity: str) -> str:
+    errors = fit(name)["summary_se"].sel(quantity=quantity).values
+    return ", ".join(
+        f"{shown(x)} ({se:.2g})" for x, se in zip(values(name, quantity), errors, strict=True)
+    )
+
+
+def write(trials: dict[str, pd.DataFrame], work: Path) -> None:
+    options = {"out": work / "validation", "study": ROOT}
+    zero = mse.run(om="rsa", cmp="zero", report=False, **options)
+    performance = pd.concat([*trials.values(), zero]).drop_duplicates(["om", "cmp", "statistic"])
+    performance = performance.set_index(["om", "cmp", "statistic"]).sort_index()
+    rsa = list(CATALOGUE.members("rsa"))
+    on_rs1 = [om for om in CATALOGUE.members("robustness") if "rs11" not in om]
+    self_test = pd.read_csv(HERE / "self_test.csv")
+    environment = jinja2.Environment(
+        trim_blocks=True, undefined=jinja2.StrictUndefined, keep_trailing_newline=True
+    )
+    environment.filters["n"] = shown
+    page = environment.from_string(
+        (HERE / "validation.md.jinja").read_text(encoding="utf-8")
+    ).render(
+        fit=fit,
+        values=values,
+        with_error=with_error,
+        result=lambda om, rule, statistic, column="value": performance[column][om, rule, statistic],
+        advice=mse.advice(
+            "omp2011",
+            year=2011,
+            indices=ROOT / "operating_models/data/omp2011_inputs.csv",
+            previous_tac=119.8,
+            share={"paradoxus": 0.8012},
+            study=ROOT,
+        ),
+        rsa=rsa,
+        best=min(fit(om).objective for om in rsa),
+        msy_correlation=np.corrcoef(
+            [[values(om, "MSY")[0], performance["value"][om, "omp2011", "avTAC"]] for om in rsa],
+            rowvar=False,
+        )[0, 1],
+        worst_tests=sorted(on_rs1, key=lambda om: performance["value"][om, "cmpe137", "low_para"])[
+            :3
+        ],
+        tunings=pd.read_csv(HERE / "tunings.csv").set_index("cmp"),
+        hutton=pd.read_csv(HERE / "hutton_published.csv").itertuples(),
+        bootstrap={
+            name: mse.diagnose(name, bootstrap=400, **options)["bootstrap"].set_index("quantity")[
+                "cv"
+            ]
+            * 100
+            for name in ("hutton_ricker", "hutton_bh")
+        },
+        exact=self_test.query("data_set == 0").set_index("quantity"),
+        noisy=self_test.query("data_set > 0 and quantity != 'worst parameter'"),
+        jitter=pd.read_csv(HERE / "fresh_starts.csv"),
+        exceptional=pd.read_csv(work / "exceptional.csv"),
+    )
+    (ROOT / "docs/validation.md").write_text(page, encoding="utf-8")
