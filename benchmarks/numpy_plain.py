@@ -6,10 +6,12 @@ ages with BLAS, and makes the same outputs. It is spared the limit on exploitati
 only where that does not bind.
 """
 
-from types import SimpleNamespace
-
 import numpy as np
+from numpy import ndarray
 from scipy.special import ndtr, ndtri
+
+from mse._projection.noise import Noise
+from mse._projection.setup import Setup
 
 SERIES = ("wc_cpue", "sc_cpue", "wc_summer", "sc_autumn")
 LAGS = (2, 2, 1, 1)
@@ -19,7 +21,7 @@ NEW_GEAR = (0.95, 0.80)
 FIRST = 2004  # The first year that the rule looks at.
 
 
-def draw_noise(setup, seed, replicates):
+def draw_noise(setup: Setup, seed: int, replicates: range) -> Noise:
     """The same distributions as the library's, from NumPy's generator."""
     rng, count, years = (
         np.random.default_rng([seed, replicates.start]),
@@ -31,18 +33,21 @@ def draw_noise(setup, seed, replicates):
         a[*setup.fishery.varying.T][:, None] for a in (setup.fishery.ratio, setup.ratio_sd)
     )
     low = ndtr(np.maximum(-2, -mean / spread))
-    return SimpleNamespace(
+    return Noise(
         replicates=replicates,
         initial=np.exp(sd * rng.standard_normal((len(sd), setup.settings.uncertain_ages, count))),
         recruitment=np.exp(sd * rng.standard_normal((len(sd), years - 1, count)) - sd**2 / 2),
         ratios=mean + spread * ndtri(low + (ndtr(2) - low) * rng.random((years, len(mean), count))),
+        implementation=np.ones((years, 1)),
         indices=[
             np.exp(s.sigma * rng.standard_normal((len(s.scale), count))) for s in setup.generated
         ],
     )
 
 
-def starting_indices(setup, noise):
+def starting_indices(
+    setup: Setup, noise: Noise
+) -> tuple[ndarray, list[tuple[int, int, bool, int]]]:
     """(stock, series, year, replicate) on the old gear's scale, not yet times biomass."""
     index = np.ones(
         (len(setup.stocks), len(SERIES), setup.years.stop - FIRST, len(noise.replicates))
@@ -61,7 +66,7 @@ def starting_indices(setup, noise):
     return index, places
 
 
-def omp2011(year, tac, share, index):
+def omp2011(year: int, tac: ndarray, share: ndarray, index: ndarray) -> ndarray:
     """`index` is (replicate, stock, series, year)."""
     slope, level, centred = 0, 0, np.arange(6) - 2.5
     for i, lag in enumerate(LAGS):
@@ -85,12 +90,12 @@ def omp2011(year, tac, share, index):
     return np.clip((w * by_slope + (1 - w) * by_level).sum(axis=1), tac * (1 - down), tac * 1.1)
 
 
-def by_stock(values, weights):
+def by_stock(values: ndarray, weights: ndarray) -> ndarray:
     """(replicate, stock, n) times (stock, m, n), as one matrix product for each stock."""
     return np.stack([values[:, s] @ own.T for s, own in enumerate(weights)], axis=1)
 
 
-def project(setup, noise):
+def project(setup: Setup, noise: Noise) -> dict[str, ndarray]:
     """Returns arrays of (replicate, year[, stock])."""
     fishery, curve, count = setup.fishery, setup.curve, len(noise.replicates)
     half, shape = np.exp(-fishery.mortality / 2), (count, len(setup.years), len(setup.stocks))
@@ -145,7 +150,7 @@ def project(setup, noise):
     }
 
 
-def recruitment(curve, ssb):
+def recruitment(curve: dict[str, ndarray], ssb: ndarray) -> ndarray:
     d, h, gamma = ssb / curve["K"], curve["h"], curve["gamma"]
     ricker = d * np.exp(np.log(5 * h) * (1 - d**gamma) / (1 - 5**-gamma))
     return curve["R0"] * np.where(curve["is_ricker"], ricker, 4 * h * d / (1 - h + (5 * h - 1) * d))

@@ -4,16 +4,20 @@ It shows how much of the library's speed comes from layout, and how much from co
 """
 
 import numpy as np
+from numpy import ndarray
 from numpy_plain import FIRST, LAGS, WEIGHTS, recruitment, starting_indices
+
+from mse._projection.noise import Noise
+from mse._projection.setup import Setup
 
 SLOPE = (np.arange(6) - 2.5) / 17.5
 
 
-def column(*values):
+def column(*values: float) -> ndarray:
     return np.array(values)[:, None]
 
 
-def omp2011(year, tac, share, index, logs):
+def omp2011(year: int, tac: ndarray, share: ndarray, index: ndarray, logs: ndarray) -> ndarray:
     """`index` and `logs` are (stock, series, year, replicate), on the scale of the old gear."""
     slope = level = 0
     for i, lag in enumerate(LAGS):
@@ -31,7 +35,7 @@ def omp2011(year, tac, share, index, logs):
     return np.clip((w * by_slope + (1 - w) * by_level).sum(axis=0), tac * (1 - down), tac * 1.1)
 
 
-def project(setup, noise):
+def project(setup: Setup, noise: Noise) -> dict[str, ndarray]:
     """Returns arrays of (replicate, year[, stock])."""
     fishery, curve = setup.fishery, {name: value[:, None] for name, value in setup.curve.items()}
     count, years = len(noise.replicates), len(setup.years)

@@ -14,8 +14,10 @@ import subprocess
 import sys
 import tempfile
 import time
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from statistics import median
+from typing import Any
 
 import numpy_plain
 import numpy_tuned
@@ -23,7 +25,7 @@ import pandas as pd
 import psutil
 from threadpoolctl import threadpool_limits
 
-from mse._experiment import assemble
+from mse._experiment import Experiment, assemble
 from mse._performance.evaluator import Evaluator
 from mse._projection.loop import project
 from mse._projection.noise import draw_noise
@@ -43,11 +45,15 @@ STAGES = {  # By the functions that they consist of.
 }
 
 
-def experiment(om, replicates, rule="omp2011"):
-    return assemble(Study.at(ROOT), None, om, rule, None, replicates, 1)
+Rows = Iterator[tuple[str, str]]
+Work = Callable[[], object]
 
 
-def race(contenders, rounds):
+def experiment(om: str, replicates: int) -> Experiment:
+    return assemble(Study.at(ROOT), None, om, "omp2011", None, replicates, 1)
+
+
+def race(contenders: dict[Any, Work], rounds: int) -> dict[Any, float]:
     """Median seconds. The contenders take turns, so that a busy spell slows them all alike."""
     times = {name: [] for name in contenders}
     for _ in range(rounds + 1):
@@ -58,8 +64,8 @@ def race(contenders, rounds):
     return {name: median(own[1:]) for name, own in times.items()}
 
 
-def one_core():
-    """Each version does the same 20,000 replicates, in the size of batch that suits it best."""
+def one_core() -> Rows:
+    """Each does 20,000 replicates. The NumPy versions get the batch size that suits them."""
     rs1, total = experiment("rs1", 1), 20_000
     setup, rule = rs1.setups["rs1"], rs1.rules[0]
     versions = {
@@ -74,8 +80,8 @@ def one_core():
         ),
     }
 
-    def in_batches(version, size):
-        def run():
+    def in_batches(version: Callable[[range], object], size: int) -> Work:
+        def run() -> None:
             for start in range(0, total, size):
                 version(range(start, start + size))
 
@@ -113,17 +119,17 @@ def one_core():
     )
 
 
-def scaling(folder):
+def scaling(folder: str) -> Rows:
     small, large = experiment("rsa", 10_000), experiment("rsa", 100_000)
 
-    def stored(run, jobs):
-        def write():
+    def stored(run: Experiment, jobs: int) -> Work:
+        def write() -> None:
             with tempfile.TemporaryDirectory(dir=folder) as out:
                 simulate(run, Path(out), jobs, None)
 
         return write
 
-    def in_memory(jobs):
+    def in_memory(jobs: int) -> Work:
         wanted = {"AAV": large.trial.statistics["AAV"]}
         return lambda: Evaluator(large, 1, jobs, None)(large.rules[0], wanted, large.groups)
 
@@ -146,7 +152,9 @@ def scaling(folder):
     )
 
 
-def timed(folder, arguments, watch_memory=False, **environment):
+def timed(
+    folder: Path, arguments: list[str], watch_memory: bool = False, **environment: str
+) -> tuple[float, int]:
     """Seconds, and the peak memory of the command and its workers together."""
     began, peak = time.perf_counter(), 0
     command = [sys.executable, "-m", "mse", *arguments]
@@ -171,7 +179,7 @@ def timed(folder, arguments, watch_memory=False, **environment):
     return time.perf_counter() - began, peak
 
 
-def commands(folder):
+def commands(folder: Path) -> Rows:
     yield (
         "`mse run`, with nothing compiled yet",
         f"{timed(folder, ['run'], NUMBA_CACHE_DIR=str(folder / 'cache'))[0]:.1f} s",
@@ -204,7 +212,7 @@ def commands(folder):
     )
 
 
-def hardware():
+def hardware() -> str:
     info = Path("/proc/cpuinfo")
     name = re.search(r"model name\s*: (.*)", info.read_text()) if info.exists() else None
     return (
@@ -214,7 +222,7 @@ def hardware():
     )
 
 
-def main():
+def main() -> None:
     rows = [("Hardware", hardware())]
     with tempfile.TemporaryDirectory() as folder, threadpool_limits(1):
         for part in (one_core(), commands(Path(folder)), scaling(folder)):

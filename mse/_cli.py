@@ -145,7 +145,7 @@ def tune(
     grid: Annotated[
         list[str] | None, Option(metavar="PARAM=A,B,C", help="Values to sweep; repeat for more.")
     ] = None,
-    om: Om = None,
+    om: Annotated[list[str] | None, Option(metavar="NAME", help="The model or set.")] = None,
     trial: Trial = None,
     set_: Set = None,
     replicates: Replicates = None,

@@ -74,7 +74,8 @@ def open_stored(path: Path, needs: str) -> xr.Dataset:
     try:
         stored = xr.open_dataset(path, engine="netcdf4", cache=False)
     except (OSError, ValueError) as error:
-        raise InputError(f"{path}: cannot be read ({getattr(error, 'strerror', error)})") from None
+        cause = getattr(error, "strerror", error)
+        raise InputError(f"{path}: cannot be read ({cause}); delete and remake it") from None
     try:
         check_format(stored.attrs.get("format_version"), path)
         if needs not in stored:

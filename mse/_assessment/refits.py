@@ -10,8 +10,9 @@ from mse._assessment.problem import Problem
 from mse._assessment.quantities import quantities
 from mse._assessment.search import faults, jittered, large_enough
 from mse._definition.model import Model
+from mse._definition.references import findings
 from mse._definition.tables import ModelData, load_data
-from mse._errors import InputError
+from mse._errors import InputError, Problems
 
 PROFILE_POINTS = 4  # On each side of the estimate.
 HOLDING_SD = 1e-3  # In log depletion.
@@ -86,6 +87,9 @@ def peeled(model: Model, years: int) -> tuple[Model, ModelData]:
     if model.msy.years:
         content["msy"]["years"] = [year - years for year in model.msy.years]
     earlier = Model.model_validate(content)
+    Problems(
+        f"without its last {years} years, key {key}: {text}" for key, text in findings(earlier)
+    ).raise_any()
     return earlier, load_data(earlier, {})
 
 

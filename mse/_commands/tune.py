@@ -41,7 +41,7 @@ def tune(
     parameter: str | None = None,
     bounds: tuple[float, float] | None = None,
     grid: Mapping[str, Sequence[Any]] | None = None,
-    om: str | None = None,
+    om: str | Sequence[str] | None = None,
     trial: PathLike | None = None,
     set: Mapping[str, Any] | None = None,
     replicates: int | None = None,

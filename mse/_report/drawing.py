@@ -95,7 +95,7 @@ def draw(chart: Chart) -> Figure:
             (x / WIDTH, 1 - y / height, panel_width / WIDTH, panel_height / height)
         )
         axes.set_title(title, size=9.5, loc="left", y=1)
-        _draw_panel(axes, panel, label_rows=column == 0, ticks=max(2, int(panel_width / 0.7)))
+        _draw_panel(axes, panel, label_rows=column == 0, ticks=max(2, int(panel_width / 0.6)))
     return figure
 
 
@@ -110,7 +110,7 @@ def _draw_panel(axes: Axes, panel: Panel, label_rows: bool, ticks: int) -> None:
     axes.xaxis.set_major_locator(
         MaxNLocator(min(ticks, 7), integer=panel.whole_x, steps=[1, 2, 5, 10], min_n_ticks=2)
     )
-    axes.yaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
+    axes.yaxis.set_major_locator(MaxNLocator(6, integer=panel.ylabel == "Age", steps=[1, 2, 5, 10]))
     axes.ticklabel_format(useOffset=False, scilimits=(-3, 5))
     axes.set_xlabel(_text(panel.xlabel), size=9)
     axes.set_ylabel(_text(panel.ylabel, 32), size=9)

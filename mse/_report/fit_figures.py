@@ -70,7 +70,7 @@ class FitCharts:
             ]
             residuals = [
                 hline(0),
-                Layer("points", self.years, np.nan_to_num(own["residual"]), width=0.8),
+                Layer("points", self.years, own["residual"], width=0.8),
             ]
             panels += [
                 Panel(stock, trajectory, "Year", biomass, from_zero=True, whole_x=True),
@@ -81,10 +81,19 @@ class FitCharts:
                     "Recruits",
                     from_zero=True,
                 ),
-                Panel("Recruitment residuals", residuals, "Year", "Log residual", whole_x=True),
             ]
+            if any(stock.recruitment.residuals for stock in self.model.stocks.values()):
+                panels.append(
+                    Panel("Recruitment residuals", residuals, "Year", "Log residual", whole_x=True)
+                )
         caption = "Dashes on biomass mark B_MSY. The curve is the one in force in the last year."
-        return Chart("stock_recruit", f"{self.name}: biomass and recruitment", caption, panels, 3)
+        return Chart(
+            "stock_recruit",
+            f"{self.name}: biomass and recruitment",
+            caption,
+            panels,
+            len(panels) // len(self.model.stocks),
+        )
 
     def indices(self) -> Chart:
         fit, panels = self.state.fits["indices"], []
