@@ -16,7 +16,7 @@ GEAR = {"paradoxus": {"old": 1.0, "new": 0.95}, "capensis": {"old": 1.0, "new": 
 @mse.cmp(tune="target_paradoxus")
 def omp2007(
     data: mse.Observations,
-    target_paradoxus: float = 0.0384,
+    target_paradoxus: float = 0.0387,
     target_capensis: float = 0.0,
     target_years: int = 10,
     lambda1: float = 0.5,

@@ -65,7 +65,7 @@ def jittered(problem: Problem, x: np.ndarray, rng: np.random.Generator) -> np.nd
 
 
 def search(problem: Problem, parent: dict[str, float] | None, starts: int, seed: int) -> Search:
-    """Start from the parent's estimates, then the definition's, then jitters of the best so far."""
+    """Start from the parent's estimates, then the definition's, then jitters of those."""
     p, rng = problem.parameters, np.random.default_rng(seed)
     planned = [*([(p.starting_from(parent), False)] if parent else []), (p.start, True)]
     ends: list[tuple[bool, Optimum]] = []
@@ -74,8 +74,9 @@ def search(problem: Problem, parent: dict[str, float] | None, starts: int, seed:
         if len(ends) < len(planned):
             x, phased = planned[len(ends)]
             x = large_enough(problem, x)
-        else:
-            x, phased = jittered(problem, ends[best][1].x, rng), False
+        else:  # Every third start looks further afield.
+            phased = len(ends) % 3 == 0
+            x = jittered(problem, p.start if phased else ends[best][1].x, rng)
         to_beat = ends[best][1].value if ends and not ends[best][0] else np.inf
         end = descend(problem, x, phased, to_beat)
         ends.append((bool(faults(problem, end)), end))
