@@ -19,7 +19,7 @@ from mse._errors import InputError
 
 Result = TypeVar("Result")
 
-WORTH_WORKERS_SECONDS = 6.0  # Starting workers costs about two.
+WORTH_WORKERS_SECONDS = 10.0  # Starting workers costs about four.
 LOG_INTERVAL_SECONDS = 5.0
 
 # joblib renews a worker whose memory has grown, as it does with compiled code. No work is lost.
@@ -53,6 +53,7 @@ def completed(
 ) -> Iterator[tuple[int, Result]]:
     """Yield (position, result) as tasks finish. With no `jobs`, workers start if they would pay."""
     workers, waiting = job_count(jobs), list(enumerate(tasks))
+    seconds: list[float] = []
     if scheduler:
         yield from _on_cluster(function, waiting, scheduler)
         return
@@ -60,9 +61,10 @@ def completed(
         began = time.perf_counter()
         with threadpool_limits(1):
             done = _numbered(function, *waiting.pop(0))
-        still_to_do = (time.perf_counter() - began) * len(waiting)
+        seconds.append(time.perf_counter() - began)
         yield done
-        if done[0] > 0 and still_to_do > WORTH_WORKERS_SECONDS:  # The first task also warms up.
+        # The first task also loads compiled code, so it says little about the rest.
+        if seconds[1:] and min(seconds[1:]) * len(waiting) > WORTH_WORKERS_SECONDS:
             jobs = workers
     if waiting:
         with joblib.parallel_config(
