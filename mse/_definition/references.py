@@ -7,7 +7,7 @@ from mse._definition.base import MOST_YEARS
 from mse._definition.biology import BySex, Stock
 from mse._definition.common import ALL_STOCKS
 from mse._definition.given import GivenModel
-from mse._definition.model import Block, Model
+from mse._definition.model import Block, Fleet, Index, Model
 from mse._errors import unknown
 
 Finding = tuple[str, str]  # The key, and what is wrong with it.
@@ -113,7 +113,7 @@ def _gears(model: Model) -> Iterator[Finding]:
             valid = [*model.stocks, *([] if field == "effort" else [ALL_STOCKS])]
             yield from _known(f"indices.{name}.{field}", "stock", getattr(index, field), valid)
         yield from _within(f"indices.{name}.last_year", [index.last_year], model.years)
-    samplers = [*model.fleets.values(), *model.indices.values()]
+    samplers: list[Fleet | Index] = [*model.fleets.values(), *model.indices.values()]
     used = {
         b.curve for sampler in samplers for blocks in sampler.selectivity.values() for b in blocks
     }

@@ -104,7 +104,7 @@ def _draw_panel(axes: Axes, panel: Panel, label_rows: bool, ticks: int) -> None:
     for layer in panel.layers:
         _draw_layer(axes, layer, panel, rows)
     # Placing the labels here saves Matplotlib from measuring every tick label twice.
-    width, height = axes.bbox.size / DPI
+    width, height = axes.bbox.width / DPI, axes.bbox.height / DPI
     axes.xaxis.set_label_coords(0.5, -0.27 / height)
     axes.yaxis.set_label_coords(-0.56 / width, 0.5)
     axes.xaxis.set_major_locator(
