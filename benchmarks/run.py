@@ -25,14 +25,14 @@ import pandas as pd
 import psutil
 from threadpoolctl import threadpool_limits
 
-from mse._experiment import Experiment, assemble
-from mse._performance.evaluator import Evaluator
+from mse._evaluation.evaluator import Evaluator
+from mse._evaluation.experiment import Experiment, assemble
+from mse._evaluation.results.pieces import packed
+from mse._evaluation.results.writing import simulate
 from mse._projection.loop import project
 from mse._projection.noise import draw_noise
 from mse._report.tables import markdown
-from mse._results.pieces import packed
-from mse._results.writing import simulate
-from mse._study import Study
+from mse._study.folders import Study
 
 ROOT = Path(__file__).resolve().parents[1]
 SIX_RULES = ["omp2011", "omp2007", "cmpa132", "cmpb132", "cmpc132", "cmpd132"]

@@ -15,14 +15,14 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from mse._assessment.optimiser import descend
-from mse._assessment.problem import Problem
-from mse._assessment.quantities import quantities
-from mse._assessment.search import faults, large_enough
-from mse._assessment.simulation import simulated
-from mse._definition.catalogue import Catalogue
-from mse._parallel import completed
-from mse._study import Study
+from mse._fitting.optimiser import descend
+from mse._fitting.quantities import quantities
+from mse._fitting.search import faults, large_enough
+from mse._fitting.simulation import simulated
+from mse._likelihood.problem import Problem
+from mse._study.definitions.catalogue import Catalogue
+from mse._study.folders import Study
+from mse._support.parallel import completed
 
 HERE = Path(__file__).resolve().parent
 FISH_MEASURED = 1000  # In each length sample. Assumed.

@@ -7,7 +7,7 @@ They load on first use, so that `import mse` in a rule costs little.
 from importlib import import_module as _import_module
 from typing import TYPE_CHECKING
 
-from mse._errors import ConvergenceError, InputError, RuleError
+from mse._support.errors import ConvergenceError, InputError, RuleError
 from mse._version import __version__
 
 if TYPE_CHECKING:

@@ -15,8 +15,8 @@ import typer
 from typer import Argument, Option
 
 import mse
-from mse import _terminal as terminal
-from mse._errors import ConvergenceError, InputError
+from mse._commands import terminal
+from mse._support.errors import ConvergenceError, InputError
 
 app = typer.Typer(
     help="Management strategy evaluation for fisheries. Start with `mse run` or `mse list`.",

@@ -5,9 +5,9 @@ from collections.abc import Callable, Mapping
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mse._errors import InputError as _InputError
 from mse._rules.observations import Gear, Observations, Window
 from mse._rules.series import Sum as _Sum
+from mse._support.errors import InputError as _InputError
 
 __all__ = ["level", "limit_change", "trend"]
 

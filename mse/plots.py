@@ -6,12 +6,12 @@
 
 from matplotlib.figure import Figure
 
-from mse._performance.table import Performance as _Performance
+from mse._evaluation.performance import Performance as _Performance
+from mse._evaluation.results.reading import Runs as _Runs
+from mse._evaluation.results.reading import open_results as _open_results
 from mse._report.drawing import draw as _draw
 from mse._report.statistic_charts import StatisticCharts as _StatisticCharts
 from mse._report.trajectory_charts import TrajectoryCharts as _TrajectoryCharts
-from mse._results.reading import Runs as _Runs
-from mse._results.reading import open_results as _open_results
 
 __all__ = ["intervals", "intervals_by_model", "kobe", "overlay", "tac_change", "trade_off", "worms"]
 

@@ -2,8 +2,8 @@
 
 from pathlib import Path
 
-from mse._definition.catalogue import Catalogue
-from mse._study import Study
+from mse._study.definitions.catalogue import Catalogue
+from mse._study.folders import Study
 
 ROOT = Path(__file__).resolve().parents[1]
 

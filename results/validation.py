@@ -8,9 +8,9 @@ import pandas as pd
 import xarray as xr
 
 import mse
-from mse._conditioned import current_fit
-from mse._definition.catalogue import Catalogue
-from mse._study import Study
+from mse._model.conditioned import current_fit
+from mse._study.definitions.catalogue import Catalogue
+from mse._study.folders import Study
 
 HERE = Path(__file__).resolve().parent
 ROOT = HERE.parent

@@ -7,13 +7,13 @@ import numpy as np
 import tomli_w
 import xarray as xr
 
-from mse._definition.catalogue import Catalogue
-from mse._definition.layers import merged
 from mse._projection.loop import project
 from mse._projection.noise import draw_noise
 from mse._projection.setup import prepare
 from mse._rules.loading import load_rule
-from mse._study import Study
+from mse._study.definitions.catalogue import Catalogue
+from mse._study.definitions.layers import merged
+from mse._study.folders import Study
 
 ROOT = Path(__file__).resolve().parents[1]
 DATA = ROOT / "operating_models" / "data"
@@ -62,14 +62,14 @@ def trajectories(folder):
 
 
 def problem_of(name):
-    from mse._assessment.problem import Problem
+    from mse._likelihood.problem import Problem
 
     om = model(name)
     return Problem(om.definition, om.data)
 
 
 def at_stored_fit(name):
-    from mse._conditioned import current_fit, estimates
+    from mse._model.conditioned import current_fit, estimates
 
     problem = problem_of(name)
     return problem, problem.parameters.starting_from(estimates(current_fit(model(name))))

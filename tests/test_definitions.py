@@ -6,8 +6,8 @@ import pytest
 from helpers import DATA, command, edit, model, variant, write
 
 import mse
-from mse._definition.catalogue import Catalogue
-from mse._study import Study
+from mse._study.definitions.catalogue import Catalogue
+from mse._study.folders import Study
 
 
 def members(name):

@@ -12,8 +12,8 @@ from helpers import ROOT, command, write
 
 import mse
 from mse._cli import app
-from mse._definition.base import Strict
-from mse._definition.common import BaseDefinition
+from mse._study.definitions.base import Strict
+from mse._study.definitions.common import BaseDefinition
 
 BLOCK = re.compile(
     r"(?:`(?P<file>[\w/]+\.\w+)`:\n\n)?```(?P<kind>\w+)\n(?P<text>.*?)```", re.DOTALL

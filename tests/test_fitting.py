@@ -9,11 +9,11 @@ from helpers import at_stored_fit, command, edit, model, problem_of, variant, wr
 from scipy.stats import norm
 
 import mse
-from mse._assessment.optimiser import descend
-from mse._assessment.quantities import quantities
-from mse._assessment.search import faults
-from mse._assessment.simulation import simulated
-from mse._conditioned import current_fit, read_fit
+from mse._fitting.optimiser import descend
+from mse._fitting.quantities import quantities
+from mse._fitting.search import faults
+from mse._fitting.simulation import simulated
+from mse._model.conditioned import current_fit, read_fit
 
 SMALL = """
 parent = "base"

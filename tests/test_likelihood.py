@@ -12,8 +12,8 @@ import pytest
 from helpers import at_stored_fit, model, problem_of, variant, write
 from scipy.optimize import brentq
 
-from mse._assessment import curves, indices
-from mse._assessment.selectivity import PieceList
+from mse._likelihood import curves, indices
+from mse._likelihood.selectivity import PieceList
 
 TINY = """
 first_year = 2001

@@ -11,8 +11,8 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 import mse
-from mse._conditioned import read_fit, write_fit
-from mse._given import condition_given
+from mse._model.conditioned import read_fit, write_fit
+from mse._model.given import condition_given
 
 QUICK = {
     "derandomize": True,

@@ -9,12 +9,12 @@ import pytest
 from helpers import given_model, write
 
 import mse
-from mse._definition.trial import Statistic
-from mse._experiment import assemble
-from mse._performance.evaluator import Evaluator
-from mse._performance.pooling import estimate, pooled_quantiles, spread
-from mse._performance.statistics import Frame, Trajectories, per_replicate
-from mse._study import Study
+from mse._evaluation.evaluator import Evaluator
+from mse._evaluation.experiment import assemble
+from mse._statistics.pooling import estimate, pooled_quantiles, spread
+from mse._statistics.statistics import Frame, Trajectories, per_replicate
+from mse._study.definitions.trial import Statistic
+from mse._study.folders import Study
 
 FRAME = Frame(
     ["cod", "ling"], range(2019, 2021), range(2021, 2025),

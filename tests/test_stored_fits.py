@@ -5,9 +5,9 @@ import pytest
 from helpers import at_stored_fit, model, problem_of
 
 from mse._commands.fit import fitted_models
-from mse._conditioned import current_fit
-from mse._definition.catalogue import Catalogue
-from mse._study import Study
+from mse._model.conditioned import current_fit
+from mse._study.definitions.catalogue import Catalogue
+from mse._study.folders import Study
 
 
 def summary(name, quantity):
@@ -25,7 +25,7 @@ def test_every_fit_converged_with_no_crash_and_no_k_at_a_bound():
 
 @pytest.mark.parametrize("name", ["rs1", "rs12", "base2006"])
 def test_stored_optimum_is_still_one_under_todays_code(name):
-    from mse._assessment.optimiser import evaluate
+    from mse._fitting.optimiser import evaluate
 
     point = evaluate(*at_stored_fit(name))
     assert point.value == pytest.approx(current_fit(model(name)).objective, abs=1e-7)

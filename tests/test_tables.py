@@ -7,9 +7,9 @@ import pytest
 from helpers import write
 
 from mse import InputError
-from mse._tables import grids
-from mse._tables.columns import KINDS
-from mse._tables.reader import read_table
+from mse._study.tables import grids
+from mse._study.tables.columns import KINDS
+from mse._study.tables.reader import read_table
 
 CLEAN = "series,stock,year,value,se\nwc_summer,pêche,2008,1.5,\nwc_summer,pêche,2009,1234.25,0.5\n"
 EXPECTED = [

@@ -6,15 +6,15 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from mse._definition.catalogue import Catalogue
-from mse._definition.trials import default_trial, load_trial
-from mse._errors import InputError
-from mse._files import PathLike
 from mse._rules.calling import decide
 from mse._rules.loading import RuleLike, load_rules
 from mse._rules.real_data import RealData
-from mse._study import Study
-from mse._tables.columns import LAST_YEAR
+from mse._study.definitions.catalogue import Catalogue
+from mse._study.definitions.trials import default_trial, load_trial
+from mse._study.folders import Study
+from mse._study.tables.columns import LAST_YEAR
+from mse._support.errors import InputError
+from mse._support.files import PathLike
 
 if TYPE_CHECKING:
     import pandas as pd

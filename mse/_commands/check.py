@@ -5,17 +5,17 @@ from importlib.util import find_spec
 import pandas as pd
 
 from mse._commands.fit import check_model
-from mse._conditioned import UnfittedError
-from mse._definition.catalogue import Catalogue
-from mse._definition.model import Model
-from mse._definition.trials import default_trial, load_trial
-from mse._errors import InputError, Problems
-from mse._experiment import assemble
-from mse._files import PathLike
-from mse._observed import observed_indices
+from mse._evaluation.experiment import assemble
+from mse._model.conditioned import UnfittedError
+from mse._model.observed import observed_indices
 from mse._projection.setup import prepare
 from mse._rules.loading import load_rule
-from mse._study import FOLDERS, Study
+from mse._study.definitions.catalogue import Catalogue
+from mse._study.definitions.model import Model
+from mse._study.definitions.trials import default_trial, load_trial
+from mse._study.folders import FOLDERS, Study
+from mse._support.errors import InputError, Problems
+from mse._support.files import PathLike
 
 
 def check(*, study: PathLike | None = None) -> pd.DataFrame:

@@ -7,17 +7,17 @@ from typing import Any
 import pandas as pd
 
 from mse._commands.fit import fitted_models, write_overview
-from mse._conditioned import current_fit, estimates
-from mse._definition.catalogue import Catalogue
-from mse._definition.model import Model
-from mse._definition.tables import ModelData
-from mse._errors import InputError, unknown
-from mse._files import PathLike, file_name
-from mse._parallel import completed, job_count, progress
+from mse._model.conditioned import current_fit, estimates
 from mse._report import fit_tables, set_figures
 from mse._report.drawing import write_chart
 from mse._report.tables import write_csv
-from mse._study import Study
+from mse._study.definitions.catalogue import Catalogue
+from mse._study.definitions.model import Model
+from mse._study.definitions.tables import ModelData
+from mse._study.folders import Study
+from mse._support.errors import InputError, unknown
+from mse._support.files import PathLike, file_name
+from mse._support.parallel import completed, job_count, progress
 
 log = logging.getLogger("mse")
 
@@ -97,8 +97,8 @@ def diagnose(
 def _check(
     model: Model, data: ModelData, known: dict[str, float], check: str, size: Any, seed: int
 ) -> pd.DataFrame:
-    from mse._assessment import refits
-    from mse._assessment.problem import Problem
+    from mse._fitting import refits
+    from mse._likelihood.problem import Problem
 
     problem = Problem(model, data)
     x = problem.parameters.starting_from(known)

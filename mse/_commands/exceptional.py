@@ -9,16 +9,16 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from mse._errors import InputError, Problems, unknown
-from mse._files import PathLike
-from mse._performance.pooling import INTERVAL, pooled_quantiles
+from mse._evaluation.results.reading import open_results
 from mse._report.chart import Chart, Layer, Panel, Style
 from mse._report.drawing import write_chart
 from mse._report.tables import write_csv
-from mse._results.reading import open_results
-from mse._tables.columns import KINDS
-from mse._tables.grids import plain_name
-from mse._tables.reader import read_table
+from mse._statistics.pooling import INTERVAL, pooled_quantiles
+from mse._study.tables.columns import KINDS
+from mse._study.tables.grids import plain_name
+from mse._study.tables.reader import read_table
+from mse._support.errors import InputError, Problems, unknown
+from mse._support.files import PathLike
 
 log = logging.getLogger("mse")
 

@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from mse._conditioned import open_stored
-from mse._errors import InputError, unknown
-from mse._files import PathLike, replacing
-from mse._results.reading import trajectories_path
+from mse._evaluation.results.reading import trajectories_path
+from mse._model.conditioned import open_stored
+from mse._support.errors import InputError, unknown
+from mse._support.files import PathLike, replacing
 
 log = logging.getLogger("mse")
 

@@ -7,15 +7,15 @@ from pathlib import Path
 import pandas as pd
 import xarray as xr
 
-from mse._conditioned import estimates, read_fit, write_fit
-from mse._definition.catalogue import Catalogue, OperatingModel
-from mse._definition.model import Model
-from mse._definition.tables import ModelData
-from mse._errors import ConvergenceError, InputError, Problems
-from mse._files import PathLike, file_name
-from mse._parallel import completed, job_count, progress
+from mse._model.conditioned import estimates, read_fit, write_fit
 from mse._report import fit_tables
-from mse._study import Study
+from mse._study.definitions.catalogue import Catalogue, OperatingModel
+from mse._study.definitions.model import Model
+from mse._study.definitions.tables import ModelData
+from mse._study.folders import Study
+from mse._support.errors import ConvergenceError, InputError, Problems
+from mse._support.files import PathLike, file_name
+from mse._support.parallel import completed, job_count, progress
 from mse._version import __version__
 
 log = logging.getLogger("mse")
@@ -89,7 +89,7 @@ def fitted_models(catalogue: Catalogue, name: str) -> list[OperatingModel]:
 
 
 def check_model(om: OperatingModel) -> None:
-    from mse._assessment.problem import Problem
+    from mse._likelihood.problem import Problem
 
     assert isinstance(om.definition, Model)
     with om.naming_its_file():
@@ -133,9 +133,9 @@ def _first_guess(
 def _fit_one(
     model: Model, data: ModelData, parent: dict[str, float] | None, starts: int | None, seed: int
 ) -> xr.Dataset | list[str]:
-    from mse._assessment.conditioning import fitted
-    from mse._assessment.problem import Problem
-    from mse._assessment.search import search
+    from mse._fitting.conditioning import fitted
+    from mse._fitting.search import search
+    from mse._likelihood.problem import Problem
 
     problem = Problem(model, data)
     found = search(problem, parent, starts or model.starts, seed)

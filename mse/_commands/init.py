@@ -5,9 +5,9 @@ from pathlib import Path
 
 import pandas as pd
 
-from mse._errors import InputError
-from mse._files import PathLike
-from mse._study import FOLDERS, bundled_root
+from mse._study.folders import FOLDERS, bundled_root
+from mse._support.errors import InputError
+from mse._support.files import PathLike
 
 
 def init(directory: PathLike, *, hake: bool = False) -> pd.DataFrame:

@@ -2,12 +2,12 @@
 
 import pandas as pd
 
-from mse._definition.catalogue import Catalogue, natural_order
-from mse._definition.trials import load_trial
-from mse._errors import InputError
-from mse._files import PathLike
 from mse._rules.loading import load_rule, rule_files
-from mse._study import Study
+from mse._study.definitions.catalogue import Catalogue, natural_order
+from mse._study.definitions.trials import load_trial
+from mse._study.folders import Study
+from mse._support.errors import InputError
+from mse._support.files import PathLike
 
 UNREADABLE = "(has mistakes: see `mse check`)"
 

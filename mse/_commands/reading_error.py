@@ -7,12 +7,12 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from mse._errors import InputError, Problems, unknown
-from mse._files import PathLike
 from mse._report.tables import write_csv
-from mse._tables.columns import KINDS, MOST_AGES
-from mse._tables.grids import plain_name
-from mse._tables.reader import read_table
+from mse._study.tables.columns import KINDS, MOST_AGES
+from mse._study.tables.grids import plain_name
+from mse._study.tables.reader import read_table
+from mse._support.errors import InputError, Problems, unknown
+from mse._support.files import PathLike
 
 log = logging.getLogger("mse")
 
@@ -30,7 +30,7 @@ def reading_error(
     Bias is measured against the `unbiased` readers. Bias and SD are linear in age unless `curved`;
     the AIC, in `attrs["aic"]`, says which is better. The table is written to the file `out`.
     """
-    from mse._assessment.reading_error import NOT_READ, fit_readings
+    from mse._fitting.reading_error import NOT_READ, fit_readings
 
     if not 1 <= max_age <= MOST_AGES:
         raise InputError(f"max_age: expected 1 to {MOST_AGES}, found {max_age}")

@@ -7,14 +7,14 @@ from pathlib import Path
 
 import pandas as pd
 
-from mse._definition.trials import load_trial
-from mse._errors import InputError
-from mse._files import PathLike, write_text
-from mse._performance.table import Performance
+from mse._evaluation.performance import Performance
+from mse._evaluation.results.reading import Results, Runs, open_results
 from mse._report import decision, tables
 from mse._report.helper import Helper, helper
-from mse._results.reading import Results, Runs, open_results
-from mse._study import Study
+from mse._study.definitions.trials import load_trial
+from mse._study.folders import Study
+from mse._support.errors import InputError
+from mse._support.files import PathLike, write_text
 
 log = logging.getLogger("mse")
 

@@ -12,13 +12,13 @@ from typing import Any
 import pandas as pd
 
 from mse._commands.report import publish, write_report
-from mse._experiment import assemble
-from mse._files import PathLike, file_name, write_text
+from mse._evaluation.experiment import assemble
+from mse._evaluation.results.reading import open_results
+from mse._evaluation.results.writing import UNFINISHED, check_disk, check_memory, simulate
 from mse._report.helper import helper
-from mse._results.reading import open_results
-from mse._results.writing import UNFINISHED, check_disk, check_memory, simulate
 from mse._rules.loading import RuleLike
-from mse._study import Study
+from mse._study.folders import Study
+from mse._support.files import PathLike, file_name, write_text
 
 log = logging.getLogger("mse")
 

@@ -5,15 +5,15 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from mse._definition.trial import Statistic
-from mse._errors import InputError
-from mse._experiment import assemble
-from mse._files import PathLike
-from mse._performance.evaluator import Evaluator
+from mse._evaluation.evaluator import Evaluator
+from mse._evaluation.experiment import assemble
+from mse._evaluation.results.writing import check_memory
 from mse._report.tables import write_csv
-from mse._results.writing import check_memory
 from mse._rules.observations import Observations
-from mse._study import Study
+from mse._study.definitions.trial import Statistic
+from mse._study.folders import Study
+from mse._support.errors import InputError
+from mse._support.files import PathLike
 
 
 def _constant(data: Observations, tac: float) -> float:

@@ -6,13 +6,13 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from mse._conditioned import current_fit, estimates
-from mse._definition.catalogue import Catalogue
-from mse._definition.model import Model
-from mse._errors import InputError
-from mse._files import PathLike, file_name
+from mse._model.conditioned import current_fit, estimates
 from mse._report.tables import write_csv
-from mse._study import Study
+from mse._study.definitions.catalogue import Catalogue
+from mse._study.definitions.model import Model
+from mse._study.folders import Study
+from mse._support.errors import InputError
+from mse._support.files import PathLike, file_name
 
 log = logging.getLogger("mse")
 
@@ -31,8 +31,8 @@ def simulate(
     Compositions sample `sample_size` fish. `exact` gives the expected values. The tables go to
     `out` as simulated_<kind>.csv.
     """
-    from mse._assessment.problem import Problem
-    from mse._assessment.simulation import simulated
+    from mse._fitting.simulation import simulated
+    from mse._likelihood.problem import Problem
 
     om = Catalogue(Study.at(study)).model(name)
     if not isinstance(om.definition, Model):

@@ -13,18 +13,18 @@ from typing import Any
 import pandas as pd
 import tomli_w
 
-from mse._errors import ConvergenceError, InputError, unknown
-from mse._experiment import assemble, listed
-from mse._files import FORMAT_VERSION, PathLike, file_name, write_text
-from mse._parallel import progress
-from mse._performance.evaluator import Evaluator
-from mse._performance.pooling import Estimate
-from mse._performance.solver import Solver
+from mse._evaluation.evaluator import Evaluator
+from mse._evaluation.experiment import assemble, listed
+from mse._evaluation.results.writing import check_memory
+from mse._evaluation.solver import Solver
 from mse._report.tables import write_csv
-from mse._results.writing import check_memory
 from mse._rules.loading import RuleLike
 from mse._rules.rule import Rule
-from mse._study import Study
+from mse._statistics.pooling import Estimate
+from mse._study.folders import Study
+from mse._support.errors import ConvergenceError, InputError, unknown
+from mse._support.files import FORMAT_VERSION, PathLike, file_name, write_text
+from mse._support.parallel import progress
 
 log = logging.getLogger("mse")
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mse._population.recruitment import relative_recruitment
+from mse._model.recruitment import relative_recruitment
 from mse._projection.kernel import LANES, Outcome, Work, advance, aligned
 from mse._projection.noise import Noise, padded
 from mse._projection.setup import Setup

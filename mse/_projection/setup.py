@@ -7,16 +7,16 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from mse._conditioned import current_fit
-from mse._definition.catalogue import OperatingModel
-from mse._definition.common import BaseDefinition
-from mse._definition.future import Projection
-from mse._definition.given import GivenModel
-from mse._errors import InputError
-from mse._given import condition_given
-from mse._population.survival import rate_limit
+from mse._model.conditioned import current_fit
+from mse._model.given import condition_given
+from mse._model.survival import rate_limit
 from mse._projection.kernel import Fishery
 from mse._projection.surveys import FutureSeries, Measures, future_series
+from mse._study.definitions.catalogue import OperatingModel
+from mse._study.definitions.common import BaseDefinition
+from mse._study.definitions.future import Projection
+from mse._study.definitions.given import GivenModel
+from mse._support.errors import InputError
 
 DEFAULT_HORIZON = 20
 

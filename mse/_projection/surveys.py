@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mse._definition.catalogue import OperatingModel
-from mse._errors import InputError, unknown
-from mse._observed import ObservedIndex, observed_indices
+from mse._model.observed import ObservedIndex, observed_indices
+from mse._study.definitions.catalogue import OperatingModel
+from mse._support.errors import InputError, unknown
 
 
 class Measures:

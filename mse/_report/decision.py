@@ -5,10 +5,10 @@ from collections.abc import Iterator
 
 import pandas as pd
 
-from mse._definition.trial import Statistic
-from mse._performance.table import Performance
+from mse._evaluation.performance import Performance
+from mse._evaluation.results.reading import Results
 from mse._report.tables import markdown
-from mse._results.reading import Results
+from mse._study.definitions.trial import Statistic
 
 MISS = "!"
 KEY = f"± is the Monte Carlo error; {MISS} marks a missed objective."

@@ -7,15 +7,15 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from mse._assessment.biology import START
-from mse._assessment.problem import Problem
-from mse._conditioned import estimates
-from mse._definition.catalogue import OperatingModel
-from mse._definition.model import Model
-from mse._population.recruitment import relative_recruitment
+from mse._likelihood.biology import START
+from mse._likelihood.problem import Problem
+from mse._model.conditioned import estimates
+from mse._model.recruitment import relative_recruitment
 from mse._report.chart import Chart, Layer, Panel, Style, hline
 from mse._report.drawing import write_chart
 from mse._report.trajectory_charts import with_units
+from mse._study.definitions.catalogue import OperatingModel
+from mse._study.definitions.model import Model
 
 FITTED, ABOVE, BELOW = Style.number(0), Style("#0072B2"), Style("#E69F00")
 

@@ -8,7 +8,7 @@ from typing import Any
 
 from joblib.externals.loky import ProcessPoolExecutor
 
-from mse._parallel import job_count, stop_with_parent
+from mse._support.parallel import job_count, stop_with_parent
 
 
 class Helper:

@@ -8,17 +8,17 @@ from typing import Any
 
 import jinja2
 
-from mse._definition.trial import Trial
-from mse._files import write_text
-from mse._performance.statistics import explained
-from mse._performance.table import Column, Performance
+from mse._evaluation.performance import Column, Performance
+from mse._evaluation.results.reading import Results
 from mse._report import decision
 from mse._report.chart import Chart, as_json
 from mse._report.drawing import write_chart
 from mse._report.helper import Helper
 from mse._report.statistic_charts import StatisticCharts, units_of
 from mse._report.trajectory_charts import TrajectoryCharts, rule_styles
-from mse._results.reading import Results
+from mse._statistics.statistics import explained
+from mse._study.definitions.trial import Trial
+from mse._support.files import write_text
 
 Charts = dict[str, list[Chart]]  # By model or set.
 

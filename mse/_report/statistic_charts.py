@@ -1,9 +1,9 @@
 """Charts of the performance statistics: intervals, and catch against risk."""
 
-from mse._definition.trial import Statistic
-from mse._performance.table import Performance
+from mse._evaluation.performance import Performance
 from mse._report.chart import Chart, Layer, Panel, hline, vline
 from mse._report.trajectory_charts import rule_styles, with_units
+from mse._study.definitions.trial import Statistic
 
 INTERVALS = (
     "Markers are medians and bars hold 95% of replicates; for a chance, bars are two Monte Carlo "

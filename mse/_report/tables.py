@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from mse._files import replacing, write_text
+from mse._support.files import replacing, write_text
 
 
 def write_csv(table: pd.DataFrame, path: Path, digits: int | None = None) -> None:

@@ -5,10 +5,10 @@ from functools import cache
 
 import numpy as np
 
-from mse._performance.pooling import pooled_quantiles, quantiles
-from mse._performance.statistics import Trajectories, relative_change
+from mse._evaluation.results.reading import Results
 from mse._report.chart import Chart, Layer, Panel, Style, hline, vline
-from mse._results.reading import Results
+from mse._statistics.pooling import pooled_quantiles, quantiles
+from mse._statistics.statistics import Trajectories, relative_change
 
 LEVELS = (0.025, 0.125, 0.25, 0.5, 0.75, 0.875, 0.975)
 LOWER, MEDIAN = 0, 3

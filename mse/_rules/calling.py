@@ -5,9 +5,9 @@ from pathlib import Path
 
 import numpy as np
 
-from mse._errors import InputError, RuleError
 from mse._rules.observations import Observations
 from mse._rules.rule import Rule
+from mse._support.errors import InputError, RuleError
 
 PROBE_SIZES = (7, 1)  # In turn. A batch of one is what real advice uses.
 

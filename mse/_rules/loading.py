@@ -10,11 +10,11 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any
 
-from mse._errors import InputError, Problems, unknown
-from mse._files import PathLike, digest, read_toml
 from mse._rules.calling import described
 from mse._rules.rule import Rule
-from mse._study import Study
+from mse._study.folders import Study
+from mse._support.errors import InputError, Problems, unknown
+from mse._support.files import PathLike, digest, read_toml
 
 log = logging.getLogger("mse")
 

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mse._errors import InputError, unknown
 from mse._rules.series import Lanes, Series, Sum
+from mse._support.errors import InputError, unknown
 
 Window = int | tuple[int, int] | None
 Gear = Mapping[str, float] | None

@@ -9,7 +9,7 @@ from typing import Any, TypeVar, overload
 
 import cloudpickle
 
-from mse._errors import InputError, Problems, unknown
+from mse._support.errors import InputError, Problems, unknown
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 

@@ -1,0 +1,1 @@
+"""Experiments, stored runs, tuning, advice and exceptional circumstances."""

@@ -1,0 +1,103 @@
+"""The performance table, the decision table and paired differences."""
+
+from dataclasses import dataclass
+from itertools import combinations
+
+import numpy as np
+import pandas as pd
+
+from mse._evaluation.results.reading import Results, StoredRun
+from mse._statistics.pooling import Estimate, estimate, spread
+from mse._statistics.statistics import findings, per_replicate, years_of
+from mse._support.errors import Problems
+
+COLUMNS = ["om", "cmp", "statistic", "value", "mc_se", "q025", "median", "q975"]
+
+
+@dataclass(frozen=True)
+class Column:
+    """A column of the decision table."""
+
+    statistic: str
+    group: str
+
+
+class Performance:
+    def __init__(self, results: Results) -> None:
+        self.results, self.trial = results, results.trial
+        frames = [frame for run in results.runs for frame in run.frames.values()]
+        Problems(text for frame in frames for text in findings(self.trial, frame)).raise_any()
+        self.estimates: dict[tuple[str, str, str], Estimate] = {}
+        for rule in results.rules:
+            self._evaluate(rule)
+
+    def _evaluate(self, rule: str) -> None:
+        trial, values = self.trial, dict[tuple[StoredRun, str], dict[str, np.ndarray]]()
+        for group, members in self.results.groups.items():
+            if (source := self.results.source(rule, group)) is None:
+                continue
+            run, name_there = source
+            for om in members.keys() - {om for other, om in values if other is run}:
+                own = run.trajectories(name_there, om)
+                values[run, om] = {
+                    n: per_replicate(s, trial.periods, own) for n, s in trial.statistics.items()
+                }
+            weights = np.array(list(members.values()))
+            for name, statistic in trial.statistics.items():
+                pooled = np.array([values[run, om][name] for om in members])
+                first_year = years_of(statistic.years, trial.periods)[0]
+                self.estimates[group, rule, name] = estimate(statistic, pooled, weights, first_year)
+
+    def table(self) -> pd.DataFrame:
+        order = {group: place for place, group in enumerate(self.results.groups)}
+        rows = [(*key, e.value, e.mc_se, *e.quantiles) for key, e in self.estimates.items()]
+        return pd.DataFrame(sorted(rows, key=lambda row: order[str(row[0])]), columns=COLUMNS)
+
+    @property
+    def headline_statistics(self) -> list[str]:
+        standard = [
+            name for name in self.trial.statistics if not name.startswith(("final_B_K", "catch_"))
+        ]
+        return self.trial.decision or standard[:8] or list(self.trial.statistics)[:8]
+
+    def columns(self, group: str) -> list[Column]:
+        """On the run's first set, a statistic may be judged on another set of the run."""
+        elsewhere = self.trial.decide_on if group == next(iter(self.results.groups)) else {}
+        return [
+            Column(name, elsewhere[name] if elsewhere.get(name) in self.results.asked else group)
+            for name in self.headline_statistics
+        ]
+
+    def missed(self, group: str, rule: str, statistic: str) -> list[str]:
+        """The objectives that this cell misses. No value, as with no recovery, is a miss."""
+        value, names = self.estimates[group, rule, statistic].value, []
+        for name, goal in self.trial.objectives.items():
+            limit = goal.at_least if goal.at_most is None else goal.at_most
+            if goal.statistic == statistic and limit is not None:
+                limit = (
+                    self.estimates[group, rule, limit].value if isinstance(limit, str) else limit
+                )
+                margin = value - limit if goal.at_most is None else limit - value
+                names += [] if margin >= -1e-12 * abs(limit) else [name]
+        return names
+
+    def difference(
+        self, group: str, rule: str, other: str, statistic: str
+    ) -> tuple[float, float, bool]:
+        """`rule` less `other`, its Monte Carlo error, and whether they shared random numbers."""
+        a, b = (self.estimates[group, name, statistic] for name in (rule, other))
+        runs = [source[0] for name in (rule, other) if (source := self.results.source(name, group))]
+        paired, change = self.results.paired(*runs), a.value - b.value
+        error = spread(a.resampled - b.resampled) if paired else float(np.hypot(a.mc_se, b.mc_se))
+        return change, np.nan if np.isnan(change) else error, paired
+
+    def differences(self) -> pd.DataFrame:
+        rows = [
+            (group, rule, other, name, *self.difference(group, rule, other, name))
+            for group in self.results.asked
+            for other, rule in combinations(self.results.rules_on(group), 2)
+            for name in self.trial.statistics
+        ]
+        return pd.DataFrame(
+            rows, columns=["om", "cmp", "versus", "statistic", "difference", "mc_se", "paired"]
+        )

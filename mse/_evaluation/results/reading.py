@@ -1,0 +1,146 @@
+"""One or more stored runs, seen as one table of rules against models and sets."""
+
+import json
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
+from functools import cache, cached_property
+from pathlib import Path
+from typing import Any
+
+import xarray as xr
+
+from mse._model.conditioned import open_stored
+from mse._statistics.statistics import Frame, Trajectories
+from mse._study.definitions.base import validate
+from mse._study.definitions.trial import Trial
+from mse._support.errors import InputError, unknown
+from mse._support.files import PathLike
+
+Runs = PathLike | Sequence[PathLike]
+
+
+def trajectories_path(run: PathLike) -> Path:
+    path = Path(run) if Path(run).suffix == ".nc" else Path(run) / "trajectories.nc"
+    if not path.is_file():
+        raise InputError(
+            f"{run}: expected the folder of a finished run, with trajectories.nc in it"
+        )
+    return path
+
+
+@dataclass(frozen=True, eq=False)
+class StoredRun:
+    path: Path
+    arrays: xr.Dataset
+    record: dict[str, Any]
+
+    @cached_property
+    def frames(self) -> dict[str, Frame]:
+        def years(axis: str) -> range:
+            return range(int(self.arrays[axis][0]), int(self.arrays[axis][-1]) + 1)
+
+        past = {
+            n: self.arrays[f"past_{n}"].values for n in ("tac", "catch", "ssb", "recruits", "cpue")
+        }
+        reference = {n: self.arrays[n].values for n in ("K", "B_MSY", "MSY", "exploitation_MSY")}
+        shared = self.arrays["stock"].values.tolist(), years("past_year"), years("year")
+        return {
+            om: Frame(
+                *shared, {n: a[m] for n, a in past.items()}, {n: a[m] for n, a in reference.items()}
+            )
+            for m, om in enumerate(self.record["models"])
+        }
+
+    def trajectories(self, rule: str, om: str, most: int | None = None) -> Trajectories:
+        place = (
+            list(self.record["rules"]).index(rule),
+            list(self.record["models"]).index(om),
+            slice(most),
+        )
+        return Trajectories(
+            self.frames[om], cache(lambda name: self.arrays.variables[name][place].values)
+        )
+
+
+class Results:
+    def __init__(self, runs: list[StoredRun], trial: Trial | None = None) -> None:
+        self.runs, first = runs, runs[0]
+        self.trial = trial or validate(Trial, first.record["trial"], [(first.path, {})])
+        self.frame = next(iter(first.frames.values()))
+        self.units: str = first.record["units"]
+        self.models: dict[str, dict[str, Any]] = {}
+        self.asked: dict[str, dict[str, float]] = {}
+        self.rules: dict[str, dict[str, Any]] = {}
+        self._sources: dict[str, list[tuple[StoredRun, str]]] = {}
+        for run in runs:
+            self._add(run)
+        # Every model and every set has its rows.
+        self.groups = self.asked | {om: {om: 1.0} for om in self.models}
+
+    def _add(self, run: StoredRun) -> None:
+        frame = next(iter(run.frames.values()))
+        if (frame.stocks, frame.years) != (self.frame.stocks, self.frame.years):
+            raise InputError(f"{run.path} and {self.runs[0].path} differ in stocks or years")
+        for om, model in run.record["models"].items():
+            known = self.models.setdefault(om, model)
+            if any(known[key] != model[key] for key in ("input_hash", "fit_hash")):
+                raise InputError(f"{run.path}: its model {om} differs from that of an earlier run")
+        for name, members in run.record["groups"].items():
+            if self.asked.setdefault(name, members) != members:
+                raise InputError(f"{run.path}: its set {name} differs from that of an earlier run")
+        for name, rule in run.record["rules"].items():
+            label, number = name, self.runs.index(run) + 1
+            if name in self.rules and not self._continues(name, run):
+                label = f"{name} (run {number})"
+            self.rules.setdefault(label, rule)
+            self._sources.setdefault(label, []).append((run, name))
+
+    def _continues(self, name: str, run: StoredRun) -> bool:
+        """Whether `run` has the same rule as the one known by that name, and no rival results."""
+        same = all(
+            self.rules[name][key] == run.record["rules"][name][key]
+            for key in ("parameters", "source_hash")
+        )
+        return same and all(
+            self.paired(run, other)
+            or not run.record["models"].keys() & other.record["models"].keys()
+            for other, _ in self._sources[name]
+        )
+
+    @staticmethod
+    def paired(one: StoredRun, other: StoredRun) -> bool:
+        return all(one.record[key] == other.record[key] for key in ("seed", "replicates"))
+
+    def source(self, rule: str, group: str) -> tuple[StoredRun, str] | None:
+        """The run that has `rule` on every member of `group`, and the rule's name there."""
+        members = self.groups[group].keys()
+        return next(
+            (s for s in self._sources[rule] if members <= s[0].record["models"].keys()), None
+        )
+
+    def rules_on(self, group: str) -> list[str]:
+        return [rule for rule in self.rules if self.source(rule, group)]
+
+    def choose(self, om: str | None, cmp: str | None = None) -> tuple[str, str]:
+        """Check a user's choice of set and rule. The defaults are the first of each."""
+        group = om or next(iter(self.groups))
+        if group not in self.groups:
+            raise InputError(unknown("model or set", group, self.groups))
+        rules = self.rules_on(group)
+        if cmp is not None and cmp not in rules:
+            raise InputError(unknown("rule", cmp, rules))
+        return group, cmp or rules[0]
+
+
+@contextmanager
+def open_results(runs: Runs, trial: Trial | None = None) -> Iterator[Results]:
+    given = list(runs) if isinstance(runs, Sequence) and not isinstance(runs, str) else [runs]
+    if not given:
+        raise InputError("expected the folder of at least one run")
+    with ExitStack() as stack:
+        stored = []
+        for path in dict.fromkeys(map(trajectories_path, given)):
+            arrays = stack.enter_context(open_stored(path, needs="tac"))
+            stored.append(StoredRun(path, arrays, json.loads(arrays.attrs["run"])))
+        yield Results(stored, trial)

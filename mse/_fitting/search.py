@@ -1,0 +1,93 @@
+"""Many descents, because these likelihoods have several modes."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from mse._fitting.optimiser import GRADIENT_TOLERANCE, Optimum, descend
+from mse._likelihood.problem import Problem
+
+SAME_OPTIMUM = 0.01  # In −lnL.
+JITTER_SD = 0.25
+CONFIRMING_STARTS = 4  # Tried after the last one that found a better optimum.
+
+
+@dataclass(frozen=True)
+class Search:
+    best: Optimum
+    values: list[float]  # Where each start ended.
+    faults: list[str]  # Why the best is not acceptable; empty if it is.
+
+    @property
+    def reached(self) -> int:
+        return sum(abs(value - self.best.value) < SAME_OPTIMUM for value in self.values)
+
+
+def faults(problem: Problem, optimum: Optimum) -> list[str]:
+    if not np.isfinite(optimum.value):
+        return ["the likelihood is not finite at any start; check the starting values"]
+    found = []
+    if optimum.largest_gradient >= GRADIENT_TOLERANCE:
+        worst = np.argsort(-np.abs(optimum.gradient))[:5]
+        listed = ", ".join(
+            f"{problem.parameters.names[i]} {optimum.gradient[i]:.2g}" for i in worst
+        )
+        found.append(f"gradients are not all under {GRADIENT_TOLERANCE:g}; the worst: {listed}")
+    overshoot = problem.state(optimum.x).past.overshoot
+    for stock, by_year in zip(problem.model.stocks, overshoot.T, strict=True):
+        if by_year.any():
+            found.append(
+                f"the crash penalty is active: {stock} cannot supply its catch in "
+                f"{problem.model.years[np.flatnonzero(by_year)[0]]}; the worst parameters are "
+                f"stocks.{stock}.K and stocks.{stock}.recruitment.h, so check their bounds"
+            )
+    return found
+
+
+def large_enough(problem: Problem, x: np.ndarray) -> np.ndarray:
+    """Raise K until the catches can be taken: from a crashed stock an optimiser stalls."""
+    p, x = problem.parameters, x.copy()
+    for _ in range(30):
+        crashed = problem.state(x).past.overshoot.any(axis=0)
+        names = [f"stocks.{stock}.K" for stock in np.array(list(problem.model.stocks))[crashed]]
+        places = [p.names.index(name) for name in names if name in p.names]
+        if not places:
+            break
+        x[places] = np.minimum(x[places] + 0.15, p.upper[places])
+    return x
+
+
+def jittered(problem: Problem, x: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    p = problem.parameters
+    moved = x + rng.normal(size=len(x)) * np.minimum(JITTER_SD, (p.upper - p.lower) / 8)
+    reflected = p.upper - np.abs(p.upper - (p.lower + np.abs(moved - p.lower)))
+    return large_enough(problem, np.clip(reflected, p.lower, p.upper))
+
+
+def search(problem: Problem, parent: dict[str, float] | None, starts: int, seed: int) -> Search:
+    """Start from the parent's estimates, then the definition's, then jitters of those."""
+    p, rng = problem.parameters, np.random.default_rng(seed)
+    planned = [*([(p.starting_from(parent), False)] if parent else []), (p.start, True)]
+    ends: list[tuple[bool, Optimum]] = []
+    best, last = 0, starts
+    while len(ends) < last:
+        if len(ends) < len(planned):
+            x, phased = planned[len(ends)]
+            x = large_enough(problem, x)
+        else:  # Every third start looks further afield.
+            phased = len(ends) % 3 == 0
+            x = jittered(problem, p.start if phased else ends[best][1].x, rng)
+        to_beat = ends[best][1].value if ends and not ends[best][0] else np.inf
+        end = descend(problem, x, phased, to_beat)
+        ends.append((bool(faults(problem, end)), end))
+        if _better(ends[-1], ends[best]):
+            best = len(ends) - 1
+            last = min(max(last, len(ends) + CONFIRMING_STARTS), 3 * starts)
+    return Search(ends[best][1], [end.value for _, end in ends], faults(problem, ends[best][1]))
+
+
+def _better(one: tuple[bool, Optimum], other: tuple[bool, Optimum]) -> bool:
+    """A converged end beats one that is not, unless that one is clearly lower."""
+    (one_failed, a), (other_failed, b) = one, other
+    margin = SAME_OPTIMUM if one_failed == other_failed else 0.5 if one_failed else -0.5
+    return a.value < b.value - margin

@@ -1,0 +1,149 @@
+"""Proportions at age and at length (B.35-40)."""
+
+from collections import defaultdict
+from typing import Any, NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jax.ops import segment_sum
+
+from mse._likelihood.biology import Biology
+from mse._likelihood.dynamics import History
+from mse._likelihood.samples import Parts, Sampler, fish_in_parts, numbers_at_age
+from mse._likelihood.selectivity import Pieces
+from mse._model.recruitment import Array
+from mse._study.definitions.tables import grouped
+from mse._study.tables.reader import Row
+from mse._support.errors import InputError, Problems
+
+SMALLEST_SHARE = 1e-12  # Keeps the log of an expected proportion finite.
+SUM_TOLERANCE = 0.02
+
+
+class CompositionPlan(NamedTuple):
+    """A sample is one sex of one year; both sexes of a year sum to 1 together (B.39)."""
+
+    parts: Parts
+    reading: Array | None  # (sample, true age, age read)
+    cell_of: Array  # (sample, class)
+    year_of: Array  # By cell.
+    group_of: Array  # By cell. A group is a series and stock, pooled or split by sex; it has a σ.
+    observed: Array
+    min_sigma: Array  # By group.
+    weight: Array
+
+
+class CompositionFit(NamedTuple):
+    expected: Array
+    sigma: Array
+    misfit: Array
+
+
+class Labels(NamedTuple):
+    groups: list[str]
+    cells: list[dict[str, Any]]
+
+
+def prepare(sampler: Sampler, kind: str, rows: list[Row]) -> tuple[CompositionPlan | None, Labels]:
+    labels = Labels([], [])
+    if not rows:
+        return None, labels
+    column = kind.removesuffix("s")
+    grid = sampler.model.length_grid
+    classes = grid.lower_edges if grid and column == "length" else range(sampler.model.max_age + 1)
+    samples, cell_of, settings = [], [], []
+    cells: list[tuple[int, int, float]] = []
+    year_number = 0
+    for (series, stock, by_sex), years in _groups(rows).items():
+        every_row = [row for year in years for row in year]
+        low, high = sampler.limits(kind, column, every_row)
+        for year in years:
+            total = sum(row["proportion"] for row in year)
+            for sex in ["female", "male"] if by_sex else [None]:
+                sample = year[0].changed(sex=sex)
+                observed = np.zeros(high - low + 1)
+                for row in (row for row in year if row["sex"] == sex):
+                    place = sampler.class_of(column, row[column], row.at(column))
+                    observed[np.clip(place, low, high) - low] += row["proportion"] / total
+                samples.append(sample)
+                cell_of.append(len(cells) + np.clip(np.arange(len(classes)), low, high) - low)
+                cells += [(year_number, len(labels.groups), share) for share in observed]
+                name = {key: sample[key] for key in ("series", "stock", "year", "sex")}
+                labels.cells.extend(name | {column: classes[i]} for i in range(low, high + 1))
+            year_number += 1
+        if column == "length":
+            _check_class_width(sampler, every_row, low, high)
+        labels.groups.append(f"{series} {stock}" + (" by sex" if by_sex else ""))
+        settings.append(sampler.settings(kind, every_row[0]))
+    readers = [sampler.settings(kind, row).reader for row in samples]
+    reading = np.array(list(map(sampler.reading_error, readers, samples))) if any(readers) else None
+    year_of, group_of, observed = map(np.array, zip(*cells, strict=True))
+    plan = CompositionPlan(
+        sampler.parts(kind, samples), reading, np.array(cell_of), year_of, group_of, observed,
+        min_sigma=np.array([item.min_sigma for item in settings]),
+        weight=np.array([item.weight for item in settings]),
+    )  # fmt: skip
+    return plan, labels
+
+
+def _groups(rows: list[Row]) -> dict[tuple[str, str, bool], list[list[Row]]]:
+    groups, problems = defaultdict(list), Problems()
+    for (series, stock, year), sample in grouped(rows, "series", "stock", "year").items():
+        sexes, total = {row["sex"] for row in sample}, sum(row["proportion"] for row in sample)
+        if sexes not in ({None}, {"female", "male"}):
+            problems.append(f"{sample[0].at('sex')}: expected both sexes or neither in {year}")
+        elif abs(total - 1) > SUM_TOLERANCE:
+            problems.append(
+                f"{sample[0].at('proportion')}: expected {series} {stock} {year} to sum to 1 "
+                f"(over both sexes, if split), found {total:.3f}"
+            )
+        groups[series, stock, None not in sexes].append(sample)
+    problems.raise_any()
+    return groups
+
+
+def _check_class_width(sampler: Sampler, rows: list[Row], low: int, high: int) -> None:
+    """Data in classes wider than the model's would be read as a comb of zeros."""
+    grid = sampler.model.length_grid
+    assert grid is not None
+    spacing = np.diff(sorted({row["length"] for row in rows}))
+    ratio = grid.step / spacing.min() if len(spacing) and high > low + 1 else 1.0
+    if abs(ratio - round(ratio)) > 1e-6 or ratio < 0.99:
+        raise InputError(
+            f"{rows[0].at('length')}: classes are {spacing.min():g} wide; expected "
+            f"length_grid.step ({grid.step:g}) to be that or a multiple of it"
+        )
+
+
+def at_age(plan: CompositionPlan, past: History, pieces: Pieces) -> Array:
+    numbers = numbers_at_age(plan.parts, past, pieces, len(plan.cell_of))
+    return numbers if plan.reading is None else jnp.einsum("sa,sab->sb", numbers, plan.reading)
+
+
+def at_length(plan: CompositionPlan, past: History, pieces: Pieces, life: Biology) -> Array:
+    """C[l] = Σ over ages of N[a]·P[a, l]·S[l], and times F for a fleet (B.35, B.39-40)"""
+    ages, lengths = life.length_share.shape[-2:]
+    shares = life.length_share.reshape(-1, ages, lengths)
+    fish = fish_in_parts(plan.parts, past) * pieces.by_age[plan.parts.piece]
+    own_kind = plan.parts.kind[:, None] == np.arange(len(shares))
+    spread = (own_kind[..., None] * fish[:, None]).reshape(len(fish), -1)
+    selected = spread @ shares.reshape(-1, lengths) * pieces.by_length[plan.parts.piece]
+    return segment_sum(selected, plan.parts.sample, len(plan.cell_of))
+
+
+def fit(plan: CompositionPlan, numbers: Array) -> CompositionFit:
+    """−lnL = Σ ln(σ/√p) + p·(ln p − ln p̂)²/2σ², with σ at its optimum (B.37-38).
+
+    A cell observed at zero has no weight, and is left out of both sums.
+    """
+    groups, cells = len(plan.weight), len(plan.observed)
+    in_cell = segment_sum(numbers.ravel(), plan.cell_of.ravel(), cells)
+    expected = in_cell / segment_sum(in_cell, plan.year_of, len(plan.cell_of))[plan.year_of]
+    seen = plan.observed > 0
+    log_observed = jnp.log(jnp.where(seen, plan.observed, 1.0))
+    squares = plan.observed * (log_observed - jnp.log(expected + SMALLEST_SHARE)) ** 2
+    terms = jnp.stack([squares, seen, log_observed], axis=1)
+    total, count, logs = segment_sum(terms, plan.group_of, groups).T
+    variance = jnp.maximum(total / count, plan.min_sigma**2)
+    misfit = (count * jnp.log(variance) - logs + total / variance) / 2
+    return CompositionFit(expected, jnp.sqrt(variance), plan.weight * misfit)

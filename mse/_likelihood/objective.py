@@ -1,0 +1,104 @@
+"""The model in order, from parameter values to a sum of named likelihood terms."""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+
+from mse._likelihood import (
+    biology,
+    catch_at_age,
+    compositions,
+    curves,
+    dynamics,
+    indices,
+    keys,
+    penalties,
+    selectivity,
+)
+from mse._model.recruitment import Array
+from mse._model.survival import per_recruit
+
+
+class Plan(NamedTuple):
+    biology: biology.BiologyPlan
+    curves: curves.CurvePlan
+    selectivity: selectivity.SelectivityPlan
+    dynamics: dynamics.DynamicsPlan
+    indices: indices.IndexPlan | None
+    ages: compositions.CompositionPlan | None
+    lengths: compositions.CompositionPlan | None
+    keys: keys.KeyPlan | None
+    catch_at_age: catch_at_age.CatchAtAgePlan | None
+    penalties: penalties.PenaltyPlan
+    weights: dict[str, Array]
+    stiffness: Array  # Scales the steep penalties: 1, except while a descent finds its way.
+
+
+class State(NamedTuple):
+    life: biology.Biology
+    curves: Array
+    pieces: selectivity.Pieces
+    selectivity: Array  # (year, stock, fleet, sex, age)
+    selected_weight: Array
+    past: dynamics.History
+    fits: dict[str, Array]
+    terms: dict[str, Array]
+
+
+def state(values: Array, plan: Plan) -> State:
+    life = biology.biology(values, plan.biology)
+    shapes = curves.curves(values, plan.curves)
+    pieces = selectivity.pieces(values, plan.selectivity, shapes, life)
+    by_age = selectivity.by_fleet(plan.selectivity, pieces.selectivity)
+    by_weight = selectivity.by_fleet(plan.selectivity, pieces.selected_weight)
+    past = dynamics.history(values, plan.dynamics, life, by_age, by_weight)
+
+    fits: dict[str, Array] = {}
+    if plan.indices:
+        biomass = indices.piece_biomass(plan.selectivity.kind, pieces, past)
+        fits["indices"] = indices.fit(values, plan.indices, biomass, plan.stiffness)
+    if plan.ages:
+        fits["ages"] = compositions.fit(plan.ages, compositions.at_age(plan.ages, past, pieces))
+    if plan.lengths:
+        numbers = compositions.at_length(plan.lengths, past, pieces, life)
+        fits["lengths"] = compositions.fit(plan.lengths, numbers)
+    if plan.keys:
+        fits["keys"] = keys.fit(plan.keys, past, pieces, life)
+    if plan.catch_at_age:
+        fits["catch_at_age"] = catch_at_age.fit(plan.catch_at_age, past, pieces)
+
+    young, old = (values[plan.biology.slots[age][:, 0, 0]] for age in ("young", "old"))
+    terms = {name: fit.misfit for name, fit in fits.items()} | {
+        "recruitment": penalties.recruitment(
+            plan.penalties, values[plan.dynamics.residual], plan.stiffness
+        ),
+        "smoothing": curves.smoothing_penalty(values, plan.curves),
+        "mortality": plan.stiffness * penalties.mortality(plan.penalties, young, old),
+        "exploitation": penalties.exploitation(plan.penalties, past.rate),
+        "priors": penalties.priors(plan.penalties, values),
+    }
+    if plan.indices:
+        terms["catchability"] = fits["indices"].q_penalty
+    terms = {name: plan.weights[name] * term for name, term in terms.items()}
+    terms["crash"] = penalties.crash(past.overshoot)
+    terms["scenario"] = plan.stiffness * penalties.scenario(
+        plan.penalties, depletion(plan, life, past)
+    )
+    return State(life, shapes, pieces, by_age, by_weight, past, fits, terms)
+
+
+def depletion(plan: Plan, life: biology.Biology, past: dynamics.History) -> Array:
+    """Spawning biomass of all sexes at the start of the last year, over that year's K."""
+    unfished = per_recruit(jnp.exp(-life.mortality), plan.dynamics.equations.plus_group, jnp)
+    capacity = (unfished * life.spawning_weight).sum(axis=(1, 2)) * past.R0
+    ssb = (past.numbers[-2] * life.spawning_weight).sum(axis=(1, 2))
+    return ssb / (capacity * plan.dynamics.capacity[-2])
+
+
+def total(values: Array, plan: Plan) -> Array:
+    return sum(term.sum() for term in state(values, plan).terms.values())
+
+
+compiled_state = jax.jit(state)
+total_and_gradient = jax.jit(jax.value_and_grad(total))

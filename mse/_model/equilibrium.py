@@ -1,0 +1,57 @@
+"""MSY: the largest yield that a constant F gives in the long run."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from mse._model.recruitment import equilibrium_depletion
+from mse._model.survival import catchable, per_recruit, rate_limit, surviving
+
+
+class ReferencePoint(NamedTuple):
+    msy: float
+    ssb: float
+    fishing: np.ndarray  # By fleet.
+
+
+@dataclass(frozen=True)
+class Equilibrium:
+    """One stock. Arrays are (sex, age), or (fleet, sex, age) for the last two."""
+
+    mortality: np.ndarray
+    spawning_weight: np.ndarray
+    R0: float
+    h: float
+    gamma: float
+    is_ricker: bool
+    plus_group: bool
+    baranov: bool
+    selectivity: np.ndarray
+    selected_weight: np.ndarray
+
+    def at(self, fishing: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Yield and female spawning biomass for each row of F by fleet."""
+        rate = np.tensordot(fishing, self.selectivity, axes=1)
+        numbers = per_recruit(surviving(self.mortality, rate, self.baranov), self.plus_group)
+        unfished = (
+            per_recruit(np.exp(-self.mortality), self.plus_group)[0] @ self.spawning_weight[0]
+        )
+        spr = numbers[:, 0] @ self.spawning_weight[0] / unfished
+        depletion = equilibrium_depletion(spr, self.h, self.gamma, self.is_ricker)
+        caught = numbers * catchable(self.mortality, rate, self.baranov)
+        per_fish = (caught * np.tensordot(fishing, self.selected_weight, axes=1)).sum(axis=(1, 2))
+        return self.R0 * depletion / spr * per_fish, self.R0 * unfished * depletion
+
+    def msy(self, pattern: np.ndarray) -> ReferencePoint:
+        """Search along `pattern`, the relative F by fleet, up to the limit on exploitation."""
+        peak = np.tensordot(pattern, self.selectivity, axes=1).max()
+        if peak <= 0:
+            return ReferencePoint(np.nan, np.nan, pattern * np.nan)
+        low, high = 0.0, rate_limit(self.baranov) / peak
+        for _ in range(5):  # A shrinking grid is safe where the yield is flat zero past F_crash.
+            grid = np.linspace(low, high, 101)
+            yields, ssb = self.at(np.outer(grid, pattern))
+            best = int(yields.argmax())
+            low, high = grid[max(best - 1, 0)], grid[min(best + 1, 100)]
+        return ReferencePoint(yields[best], ssb[best], grid[best] * pattern)

@@ -1,1 +1,0 @@
-"""Performance statistics of stored trajectories, with Monte Carlo errors."""

@@ -1,1 +1,0 @@
-"""Population processes that fitting and projection share."""

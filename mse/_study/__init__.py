@@ -1,0 +1,1 @@
+"""Finding and reading a study: tables, definitions, sets and trials."""

@@ -1,0 +1,225 @@
+"""Resolves the name of a model or a set into checked definitions."""
+
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+from mse._study.definitions.base import Origin, Strict, validate
+from mse._study.definitions.given import GivenModel
+from mse._study.definitions.layers import Content, laid_over, leaf_keys
+from mse._study.definitions.model import Model
+from mse._study.definitions.references import findings
+from mse._study.definitions.sets import ModelSet
+from mse._study.definitions.tables import ModelData, TableCache, load_data
+from mse._study.folders import Study
+from mse._support.errors import InputError, Problems, unknown
+from mse._support.files import digest, file_name, read_toml
+
+# Keys that no fit depends on.
+NOT_FITTED = {"description", "units", "assumed", "projection", "starts"}
+
+
+@dataclass(frozen=True)
+class Entry:
+    """A model as written: its own layers and the name of its parent."""
+
+    root: Path
+    path: Path
+    parent: str | None
+    layers: list[Content]
+
+
+@dataclass(frozen=True)
+class OperatingModel:
+    name: str
+    definition: Model | GivenModel
+    path: Path
+    fit_name: str  # The model whose fit this one uses: itself, or an ancestor.
+    fit_root: Path
+    fit_parent: str | None  # Where a fit of this model looks for a first guess.
+    cache: TableCache = field(repr=False, compare=False)
+
+    @property
+    def fit_path(self) -> Path:
+        return self.fit_root / "operating_models" / "fits" / f"{file_name(self.fit_name)}.nc"
+
+    @contextmanager
+    def naming_its_file(self) -> Iterator[None]:
+        """Add this model's file to errors that name only a key."""
+        try:
+            yield
+        except InputError as error:
+            texts = [f"{self.path}, {p}" if p.startswith("key ") else p for p in error.problems]
+            raise type(error)(*texts) from None
+
+    @cached_property
+    def data(self) -> ModelData:
+        return load_data(self.definition, self.cache)
+
+    @cached_property
+    def fit_hash(self) -> str:
+        """Defaults are left out, so that a key added in a later release stales no fit."""
+        keys = self.definition.model_dump(
+            mode="json", exclude=NOT_FITTED | {"data"}, exclude_defaults=True
+        )
+        order = [list(getattr(self.definition, table)) for table in ("stocks", "fleets", "indices")]
+        return digest([keys, order, self.data.digest()])
+
+
+class _SetFile(Strict):
+    description: str = ""
+    set: ModelSet
+
+
+class Catalogue:
+    def __init__(self, study: Study) -> None:
+        self.study = study
+        self.entries: dict[str, Entry] = {}
+        self.sets: dict[str, tuple[Path, str, dict[str, float]]] = {}
+        self.unreadable: dict[str, InputError] = {}
+        self._tables: TableCache = {}
+        for root in reversed(study.roots):
+            for name, path in study.files("operating_models", ".toml", root).items():
+                self._forget(name, root, path)
+                try:
+                    self._add(name, root, path)
+                except InputError as error:
+                    self.unreadable[name] = error
+
+    def _forget(self, name: str, root: Path, path: Path) -> None:
+        """Let the user's study hide a bundled name."""
+        if name in self.entries and self.entries[name].root == root:
+            raise InputError(f"{path}: {self.entries[name].path} also defines {name}; rename one")
+        self.entries.pop(name, None)
+        self.sets.pop(name, None)
+
+    def _add(self, name: str, root: Path, path: Path) -> None:
+        content = read_toml(path)
+        if "+" in name:
+            raise InputError(f"{path}: '+' combines models, so it cannot be part of a name")
+        if "set" not in content:
+            parent = content.pop("parent", None)
+            self.entries[name] = Entry(root, path, parent and str(parent), [content])
+            return
+        file = validate(_SetFile, content, [(path, content)])
+        cells = file.set.cells(name)
+        for member, cell in cells.items():
+            self._forget(member, root, path)
+            layers = [*cell.layers, {"description": cell.description}]
+            self.entries[member] = Entry(root, path, file.set.parent, layers)
+        weights = file.set.members | {member: cell.weight for member, cell in cells.items()}
+        self.sets[name] = path, file.description or file.set.description, weights
+
+    def own_models(self) -> list[str]:
+        """Every model of the user's study, or of the bundled one if the user has none."""
+        home = self.study.home
+        names = [
+            name
+            for name, entry in self.entries.items()
+            if entry.root == home and (entry.parent or any(map(_fitted_part, entry.layers)))
+        ]
+        files = self.study.files("operating_models", ".toml", home)
+        return sorted(
+            [*names, *(name for name in self.unreadable if name in files)], key=natural_order
+        )
+
+    def is_set(self, name: str) -> bool:
+        return name.split("+")[0] in self.sets
+
+    def members(self, name: str, _inside: tuple[str, ...] = ()) -> dict[str, float]:
+        """The models that `name` stands for, with weights that sum to 1."""
+        base, *changes = name.split("+")
+        if base not in self.sets:
+            self._entry(base)
+            return {name: 1.0}
+        path, _, weights = self.sets[base]
+        if base in _inside:
+            raise InputError(f"{path}: the set {base} contains itself")
+        result: dict[str, float] = {}
+        for member, weight in weights.items():
+            try:
+                shares = self.members(member, (*_inside, base))
+            except InputError as error:
+                raise InputError(*(f"{path}: {text}" for text in error.problems)) from None
+            for model, share in shares.items():
+                label = "+".join([model, *changes])
+                result[label] = result.get(label, 0.0) + share * weight / sum(weights.values())
+        return dict(sorted(result.items(), key=lambda item: natural_order(item[0])))
+
+    def model(self, name: str, projection: Origin | None = None) -> OperatingModel:
+        """Resolve one model. `projection` is a trial's [projection] table, laid on last."""
+        content: Content = {}
+        origins: list[Origin] = []
+        owners: list[tuple[str, Path]] = []
+        for label, entry in self._lineage(name, ()):
+            before = _fitted_part(content)
+            for layer in entry.layers:
+                content = laid_over(content, layer, entry.path)
+                origins.append((entry.path, laid_over({}, _without(layer, {"drop"}), entry.path)))
+            if not owners or _fitted_part(content) != before:
+                owners.append((label, entry.root))
+        path = origins[-1][0]
+        if projection:
+            content = laid_over(content, projection[1], projection[0])
+            origins.append(projection)
+        schema: Any = GivenModel if "given" in content else Model
+        definition = validate(schema, content, origins)
+        Problems(f"{path}, key {key}: {text}" for key, text in findings(definition)).raise_any()
+        parent = owners[-2][0] if len(owners) > 1 else None
+        return OperatingModel(name, definition, path, *owners[-1], parent, self._tables)
+
+    def _entry(self, name: str) -> Entry:
+        if name in self.unreadable:
+            raise self.unreadable[name]
+        if name in self.sets:
+            raise InputError(f"{name} is a set; expected a single model")
+        if name not in self.entries:
+            # An unreadable set may be the one that defines this name.
+            hidden = [text for error in self.unreadable.values() for text in error.problems]
+            raise InputError(unknown("model or set", name, [*self.entries, *self.sets]), *hidden)
+        return self.entries[name]
+
+    def _lineage(self, name: str, below: tuple[str, ...]) -> list[tuple[str, Entry]]:
+        base, *changes = name.split("+")
+        entry = self._entry(base)
+        if base in below:
+            raise InputError(f"{entry.path}, key parent: {base} is its own ancestor")
+        lineage = []
+        if entry.parent:
+            if entry.parent.split("+")[0] not in [*self.entries, *self.unreadable]:
+                text = unknown("model", entry.parent, self.entries)
+                raise InputError(f"{entry.path}, key parent: {text}")
+            lineage = self._lineage(entry.parent, (*below, base))
+        return [*lineage, (base, entry), *self._changes(changes)]
+
+    def _changes(self, names: list[str]) -> list[tuple[str, Entry]]:
+        taken: dict[str, str] = {}
+        for name in names:
+            for layer in self._entry(name).layers:
+                if _fitted_part(layer):
+                    raise InputError(
+                        f"{name} needs a refit, so it cannot be added with '+'; "
+                        "write a variant that has the other model as its parent"
+                    )
+                for key in leaf_keys({"projection": layer.get("projection", {})}):
+                    if key in taken:
+                        raise InputError(f"{taken[key]} and {name} both set {key}")
+                    taken[key] = name
+        return [(name, self.entries[name]) for name in names]
+
+
+def natural_order(name: str) -> list[tuple[int, str]]:
+    """Sort rs2 before rs10."""
+    return [(int(part), "") if part.isdigit() else (-1, part) for part in re.split(r"(\d+)", name)]
+
+
+def _without(content: Content, keys: set[str]) -> Content:
+    return {key: value for key, value in content.items() if key not in keys}
+
+
+def _fitted_part(content: Content) -> Content:
+    return _without(content, NOT_FITTED)

@@ -1,0 +1,70 @@
+"""The keys shared by models that are fitted here and models given from elsewhere."""
+
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BeforeValidator, Field, model_validator
+
+from mse._study.definitions.base import MOST_YEARS, Age, Strict, Year, Years, require
+from mse._study.definitions.future import Projection
+from mse._study.tables.grids import plain_name
+
+ALL_STOCKS = "all"
+
+
+class Source(Strict):
+    """A data file, and the part of it that is used."""
+
+    file: str
+    sheet: str | None = None
+    years: Years | None = None
+    only: list[str] | None = None  # Series, or fleets for catches.
+
+
+def _as_sources(content: Any) -> Any:
+    items = content if isinstance(content, list) else [content]
+    return [{"file": item} if isinstance(item, str) else item for item in items]
+
+
+Sources = Annotated[list[Source], BeforeValidator(_as_sources)]
+
+
+class BaseDefinition(Strict):
+    description: str = ""
+    units: str = ""
+    assumed: dict[str, str] = Field(default_factory=dict)
+    first_year: Year
+    last_year: Year
+    max_age: Annotated[Age, Field(ge=1)]
+    plus_group: bool = True
+    sexes: Literal[1, 2] = 1
+    catch_equation: Literal["pope", "baranov"] = "pope"
+    projection: Projection = Projection()
+
+    @property
+    def years(self) -> range:
+        return range(self.first_year, self.last_year + 1)
+
+    @property
+    def sex_names(self) -> list[str]:
+        return ["female", "male"] if self.sexes == 2 else ["both"]
+
+    def lag(self, series: str) -> int:
+        """The TAC of year y is set with this series up to y − lag."""
+        is_survey = not vars(self)["indices"][series].fleet
+        return self.projection.index(series, is_survey).lag or (1 if is_survey else 2)
+
+    def stocks_seen(self, series: str) -> list[str]:
+        index = vars(self)["indices"][series]
+        return list((vars(self)["fleets"][index.fleet] if index.fleet else index).selectivity)
+
+    @model_validator(mode="after")
+    def _check_years_and_names(self) -> Self:
+        require(
+            1 <= len(self.years) <= MOST_YEARS,
+            f"expected 1 to {MOST_YEARS} years from first_year to last_year",
+        )
+        for table in ("stocks", "fleets", "indices"):
+            names = [plain_name(name) for name in getattr(self, table)]
+            require(len(set(names)) == len(names), f"two {table} differ only in case or spacing")
+            require(ALL_STOCKS not in names, f"'{ALL_STOCKS}' is reserved; rename it in {table}")
+        return self

@@ -1,0 +1,123 @@
+"""The definition of a model given by an assessment made elsewhere. It needs no fit."""
+
+from collections.abc import Mapping
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import Field, Tag, model_validator
+
+from mse._study.definitions.base import (
+    MOST_FLEETS,
+    MOST_STOCKS,
+    NonNegative,
+    Positive,
+    Strict,
+    Year,
+    either,
+    require,
+    shape_of,
+)
+from mse._study.definitions.common import BaseDefinition, Sources
+
+# One number for all ages, a list by age, or the name of a column of the at_age table.
+Profile = Annotated[
+    Annotated[NonNegative, Tag("<number>")]
+    | Annotated[list[NonNegative], Tag("<list>")]
+    | Annotated[str, Tag("<text>")],
+    either(shape_of, "expected a number, a list by age or a column name"),
+]
+
+
+class ProfileBySex(Strict):
+    female: Profile
+    male: Profile
+
+
+def _by_sex(content: Any) -> str:
+    return "<by sex>" if isinstance(content, Mapping | ProfileBySex) else "<shared>"
+
+
+AtAge = Annotated[
+    Annotated[Profile, Tag("<shared>")] | Annotated[ProfileBySex, Tag("<by sex>")],
+    either(_by_sex, "expected values by age, or {female, male}"),
+]
+
+
+class GivenRecruitment(Strict):
+    curve: Literal["beverton_holt", "ricker"]
+    h: Annotated[float, Field(gt=0.2)]
+    gamma: Positive = 1.0
+    R0: Positive
+    sd: NonNegative
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.curve == "beverton_holt":
+            require(self.h <= 1 and self.gamma == 1, "beverton_holt has h up to 1, and no gamma")
+        return self
+
+
+class GivenStock(Strict):
+    numbers: AtAge
+    mortality: AtAge
+    weight: AtAge
+    catch_weight: AtAge | None = None
+    maturity: AtAge
+    recruitment: GivenRecruitment
+    past_ssb: dict[Year, Positive] = Field(default_factory=dict)
+
+
+class GivenFleet(Strict):
+    selectivity: Annotated[dict[str, AtAge], Field(min_length=1)]
+
+
+class GivenIndex(Strict):
+    fleet: str | None = None
+    selectivity: dict[str, AtAge] = Field(default_factory=dict)
+    timing: Literal["start", "mid"] = "mid"
+    q: Annotated[dict[str, Positive], Field(min_length=1)]
+    sigma: dict[str, NonNegative]
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        require(bool(self.fleet) != bool(self.selectivity), "expected a fleet or a selectivity")
+        require(set(self.q) == set(self.sigma), "expected q and sigma for the same stocks")
+        return self
+
+
+class GivenData(Strict):
+    catch: Sources
+    indices: Sources = Field(default_factory=list)
+    at_age: Sources = Field(default_factory=list)
+
+
+class GivenModel(BaseDefinition):
+    given: Literal[True]
+    data: GivenData
+    stocks: Annotated[dict[str, GivenStock], Field(min_length=1, max_length=MOST_STOCKS)]
+    fleets: Annotated[dict[str, GivenFleet], Field(min_length=1, max_length=MOST_FLEETS)]
+    indices: Annotated[dict[str, GivenIndex], Field(max_length=MOST_FLEETS)] = Field(
+        default_factory=dict
+    )
+
+    def profiles(self) -> dict[str, tuple[str, Any]]:
+        """Every value by age, with its stock, under its key."""
+        found = {
+            f"stocks.{name}.{key}": (name, getattr(stock, key))
+            for name, stock in self.stocks.items()
+            for key in ("numbers", "mortality", "weight", "catch_weight", "maturity")
+        }
+        for table in ("fleets", "indices"):
+            for name, gear in getattr(self, table).items():
+                found |= {
+                    f"{table}.{name}.selectivity.{s}": (s, v) for s, v in gear.selectivity.items()
+                }
+        return {key: value for key, value in found.items() if value[1] is not None}
+
+    def columns(self) -> list[str]:
+        """The columns of the at_age table that the definition names."""
+        values = [
+            part
+            for _, value in self.profiles().values()
+            for part in ([value.female, value.male] if isinstance(value, ProfileBySex) else [value])
+        ]
+        return sorted({value for value in values if isinstance(value, str)})

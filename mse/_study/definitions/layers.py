@@ -1,0 +1,64 @@
+"""Inheritance: a variant is a few keys laid over its parent."""
+
+import os
+from copy import deepcopy
+from pathlib import Path
+from typing import Any
+
+from mse._support.errors import InputError, unknown
+
+Content = dict[str, Any]
+
+
+def merged(base: Content, changes: Content) -> Content:
+    """Tables merge key by key. Anything else, lists included, is replaced."""
+    result = dict(base)
+    for key, value in changes.items():
+        both_tables = isinstance(value, dict) and isinstance(base.get(key), dict)
+        result[key] = merged(base[key], value) if both_tables else value
+    return result
+
+
+def laid_over(base: Content, layer: Content, path: Path) -> Content:
+    """Apply one file: its `drop` list, then `every_stock`, then its other keys."""
+    base, layer = deepcopy(base), deepcopy(layer)
+    drop, shared = layer.pop("drop", []), layer.pop("every_stock", {})
+    if not isinstance(drop, list) or not isinstance(shared, dict):
+        raise InputError(f"{path}: expected `drop` to be a list and `every_stock` a table")
+    if isinstance(layer.get("data"), dict):
+        layer["data"] = {kind: _located(v, path.parent) for kind, v in layer["data"].items()}
+    for key in drop:
+        _drop(base, str(key).split("."), path)
+    if shared and isinstance(layer.get("stocks", {}), dict):
+        names = [*base.get("stocks", {}), *layer.get("stocks", {})]
+        base = merged(base, {"stocks": dict.fromkeys(names, shared)})
+    return merged(base, layer)
+
+
+def leaf_keys(content: Content, prefix: str = "") -> set[str]:
+    keys = set()
+    for key, value in content.items():
+        keys |= leaf_keys(value, f"{prefix}{key}.") if isinstance(value, dict) else {prefix + key}
+    return keys
+
+
+def _drop(content: Any, keys: list[str], path: Path) -> None:
+    first, *rest = keys
+    table = content if isinstance(content, dict) else {}
+    if first != "*" and first not in table:
+        raise InputError(f"{path}, key drop: {unknown('key', first, table)}")
+    for key in list(table) if first == "*" else [first]:
+        if rest:
+            table[key] = deepcopy(table[key])  # Stocks may share a table from every_stock.
+            _drop(table[key], rest, path)
+        else:
+            del table[key]
+
+
+def _located(source: Any, folder: Path) -> Any:
+    """Data files are named relative to the definition that names them."""
+    if isinstance(source, list):
+        return [_located(item, folder) for item in source]
+    if isinstance(source, dict) and "file" in source:
+        return source | {"file": _located(source["file"], folder)}
+    return os.path.normpath(folder / source) if isinstance(source, str) else source

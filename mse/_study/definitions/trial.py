@@ -1,0 +1,102 @@
+"""A trial: which models, which rules, which statistics."""
+
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import Field, Tag, model_validator
+
+from mse._study.definitions.base import Strict, Year, Years, either, require, shape_of
+
+# One year, [first, last], or the name of a period.
+Span = Annotated[
+    Annotated[Year, Tag("<number>")]
+    | Annotated[Years, Tag("<list>")]
+    | Annotated[str, Tag("<text>")],
+    either(shape_of, "expected a year, [first, last] or the name of a period"),
+]
+# A number, or the name of another statistic.
+Threshold = Annotated[
+    Annotated[float, Tag("<number>")] | Annotated[str, Tag("<text>")],
+    either(shape_of, "expected a number or the name of a statistic"),
+]
+
+
+class Statistic(Strict):
+    """Per replicate: `summary` of variable `of` in `years`, over `over`, against any limit."""
+
+    of: Literal["tac", "catch", "ssb", "recruits", "cpue", "exploitation"]
+    stock: str | None = None
+    years: Span
+    summary: Literal["mean", "min", "max", "aav", "largest_fall", "recovery"] = "mean"
+    span: Annotated[int, Field(ge=1)] = 3
+    over: Span | None = None
+    above: float | None = None
+    below: float | None = None
+    headline: Annotated[
+        Annotated[Literal["median", "mean"], Tag("<text>")]
+        | Annotated[float, Field(gt=0, lt=1), Tag("<number>")],
+        either(shape_of, 'expected "median", "mean" or a quantile such as 0.025'),
+    ] = "median"
+    description: str = ""
+
+    @property
+    def is_chance(self) -> bool:
+        return self.summary != "recovery" and (self.above, self.below) != (None, None)
+
+    @property
+    def quantile(self) -> float | None:
+        """None where the headline value is a mean."""
+        if self.is_chance or self.headline == "mean":
+            return None
+        return 0.5 if self.headline == "median" else self.headline
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        require(None in (self.above, self.below), "expected `above` or `below`, not both")
+        require(self.stock is None or self.of not in ("tac", "cpue"), f"{self.of} is not by stock")
+        require(self.stock or self.of != "exploitation", "exploitation needs a stock")
+        require(
+            not self.is_chance or self.headline == "median", "a chance has no choice of headline"
+        )
+        require(
+            self.over not in ("K", "B_MSY") or self.of == "ssb", f"only ssb goes over {self.over}"
+        )
+        require(self.span == 3 or self.summary == "largest_fall", "span belongs to largest_fall")
+        if self.summary in ("aav", "largest_fall"):
+            require(self.over is None, f"{self.summary} is relative already, so it has no `over`")
+        if self.summary == "recovery":
+            require(
+                self.above is not None and self.headline != "mean",
+                "recovery needs `above` and a quantile",
+            )
+        return self
+
+
+class Objective(Strict):
+    statistic: str
+    at_least: Threshold | None = None
+    at_most: Threshold | None = None
+    description: str = ""
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        require((self.at_least is None) != (self.at_most is None), "expected at_least or at_most")
+        return self
+
+
+class Trial(Strict):
+    description: str = ""
+    default: bool = False
+    parent: str | None = None
+    models: list[str] = Field(default_factory=list)
+    rules: list[str] = Field(default_factory=list)
+    parameters: dict[str, Any] = Field(default_factory=dict)
+    replicates: Annotated[int, Field(ge=1)] = 500
+    seed: Annotated[int, Field(ge=0)] = 1
+    projection: dict[str, Any] = Field(default_factory=dict)
+    periods: dict[str, Years] = Field(default_factory=dict)
+    statistics: dict[str, Statistic] = Field(default_factory=dict)
+    objectives: dict[str, Objective] = Field(default_factory=dict)
+    decision: list[str] = Field(default_factory=list)
+    decide_on: dict[str, str] = Field(default_factory=dict)
+    trade_off: tuple[str, str] | None = None
+    plot_files: list[str] | None = None
