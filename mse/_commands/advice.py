@@ -14,7 +14,7 @@ from mse._study.definitions.trials import default_trial, load_trial
 from mse._study.folders import Study
 from mse._study.tables.columns import LAST_YEAR
 from mse._support.errors import InputError
-from mse._support.files import PathLike
+from mse._support.paths import PathLike
 
 if TYPE_CHECKING:
     import pandas as pd

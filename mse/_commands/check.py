@@ -15,7 +15,7 @@ from mse._study.definitions.model import Model
 from mse._study.definitions.trials import default_trial, load_trial
 from mse._study.folders import FOLDERS, Study
 from mse._support.errors import InputError, Problems
-from mse._support.files import PathLike
+from mse._support.paths import PathLike
 
 
 def check(*, study: PathLike | None = None) -> pd.DataFrame:

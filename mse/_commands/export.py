@@ -10,7 +10,8 @@ import xarray as xr
 from mse._evaluation.results.reading import trajectories_path
 from mse._model.conditioned import open_stored
 from mse._support.errors import InputError, unknown
-from mse._support.files import PathLike, replacing
+from mse._support.files import replacing
+from mse._support.paths import PathLike
 
 log = logging.getLogger("mse")
 

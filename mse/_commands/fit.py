@@ -14,8 +14,8 @@ from mse._study.definitions.model import Model
 from mse._study.definitions.tables import ModelData
 from mse._study.folders import Study
 from mse._support.errors import ConvergenceError, InputError, Problems
-from mse._support.files import PathLike, file_name
 from mse._support.parallel import completed, job_count, progress
+from mse._support.paths import PathLike, file_name
 from mse._version import __version__
 
 log = logging.getLogger("mse")

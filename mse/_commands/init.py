@@ -7,7 +7,7 @@ import pandas as pd
 
 from mse._study.folders import FOLDERS, bundled_root
 from mse._support.errors import InputError
-from mse._support.files import PathLike
+from mse._support.paths import PathLike
 
 
 def init(directory: PathLike, *, hake: bool = False) -> pd.DataFrame:

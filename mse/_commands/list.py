@@ -7,7 +7,7 @@ from mse._study.definitions.catalogue import Catalogue, natural_order
 from mse._study.definitions.trials import load_trial
 from mse._study.folders import Study
 from mse._support.errors import InputError
-from mse._support.files import PathLike
+from mse._support.paths import PathLike
 
 UNREADABLE = "(has mistakes: see `mse check`)"
 

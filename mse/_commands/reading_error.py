@@ -12,7 +12,7 @@ from mse._study.tables.columns import KINDS, MOST_AGES
 from mse._study.tables.grids import plain_name
 from mse._study.tables.reader import read_table
 from mse._support.errors import InputError, Problems, unknown
-from mse._support.files import PathLike
+from mse._support.paths import PathLike
 
 log = logging.getLogger("mse")
 

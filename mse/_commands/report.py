@@ -14,7 +14,8 @@ from mse._report.helper import Helper, helper
 from mse._study.definitions.trials import load_trial
 from mse._study.folders import Study
 from mse._support.errors import InputError
-from mse._support.files import PathLike, write_text
+from mse._support.files import write_text
+from mse._support.paths import PathLike
 
 log = logging.getLogger("mse")
 

@@ -18,7 +18,8 @@ from mse._evaluation.results.writing import UNFINISHED, check_disk, check_memory
 from mse._report.helper import helper
 from mse._rules.loading import RuleLike
 from mse._study.folders import Study
-from mse._support.files import PathLike, file_name, write_text
+from mse._support.files import write_text
+from mse._support.paths import PathLike, file_name
 
 log = logging.getLogger("mse")
 

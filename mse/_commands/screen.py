@@ -13,7 +13,7 @@ from mse._rules.observations import Observations
 from mse._study.definitions.trial import Statistic
 from mse._study.folders import Study
 from mse._support.errors import InputError
-from mse._support.files import PathLike
+from mse._support.paths import PathLike
 
 
 def _constant(data: Observations, tac: float) -> float:

@@ -12,7 +12,7 @@ from mse._study.definitions.catalogue import Catalogue
 from mse._study.definitions.model import Model
 from mse._study.folders import Study
 from mse._support.errors import InputError
-from mse._support.files import PathLike, file_name
+from mse._support.paths import PathLike, file_name
 
 log = logging.getLogger("mse")
 

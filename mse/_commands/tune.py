@@ -23,8 +23,9 @@ from mse._rules.rule import Rule
 from mse._statistics.pooling import Estimate
 from mse._study.folders import Study
 from mse._support.errors import ConvergenceError, InputError, unknown
-from mse._support.files import FORMAT_VERSION, PathLike, file_name, write_text
+from mse._support.files import FORMAT_VERSION, write_text
 from mse._support.parallel import progress
+from mse._support.paths import PathLike, file_name
 
 log = logging.getLogger("mse")
 

@@ -3,7 +3,6 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from numbers import Integral
-from pathlib import Path
 from typing import Any
 
 from mse._projection.setup import Setup, prepare
@@ -11,13 +10,12 @@ from mse._rules.loading import RuleLike, load_rules
 from mse._rules.rule import Rule
 from mse._statistics.statistics import Frame, findings, standard_statistics
 from mse._study.definitions.catalogue import Catalogue, OperatingModel
-from mse._study.definitions.given import GivenModel
-from mse._study.definitions.model import Model
 from mse._study.definitions.trial import Trial
-from mse._study.definitions.trials import default_trial, load_trial
+from mse._study.definitions.trials import choose_trial
 from mse._study.folders import Study
 from mse._support.errors import InputError, Problems
-from mse._support.files import PathLike, digest
+from mse._support.hashes import digest
+from mse._support.paths import PathLike
 
 
 @dataclass(frozen=True)
@@ -76,7 +74,7 @@ def assemble(
         if number is not None and not (isinstance(number, Integral) and number >= least):
             raise InputError(f"{key}: expected a whole number of {least} or more, found {number}")
     catalogue, asked = Catalogue(study), listed(om)
-    name, path, definition = _choose_trial(catalogue, trial, asked)
+    name, path, definition = choose_trial(catalogue, trial, asked)
     names = asked or definition.models[: 1 if first_group_only else None]
     if not names:
         raise InputError("expected a model: name one with --om, or in a trial (see `mse list`)")
@@ -125,39 +123,6 @@ def assemble(
         int(replicates or definition.replicates),
         seed,
     )
-
-
-def _choose_trial(
-    catalogue: Catalogue, trial: PathLike | None, asked: list[str]
-) -> tuple[str, Path, Trial]:
-    """With none named: the one that the first model names, or else the study's default."""
-    if trial is None and asked:
-        model = _first_model(catalogue, asked[0])
-        trial = model.projection.trial or _default_if_it_suits(catalogue, model)
-        if trial is None:
-            return "run", Path("the standard statistics"), Trial()
-    trial = trial or default_trial(catalogue.study)
-    if trial is None:
-        raise InputError("no trial has `default = true`; name a trial or use --om (see `mse list`)")
-    path, definition = load_trial(catalogue.study, trial)
-    return path.stem, path, definition
-
-
-def _first_model(catalogue: Catalogue, group: str) -> Model | GivenModel:
-    return catalogue.model(next(iter(catalogue.members(group)))).definition
-
-
-def _default_if_it_suits(catalogue: Catalogue, model: Model | GivenModel) -> str | None:
-    """The default trial's statistics hold only for models of the same stocks and years."""
-    name = default_trial(catalogue.study)
-    groups = load_trial(catalogue.study, name)[1].models if name else []
-    if not groups:
-        return name
-
-    def outline(one: Model | GivenModel) -> tuple[object, ...]:
-        return list(one.stocks), one.last_year, one.projection.last_year
-
-    return name if outline(model) == outline(_first_model(catalogue, groups[0])) else None
 
 
 def _flat(parameters: Mapping[str, Any]) -> dict[str, Any]:

@@ -12,7 +12,7 @@ from statistics import NormalDist
 import numpy as np
 
 from mse._projection.compiling import compiled
-from mse._support.files import digest
+from mse._support.hashes import digest
 
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 _STEP_BITS = 8  # The table of quantiles has 2⁸ steps for each halving of the tail.

@@ -12,7 +12,8 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
 from mse._report.chart import Chart, Layer, Panel
-from mse._support.files import file_name, replacing
+from mse._support.files import replacing
+from mse._support.paths import file_name
 
 WIDTH = 11.0
 LETTER = 0.078  # A generous width of one character at 9 pt.

@@ -5,7 +5,7 @@ from functools import cached_property
 from pathlib import Path
 
 from mse._support.errors import InputError
-from mse._support.files import PathLike
+from mse._support.paths import PathLike
 
 FOLDERS = ("operating_models", "cmps", "trials", "results")
 

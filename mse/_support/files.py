@@ -1,7 +1,5 @@
-"""Safe writing, format versions, hashes and file names."""
+"""Safe writing, format versions and TOML."""
 
-import hashlib
-import json
 import os
 import re
 import tomllib
@@ -14,8 +12,6 @@ from mse._support.errors import InputError
 
 FORMAT_VERSION = 1
 LARGEST_DEFINITION_BYTES = 10_000_000
-
-PathLike = str | os.PathLike[str]
 
 
 @contextmanager
@@ -59,17 +55,3 @@ def read_toml(path: Path) -> dict[str, Any]:
         raise InputError(f"{path}: not valid TOML: {error}") from None
     check_format(content.pop("format_version", 1), path)
     return content
-
-
-def digest(content: object) -> str:
-    """SHA-256 of bytes, or of anything that JSON can hold."""
-    if not isinstance(content, bytes):
-        content = json.dumps(content, sort_keys=True).encode()
-    return hashlib.sha256(content).hexdigest()
-
-
-def file_name(name: str) -> str:
-    """A name that is safe on every file system. Changed names get a hash, to stay distinct."""
-    safe = re.sub(r"[^A-Za-z0-9_+-]", "_", name)[:80]
-    reserved = re.fullmatch(r"(?i)con|prn|aux|nul|com\d|lpt\d|", safe)
-    return safe if safe == name and not reserved else f"{safe}_{digest(name)[:8]}"

@@ -12,7 +12,8 @@ import numpy as np
 from mse._projection.batches import Batch
 from mse._projection.loop import Projected, project
 from mse._rules.rule import Rule
-from mse._support.files import digest, replacing
+from mse._support.files import replacing
+from mse._support.hashes import digest
 
 # The TAC, catch and biomass feed the statistics; single precision is ample for the rest.
 DTYPES = {

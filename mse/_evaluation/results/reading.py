@@ -15,7 +15,7 @@ from mse._statistics.statistics import Frame, Trajectories
 from mse._study.definitions.base import validate
 from mse._study.definitions.trial import Trial
 from mse._support.errors import InputError, unknown
-from mse._support.files import PathLike
+from mse._support.paths import PathLike
 
 Runs = PathLike | Sequence[PathLike]
 

@@ -18,7 +18,8 @@ from mse._evaluation.experiment import Experiment, model_hash
 from mse._evaluation.results import layout, pieces
 from mse._projection.batches import MOST_REPLICATES_PER_BATCH, Batch, batches, bytes_per_replicate
 from mse._support.errors import InputError
-from mse._support.files import FORMAT_VERSION, digest
+from mse._support.files import FORMAT_VERSION
+from mse._support.hashes import digest
 from mse._support.parallel import completed, job_count, progress
 from mse._version import __version__
 

@@ -15,7 +15,7 @@ from mse._study.tables.columns import AGE, AMOUNT, KINDS, NAME, Column, TableKin
 from mse._study.tables.grids import plain_name
 from mse._study.tables.reader import Row, Table, duplicates, read_table
 from mse._support.errors import InputError, Problems, unknown
-from mse._support.files import digest
+from mse._support.hashes import digest
 
 SEX_SPELLINGS = {"f": "female", "females": "female", "m": "male", "males": "male"}
 POOLED = {"all", "both", "combined"}

@@ -4,11 +4,15 @@ from pathlib import Path
 from typing import Any
 
 from mse._study.definitions.base import Origin, validate
+from mse._study.definitions.catalogue import Catalogue
+from mse._study.definitions.given import GivenModel
 from mse._study.definitions.layers import merged
+from mse._study.definitions.model import Model
 from mse._study.definitions.trial import Trial
 from mse._study.folders import Study
 from mse._support.errors import InputError, unknown
-from mse._support.files import PathLike, read_toml
+from mse._support.files import read_toml
+from mse._support.paths import PathLike
 
 # What a trial takes from its parent. Models and rules are always its own.
 INHERITED = (
@@ -59,3 +63,36 @@ def default_trial(study: Study) -> str | None:
         if names:
             return names[0]
     return None
+
+
+def choose_trial(
+    catalogue: Catalogue, trial: PathLike | None, asked: list[str]
+) -> tuple[str, Path, Trial]:
+    """With none named: the one that the first model names, or else the study's default."""
+    if trial is None and asked:
+        model = _first_model(catalogue, asked[0])
+        trial = model.projection.trial or _default_if_it_suits(catalogue, model)
+        if trial is None:
+            return "run", Path("the standard statistics"), Trial()
+    trial = trial or default_trial(catalogue.study)
+    if trial is None:
+        raise InputError("no trial has `default = true`; name a trial or use --om (see `mse list`)")
+    path, definition = load_trial(catalogue.study, trial)
+    return path.stem, path, definition
+
+
+def _first_model(catalogue: Catalogue, group: str) -> Model | GivenModel:
+    return catalogue.model(next(iter(catalogue.members(group)))).definition
+
+
+def _default_if_it_suits(catalogue: Catalogue, model: Model | GivenModel) -> str | None:
+    """The default trial's statistics hold only for models of the same stocks and years."""
+    name = default_trial(catalogue.study)
+    groups = load_trial(catalogue.study, name)[1].models if name else []
+    if not groups:
+        return name
+
+    def outline(one: Model | GivenModel) -> tuple[object, ...]:
+        return list(one.stocks), one.last_year, one.projection.last_year
+
+    return name if outline(model) == outline(_first_model(catalogue, groups[0])) else None
