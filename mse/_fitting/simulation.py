@@ -6,7 +6,7 @@ import pandas as pd
 from mse._likelihood.objective import State
 from mse._likelihood.problem import Problem
 from mse._likelihood.samples import Sampler
-from mse._study.definitions.tables import grouped
+from mse._study.tables.reader import grouped
 
 Random = np.random.Generator | None  # None gives the expected values themselves.
 

@@ -12,8 +12,7 @@ from mse._likelihood.dynamics import History
 from mse._likelihood.samples import Parts, Sampler, fish_in_parts
 from mse._likelihood.selectivity import Pieces
 from mse._model.recruitment import Array
-from mse._study.definitions.tables import grouped
-from mse._study.tables.reader import Row
+from mse._study.tables.reader import Row, grouped
 
 KEY = ("series", "stock", "year", "sex", "reader")
 

@@ -11,9 +11,9 @@ from mse._likelihood.selectivity import PieceList, Pieces
 from mse._model.recruitment import Array
 from mse._study.definitions.common import ALL_STOCKS
 from mse._study.definitions.model import Sampling
-from mse._study.definitions.tables import ModelData, grouped
+from mse._study.definitions.tables import ModelData
 from mse._study.tables.grids import plain_name
-from mse._study.tables.reader import Row
+from mse._study.tables.reader import Row, grouped
 from mse._support.errors import InputError, unknown
 
 SOME_FISHING = 1e-12  # A sample from a year with no catch still has a composition.

@@ -7,7 +7,8 @@ import numpy as np
 from mse._study.definitions.common import ALL_STOCKS
 from mse._study.definitions.given import GivenModel
 from mse._study.definitions.model import Model
-from mse._study.definitions.tables import ModelData, grouped
+from mse._study.definitions.tables import ModelData
+from mse._study.tables.reader import grouped
 from mse._support.errors import Problems
 
 

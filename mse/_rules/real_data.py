@@ -10,10 +10,9 @@ from mse._rules.observations import Observations
 from mse._rules.series import Series
 from mse._study.definitions.given import GivenModel
 from mse._study.definitions.model import Model
-from mse._study.definitions.tables import grouped
 from mse._study.tables.columns import KINDS
 from mse._study.tables.grids import plain_name
-from mse._study.tables.reader import Row, read_table
+from mse._study.tables.reader import Row, grouped, read_table
 from mse._support.errors import InputError, Problems, unknown
 
 REVIEW_YEARS = 6

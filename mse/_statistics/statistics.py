@@ -34,10 +34,12 @@ class Trajectories:
             self.future(of)[:, max(first - start, 0) : max(last + 1 - start, 0)], 2, stock
         )
         if first >= start:
-            return ahead.astype(float, copy=False)
+            # One layout, so that a stored run and a tuning sum in the same order.
+            return np.ascontiguousarray(ahead, dtype=float)
         behind = frame.past[of][first - frame.past_years.start : last + 1 - frame.past_years.start]
         behind = self._pick(behind, 1, stock)
-        return np.hstack([np.broadcast_to(behind, (len(ahead), len(behind))), ahead])
+        joined = np.hstack([np.broadcast_to(behind, (len(ahead), len(behind))), ahead])
+        return np.ascontiguousarray(joined)
 
     def reference(self, name: str, stock: str | None) -> float:
         return float(self._pick(self.frame.reference[name], 0, stock))
@@ -45,7 +47,9 @@ class Trajectories:
     def _pick(self, array: np.ndarray, stock_axis: int, stock: str | None) -> np.ndarray:
         if array.ndim == stock_axis:
             return array
-        return array.sum(axis=-1) if stock is None else array[..., self.frame.stocks.index(stock)]
+        if stock is None:
+            return np.ascontiguousarray(array).sum(axis=-1)
+        return array[..., self.frame.stocks.index(stock)]
 
 
 def years_of(span: Span, periods: Periods) -> tuple[int, int]:
@@ -139,7 +143,7 @@ def _statistic_findings(statistic: Statistic, periods: Periods, frame: Frame) ->
         spans = [(own[0] - (statistic.summary in ("aav", "largest_fall")), own[1])]
         if statistic.over in ("K", "B_MSY"):
             if np.isnan(blank.reference(str(statistic.over), statistic.stock)):
-                yield f"the model has no {statistic.over}, as the stock has no recent catch"
+                yield f"the model has no {statistic.over}, as no fleet selects the stock"
         elif statistic.over is not None:
             spans.append(years_of(statistic.over, periods))
         if any(

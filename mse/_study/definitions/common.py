@@ -28,6 +28,13 @@ def _as_sources(content: Any) -> Any:
 Sources = Annotated[list[Source], BeforeValidator(_as_sources)]
 
 
+class ReferencePoints(Strict):
+    """The fishing pattern that MSY refers to. By default: all fleets in the last five years."""
+
+    years: Years | None = None
+    fleets: list[str] | None = None
+
+
 class BaseDefinition(Strict):
     description: str = ""
     units: str = ""
@@ -38,6 +45,7 @@ class BaseDefinition(Strict):
     plus_group: bool = True
     sexes: Literal[1, 2] = 1
     catch_equation: Literal["pope", "baranov"] = "pope"
+    msy: ReferencePoints = ReferencePoints()
     projection: Projection = Projection()
 
     @property

@@ -17,7 +17,6 @@ from mse._study.definitions.base import (
     Strict,
     Value,
     Year,
-    Years,
     either,
     require,
     shape_of,
@@ -153,7 +152,7 @@ class CatchAtAge(Strict):
 
 
 class CatchSplit(Strict):
-    """Share of `stock` in the catches of `fleets` up to `last_year`: see tables.split_catch."""
+    """Share of `stock` in the catches of `fleets` up to `last_year`: see catch_split.py."""
 
     stock: str
     other: str
@@ -198,13 +197,6 @@ class ExploitationPrior(Strict):
     sd: Positive
 
 
-class ReferencePoints(Strict):
-    """The fishing pattern that MSY refers to. By default: all fleets in the last five years."""
-
-    years: Years | None = None
-    fleets: list[str] | None = None
-
-
 class Model(BaseDefinition):
     data: Data
     catch_split: CatchSplit | None = None
@@ -222,7 +214,6 @@ class Model(BaseDefinition):
     catch_at_age: CatchAtAge = CatchAtAge()
     weights: dict[Component, NonNegative] = Field(default_factory=dict)
     exploitation_prior: ExploitationPrior | None = None
-    msy: ReferencePoints = ReferencePoints()
     starts: Annotated[int, Field(ge=1, le=1000)] = 8
 
     @property

@@ -1,19 +1,18 @@
 """Loads the tables that a definition names, and checks their rows against it."""
 
-from collections import defaultdict
-from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from mse._study.definitions.catch_split import split_catch
 from mse._study.definitions.common import ALL_STOCKS, Source
 from mse._study.definitions.given import GivenModel
-from mse._study.definitions.model import CatchSplit, Model
+from mse._study.definitions.model import Model
 from mse._study.tables.columns import AGE, AMOUNT, KINDS, NAME, Column, TableKind
 from mse._study.tables.grids import plain_name
-from mse._study.tables.reader import Row, Table, duplicates, read_table
+from mse._study.tables.reader import Row, Table, duplicates, grouped, read_table
 from mse._support.errors import InputError, Problems, unknown
 from mse._support.hashes import digest
 
@@ -39,13 +38,6 @@ class ModelData:
                 if rows
             }
         )
-
-
-def grouped(rows: Iterable[Row], *columns: str) -> dict[tuple[Any, ...], list[Row]]:
-    groups = defaultdict(list)
-    for row in rows:
-        groups[tuple(row[column] for column in columns)].append(row)
-    return dict(groups)
 
 
 def load_data(model: Model | GivenModel, cache: TableCache) -> ModelData:
@@ -162,27 +154,6 @@ def _with_known_names(
         if len(problems) == before:
             kept.append(row.changed(**names))
     return kept
-
-
-def split_catch(split: CatchSplit, rows: list[Row]) -> list[Row]:
-    """Re-split early catches between two stocks (Rademeyer 2012, eq. 4.1).
-
-    share of `stock` = Δ + (1 − Δ) / (1 + exp((year − centre) / width)),  Δ by fleet
-    """
-    result = []
-    for (year, fleet), group in grouped(rows, "year", "fleet").items():
-        if fleet not in split.fleets or year > split.last_year:
-            result += group
-            continue
-        pair = [row for row in group if row["stock"] in (split.stock, split.other)]
-        total, final = sum(row["catch"] for row in pair), split.fleets[fleet]
-        share = final + (1 - final) * (1 - np.tanh((year - split.centre) / split.width / 2)) / 2
-        result += [row for row in group if row not in pair]
-        for stock, part in ((split.stock, share), (split.other, 1 - share)):
-            result.append(
-                group[0].changed(stock=stock, fleet=split.into or fleet, catch=total * part)
-            )
-    return result
 
 
 def _catch_array(model: Model | GivenModel, rows: list[Row], problems: Problems) -> np.ndarray:
