@@ -8,7 +8,7 @@ import pandas as pd
 import xarray as xr
 
 import mse
-from mse._model.conditioned import current_fit
+from mse._model.stored import current_fit
 from mse._study.definitions.catalogue import Catalogue
 from mse._study.folders import Study
 

@@ -69,7 +69,7 @@ def problem_of(name):
 
 
 def at_stored_fit(name):
-    from mse._model.conditioned import current_fit, estimates
+    from mse._model.stored import current_fit, estimates
 
     problem = problem_of(name)
     return problem, problem.parameters.starting_from(estimates(current_fit(model(name))))

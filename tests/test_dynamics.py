@@ -9,7 +9,7 @@ import pytest
 from helpers import at_stored_fit, given_model, model, projected, setup_of, variant
 from scipy.optimize import brentq
 
-from mse._model.conditioned import current_fit
+from mse._model.stored import current_fit
 from mse._projection.kernel import Work
 from mse._projection.noise import draw_noise
 from mse._projection.population import Population

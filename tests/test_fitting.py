@@ -13,7 +13,7 @@ from mse._fitting.optimiser import descend
 from mse._fitting.quantities import quantities
 from mse._fitting.search import faults
 from mse._fitting.simulation import simulated
-from mse._model.conditioned import current_fit, read_fit
+from mse._model.stored import current_fit, read_fit
 
 SMALL = """
 parent = "base"

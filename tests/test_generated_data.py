@@ -6,7 +6,7 @@ from helpers import given_model, model, projected, setup_of, variant
 from scipy.stats import kstest, norm, truncnorm
 
 import mse
-from mse._model.conditioned import current_fit
+from mse._model.stored import current_fit
 from mse._projection.noise import draw_noise
 from mse._projection.streams import Streams, normal_quantile, quantile_table, splitmix64
 

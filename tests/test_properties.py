@@ -11,8 +11,8 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 import mse
-from mse._model.conditioned import read_fit, write_fit
 from mse._model.given import condition_given
+from mse._model.stored import read_fit, write_fit
 
 QUICK = {
     "derandomize": True,

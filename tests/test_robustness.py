@@ -7,7 +7,7 @@ import pytest
 from helpers import at_stored_fit, model, problem_of, projected, setup_of
 
 import mse
-from mse._model.conditioned import current_fit
+from mse._model.stored import current_fit
 from mse._projection.noise import draw_noise
 
 

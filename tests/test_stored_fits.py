@@ -5,7 +5,7 @@ import pytest
 from helpers import at_stored_fit, model, problem_of
 
 from mse._commands.fit import fitted_models
-from mse._model.conditioned import current_fit
+from mse._model.stored import current_fit
 from mse._study.definitions.catalogue import Catalogue
 from mse._study.folders import Study
 

@@ -6,8 +6,8 @@ import pandas as pd
 
 from mse._commands.fit import check_model
 from mse._evaluation.experiment import assemble
-from mse._model.conditioned import UnfittedError
 from mse._model.observed import observed_indices
+from mse._model.stored import UnfittedError
 from mse._projection.setup import prepare
 from mse._rules.loading import load_rule
 from mse._study.definitions.catalogue import Catalogue

@@ -7,7 +7,8 @@ from typing import Any
 import pandas as pd
 
 from mse._commands.fit import fitted_models, write_overview
-from mse._model.conditioned import current_fit, estimates
+from mse._model.stored import estimates
+from mse._projection.sources import conditioned_model
 from mse._report import fit_tables, set_figures
 from mse._report.drawing import write_chart
 from mse._report.tables import write_csv
@@ -48,7 +49,7 @@ def diagnose(
     if min(retrospective, bootstrap, jitter, seed) < 0:
         raise InputError("expected counts and a seed of zero or more")
     models, folder = fitted_models(Catalogue(Study.at(study)), name), Path(out or "runs/fits")
-    fits = {om.name: current_fit(om) for om in models}
+    fits = {om.name: conditioned_model(om) for om in models}
     for om in models:
         fit_tables.write_model(fits[om.name], folder / file_name(om.name))
 

@@ -8,9 +8,9 @@ import pandas as pd
 import xarray as xr
 
 from mse._evaluation.results.reading import trajectories_path
-from mse._model.conditioned import open_stored
 from mse._support.errors import InputError, unknown
 from mse._support.files import replacing
+from mse._support.netcdf import open_stored
 from mse._support.paths import PathLike
 
 log = logging.getLogger("mse")

@@ -7,13 +7,15 @@ from pathlib import Path
 import pandas as pd
 import xarray as xr
 
-from mse._model.conditioned import estimates, read_fit, write_fit
+from mse._model.fishing_pattern import has_outdated_reference_points
+from mse._model.stored import current_fit, estimates, read_fit, write_fit
 from mse._report import fit_tables
 from mse._study.definitions.catalogue import Catalogue, OperatingModel
 from mse._study.definitions.model import Model
 from mse._study.definitions.tables import ModelData
 from mse._study.folders import Study
 from mse._support.errors import ConvergenceError, InputError, Problems
+from mse._support.files import NewerFormatError
 from mse._support.parallel import completed, job_count, progress
 from mse._support.paths import PathLike, file_name
 from mse._version import __version__
@@ -146,8 +148,8 @@ def _keep(study: Study, om: OperatingModel, new: xr.Dataset, folder: Path) -> xr
     new = new.assign_attrs(model=om.name, input_hash=om.fit_hash, version=__version__)
     write_fit(new, folder / file_name(om.name) / "fit.nc")
     fit_tables.write_model(new, folder / file_name(om.name))
-    old = read_fit(om.fit_path) if om.fit_path.exists() else None
-    if old and old.input_hash == om.fit_hash and old.objective < new.objective + CLEARLY_BETTER:
+    old = _sound_fit(om)
+    if old and old.objective < new.objective + CLEARLY_BETTER:
         outcome = f"the stored fit ({old.objective:.3f}) is as good, and stays"
     elif om.fit_root != study.root:
         outcome = "not stored, as the bundled study is read-only (`mse init --hake` copies it)"
@@ -159,3 +161,15 @@ def _keep(study: Study, om: OperatingModel, new: xr.Dataset, folder: Path) -> xr
         om.name, new.objective, new.largest_gradient, new.starts_reached, new.starts, outcome,
     )  # fmt: skip
     return new
+
+
+def _sound_fit(om: OperatingModel) -> xr.Dataset | None:
+    """The stored fit, unless it is absent, stale, damaged, or has outdated reference points."""
+    assert isinstance(om.definition, Model)
+    try:
+        fit = current_fit(om)
+    except NewerFormatError:
+        raise  # It may be a good fit, so it is not for this release to replace.
+    except InputError:
+        return None
+    return None if has_outdated_reference_points(om.definition, fit) else fit

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from mse._model.conditioned import current_fit, estimates
+from mse._model.stored import current_fit, estimates
 from mse._report.tables import write_csv
 from mse._study.definitions.catalogue import Catalogue
 from mse._study.definitions.model import Model

@@ -10,7 +10,8 @@ from mse._fitting.search import Search
 from mse._likelihood.indices import gear_slot, stocks_of
 from mse._likelihood.objective import State
 from mse._likelihood.problem import Problem
-from mse._model.conditioned import conditioned
+from mse._model.conditioned import AXES, conditioned
+from mse._model.stored import estimates
 
 
 def condition(problem: Problem, x: np.ndarray) -> xr.Dataset:
@@ -28,16 +29,13 @@ def condition(problem: Problem, x: np.ndarray) -> xr.Dataset:
         "selected_weight": state.selected_weight[-1],
         "R0": past.R0 * plan.capacity[-2],
         "is_ricker": plan.is_ricker,
-        "MSY": [point.msy for point in points],
-        "B_MSY": [point.ssb for point in points],
-        "F_MSY": [point.fishing for point in points],
         "ssb": (past.numbers[:-1, :, 0] * life.spawning_weight[:, 0]).sum(axis=-1),
         "recruits": past.numbers[:-1, :, :, 0].sum(axis=-1),
         "residual": np.where(is_estimated, residual, np.nan)[:-1],
         "fishing": past.fishing,
         "exploitable": np.einsum("ysfga,ysga->yf", state.selected_weight, past.mid_year),
     }
-    return conditioned(model, problem.observed, gears, arrays | p | indices)
+    return conditioned(model, problem.observed, gears, arrays | p | points | indices)
 
 
 def _indices(problem: Problem, x: np.ndarray, state: State) -> tuple[list[str], dict[str, Any]]:
@@ -112,4 +110,17 @@ def fitted(problem: Problem, found: Search) -> xr.Dataset:
             starts=len(found.values),
             starts_reached=found.reached,
         )
+    )
+
+
+def with_new_reference_points(problem: Problem, fit: xr.Dataset) -> xr.Dataset:
+    """The same estimates, with what is derived from them worked out again."""
+    x = problem.parameters.starting_from(estimates(fit))
+    summary = quantities(problem, x)
+    _, summary_se = standard_errors(problem, x)
+    points = reference_points(problem, x, problem.state(x))
+    fit = fit.drop_dims("quantity").assign_coords(quantity=list(summary))
+    return fit.assign({name: (AXES[name], values) for name, values in points.items()}).assign(
+        summary=(("quantity", "stock"), list(summary.values())),
+        summary_se=(("quantity", "stock"), summary_se),
     )

@@ -6,10 +6,9 @@ from mse._fitting.optimiser import hessian
 from mse._likelihood.biology import START
 from mse._likelihood.objective import State
 from mse._likelihood.problem import Problem
-from mse._model.equilibrium import Equilibrium, ReferencePoint
+from mse._model.equilibrium import Equilibrium, by_stock
+from mse._model.fishing_pattern import fleet_mix, mean_gear
 from mse._model.survival import per_recruit
-from mse._study.definitions.model import Model
-from mse._support.errors import InputError
 
 DELTA_STEP = 1e-4  # Coarse, because B_MSY comes from a numerical search.
 
@@ -21,29 +20,28 @@ def stock_values(problem: Problem, x: np.ndarray) -> dict[str, np.ndarray]:
     return found | {"K": found["K"] * plan.capacity[-2]}
 
 
-def fishing_pattern(model: Model, fishing: np.ndarray) -> np.ndarray:
-    """(stock, fleet): the mean F of recent years, which sets the selectivity for MSY (B.15)."""
-    first, last = model.msy.years or (model.last_year - 4, model.last_year)
-    recent = fishing[max(first - model.first_year, 0) : last - model.first_year + 1].mean(axis=0)
-    pattern = recent * [fleet in (model.msy.fleets or model.fleets) for fleet in model.fleets]
-    for stock in np.array(list(model.stocks))[~pattern.any(axis=1)]:
-        raise InputError(
-            f"key msy: {stock} has no catch in {first}-{last}; name other years or fleets"
-        )
-    return pattern
-
-
-def reference_points(problem: Problem, x: np.ndarray, state: State) -> list[ReferencePoint]:
-    model, p, plan = problem.model, stock_values(problem, x), problem.plan.dynamics
-    return [
+def reference_points(problem: Problem, x: np.ndarray, state: State) -> dict[str, np.ndarray]:
+    model = problem.model
+    plan = problem.plan.dynamics
+    curve = stock_values(problem, x)
+    selectivity = mean_gear(model, state.past.fishing, state.selectivity)
+    selected_weight = mean_gear(model, state.past.fishing, state.selected_weight)
+    points = [
         Equilibrium(
-            state.life.mortality[s], state.life.spawning_weight[s],
-            state.past.R0[s] * plan.capacity[-2, s], p["h"][s], p["gamma"][s], plan.is_ricker[s],
-            model.plus_group, plan.equations.baranov,
-            state.selectivity[-1, s], state.selected_weight[-1, s],
-        ).msy(pattern)
-        for s, pattern in enumerate(fishing_pattern(model, state.past.fishing))
-    ]  # fmt: skip
+            mortality=state.life.mortality[s],
+            spawning_weight=state.life.spawning_weight[s],
+            R0=state.past.R0[s] * plan.capacity[-2, s],
+            h=curve["h"][s],
+            gamma=curve["gamma"][s],
+            is_ricker=plan.is_ricker[s],
+            plus_group=model.plus_group,
+            baranov=plan.equations.baranov,
+            selectivity=selectivity[s],
+            selected_weight=selected_weight[s],
+        ).msy(mix)
+        for s, mix in enumerate(fleet_mix(model, state.past.fishing))
+    ]
+    return by_stock(points)
 
 
 def quantities(problem: Problem, x: np.ndarray) -> dict[str, np.ndarray]:
@@ -54,8 +52,8 @@ def quantities(problem: Problem, x: np.ndarray) -> dict[str, np.ndarray]:
     unfished = per_recruit(np.exp(-life.mortality), model.plus_group) * R0[:, None, None]
     capacity = (unfished * life.spawning_weight).sum(axis=(1, 2))
     ssb = (past.numbers[-2] * life.spawning_weight).sum(axis=2)
-    msy, msy_ssb, _ = map(np.array, zip(*reference_points(problem, x, state), strict=True))
-    pattern = fishing_pattern(model, past.fishing)
+    points = reference_points(problem, x, state)
+    pattern = fleet_mix(model, past.fishing)
     selected = np.einsum("sf,sfga->sga", pattern, state.selected_weight[-1])
     exploitable = [
         (n * selected).sum(axis=(1, 2))
@@ -66,13 +64,17 @@ def quantities(problem: Problem, x: np.ndarray) -> dict[str, np.ndarray]:
         "K_female": p["K"],
         "depletion": ssb.sum(axis=1) / capacity,
         "exploitable_depletion": exploitable[0] / exploitable[1],
-        "MSY": msy,
-        "B_MSY": msy_ssb,
-        "B_over_BMSY": ssb[:, 0] / msy_ssb,
+        "MSY": points["MSY"],
+        "B_MSY": points["B_MSY"],
+        "B_over_BMSY": ssb[:, 0] / points["B_MSY"],
         "h": p["h"],
         "gamma": np.where(problem.plan.dynamics.is_ricker, p["gamma"], np.nan),
     }
     if model.max_age >= 5:
+        weight = (life.weight * life.length_share).sum(axis=-1)[START]
+        for age in (3, 4):
+            now = (past.numbers[-2] * weight)[..., age:].sum(axis=(1, 2))
+            found[f"B{age}plus_over_K"] = now / (unfished * weight)[..., age:].sum(axis=(1, 2))
         found |= {f"M{age}": life.mortality[:, 0, age] for age in (2, 5)}
         has_growth = [stock.growth is not None for stock in model.stocks.values()]
         for g, sex in enumerate(model.sex_names):

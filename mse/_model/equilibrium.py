@@ -13,6 +13,17 @@ class ReferencePoint(NamedTuple):
     msy: float
     ssb: float
     fishing: np.ndarray  # By fleet.
+    exploitation: float  # Of the cohort that is fished hardest.
+
+
+def by_stock(points: list[ReferencePoint]) -> dict[str, np.ndarray]:
+    """Under the names that a conditioned model has for them."""
+    return {
+        "MSY": np.array([point.msy for point in points]),
+        "B_MSY": np.array([point.ssb for point in points]),
+        "F_MSY": np.array([point.fishing for point in points]),
+        "exploitation_MSY": np.array([point.exploitation for point in points]),
+    }
 
 
 @dataclass(frozen=True)
@@ -47,11 +58,11 @@ class Equilibrium:
         """Search along `pattern`, the relative F by fleet, up to the limit on exploitation."""
         peak = np.tensordot(pattern, self.selectivity, axes=1).max()
         if peak <= 0:
-            return ReferencePoint(np.nan, np.nan, pattern * np.nan)
+            return ReferencePoint(np.nan, np.nan, pattern * np.nan, np.nan)
         low, high = 0.0, rate_limit(self.baranov) / peak
         for _ in range(5):  # A shrinking grid is safe where the yield is flat zero past F_crash.
             grid = np.linspace(low, high, 101)
             yields, ssb = self.at(np.outer(grid, pattern))
             best = int(yields.argmax())
             low, high = grid[max(best - 1, 0)], grid[min(best + 1, 100)]
-        return ReferencePoint(yields[best], ssb[best], grid[best] * pattern)
+        return ReferencePoint(yields[best], ssb[best], grid[best] * pattern, grid[best] * peak)

@@ -5,8 +5,10 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from mse._model import equilibrium
 from mse._model.conditioned import conditioned
 from mse._model.equilibrium import Equilibrium
+from mse._model.fishing_pattern import fleet_mix
 from mse._model.observed import observed_indices
 from mse._model.survival import per_recruit
 from mse._study.definitions.common import ALL_STOCKS
@@ -60,13 +62,20 @@ def condition_given(model: GivenModel, data: ModelData) -> xr.Dataset:
     arrays["K"] = arrays["R0"] * unfished[:, 0].sum(axis=-1)
     points = [
         Equilibrium(
-            mortality[s], spawning_weight[s], arrays["R0"][s], curve.h, curve.gamma,
-            curve.curve == "ricker", model.plus_group, model.catch_equation == "baranov",
-            selectivity[s], selected_weight[s],
-        ).msy(fishing[-5:, s].mean(axis=0))
-        for s, curve in enumerate(curves)
-    ]  # fmt: skip
-    arrays["MSY"], arrays["B_MSY"], arrays["F_MSY"] = zip(*points, strict=True)
+            mortality=mortality[s],
+            spawning_weight=spawning_weight[s],
+            R0=arrays["R0"][s],
+            h=curves[s].h,
+            gamma=curves[s].gamma,
+            is_ricker=arrays["is_ricker"][s],
+            plus_group=model.plus_group,
+            baranov=model.catch_equation == "baranov",
+            selectivity=selectivity[s],
+            selected_weight=selected_weight[s],
+        ).msy(mix)
+        for s, mix in enumerate(fleet_mix(model, fishing))
+    ]
+    arrays |= equilibrium.by_stock(points)
 
     observed = observed_indices(model, data)
     index_weight = np.zeros((len(observed), 1, *numbers.shape))

@@ -7,10 +7,9 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from mse._model.conditioned import current_fit
-from mse._model.given import condition_given
 from mse._model.survival import rate_limit
 from mse._projection.kernel import Fishery
+from mse._projection.sources import conditioned_model
 from mse._projection.surveys import FutureSeries, Measures, future_series
 from mse._study.definitions.catalogue import OperatingModel
 from mse._study.definitions.common import BaseDefinition
@@ -69,9 +68,7 @@ class Setup:
 
 def prepare(om: OperatingModel) -> Setup:
     with om.naming_its_file():
-        if isinstance(om.definition, GivenModel):
-            return arranged(om, condition_given(om.definition, om.data))
-        return arranged(om, current_fit(om))
+        return arranged(om, conditioned_model(om))
 
 
 def arranged(om: OperatingModel, fit: xr.Dataset) -> Setup:
@@ -107,7 +104,6 @@ def arranged(om: OperatingModel, fit: xr.Dataset) -> Setup:
     past_tac = catch.sum(axis=(1, 2))
     if future.previous_tac is not None:
         past_tac[-1] = future.previous_tac
-    at_msy = np.einsum("sf,sfga->sga", a["F_MSY"], a["selectivity"]).max(axis=(1, 2))
     return Setup(
         name=om.name,
         stream=om.fit_name,
@@ -132,7 +128,7 @@ def arranged(om: OperatingModel, fit: xr.Dataset) -> Setup:
             "recruits": a["recruits"],
             "cpue": a["exploitable"][:, in_cpue].sum(axis=1),
         },
-        reference={name: a[name] for name in ("K", "B_MSY", "MSY")} | {"exploitation_MSY": at_msy},
+        reference={name: a[name] for name in ("K", "B_MSY", "MSY", "exploitation_MSY")},
     )
 
 

@@ -9,8 +9,8 @@ import xarray as xr
 
 from mse._likelihood.biology import START
 from mse._likelihood.problem import Problem
-from mse._model.conditioned import estimates
 from mse._model.recruitment import relative_recruitment
+from mse._model.stored import estimates
 from mse._report.chart import Chart, Layer, Panel, Style, hline
 from mse._report.drawing import write_chart
 from mse._report.trajectory_charts import with_units

@@ -14,9 +14,9 @@ from mse._rules.calling import described
 from mse._rules.rule import Rule
 from mse._study.folders import Study
 from mse._support.errors import InputError, Problems, unknown
-from mse._support.files import read_toml
 from mse._support.hashes import digest
 from mse._support.paths import PathLike
+from mse._support.toml import read_toml
 
 log = logging.getLogger("mse")
 

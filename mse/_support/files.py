@@ -1,29 +1,80 @@
-"""Safe writing, format versions and TOML."""
+"""Safe writing, and format versions."""
 
+import errno
 import os
 import re
-import tomllib
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from functools import cache
 from pathlib import Path
-from typing import Any
 
 from mse._support.errors import InputError
 
 FORMAT_VERSION = 1
-LARGEST_DEFINITION_BYTES = 10_000_000
+NO_ROOM = (errno.ENOSPC, errno.EFBIG, errno.EDQUOT)
+
+
+class NewerFormatError(InputError):
+    """A file comes from a later release."""
 
 
 @contextmanager
 def replacing(path: Path) -> Iterator[Path]:
     """Yield a scratch path that takes the place of `path` only once it is complete."""
-    path.parent.mkdir(parents=True, exist_ok=True)
-    scratch = path.with_name(f".{path.stem}.{os.getpid()}.partial{path.suffix}")
+    scratch = path.with_name(f".{path.stem[:60]}.{os.getpid()}.partial{path.suffix}")
     try:
-        yield scratch
-        os.replace(scratch, path)
+        with naming_failed_write(path, scratch):
+            path.parent.mkdir(parents=True, exist_ok=True)
+            clear_scratch(path.parent.resolve())
+            yield scratch
+            os.replace(scratch, path)
     finally:
-        scratch.unlink(missing_ok=True)
+        with suppress(OSError):
+            scratch.unlink()
+
+
+@cache
+def clear_scratch(folder: Path) -> None:
+    """Remove the scratch files of commands that were killed. Once for each folder is enough."""
+    import psutil
+
+    for path in folder.glob(".*.partial*"):
+        owner = re.search(r"\.(\d{1,9})\.partial(\.\w+)?$", path.name)
+        if owner and not psutil.pid_exists(int(owner[1])):
+            with suppress(OSError):
+                path.unlink()
+
+
+@contextmanager
+def naming_failed_write(path: Path, scratch: Path) -> Iterator[None]:
+    """Turn a failure to write `scratch` into an OSError that names `path` and the cause."""
+    try:
+        yield
+    except (OSError, RuntimeError) as error:
+        from_netcdf = "NetCDF" in str(error) or str(error) in map(os.strerror, NO_ROOM)
+        if isinstance(error, RuntimeError) and not from_netcdf:
+            raise
+        cause = _error_on_appending(scratch) or error
+        raise write_error(path, cause) from error
+
+
+def _error_on_appending(path: Path) -> OSError | None:
+    """NetCDF and NumPy do not say why a write failed, so ask the system again."""
+    try:
+        with path.open("ab") as file:
+            file.write(bytes(2**20))
+    except OSError as error:
+        if error.errno in NO_ROOM:
+            return error
+    return None
+
+
+def write_error(path: Path, cause: Exception) -> OSError:
+    number = getattr(cause, "errno", None)
+    text = getattr(cause, "strerror", None) or str(cause)
+    if isinstance(cause, PermissionError):
+        text += "; if it is open in another program, close it"
+    return OSError(number, f"cannot be written: {text}", str(path))
 
 
 def write_text(path: Path, text: str) -> None:
@@ -35,23 +86,7 @@ def check_format(version: object, path: Path) -> None:
     if isinstance(version, bool) or not re.fullmatch(r"[1-9]\d*", str(version)):
         raise InputError(f"{path}: expected a format version such as 1, found {version!r}")
     if int(str(version)) > FORMAT_VERSION:
-        raise InputError(
+        raise NewerFormatError(
             f"{path}: format version {version} is newer than this release reads "
             f"({FORMAT_VERSION}); upgrade hake-mse"
         )
-
-
-def read_toml(path: Path) -> dict[str, Any]:
-    """Read a TOML file. One that states no `format_version` is version 1."""
-    try:
-        if path.stat().st_size > LARGEST_DEFINITION_BYTES:
-            raise InputError(f"{path}: larger than the limit of {LARGEST_DEFINITION_BYTES:,} bytes")
-        content = tomllib.loads(path.read_text(encoding="utf-8-sig"))
-    except OSError as error:
-        raise InputError(f"{path}: {error.strerror}") from None
-    except UnicodeDecodeError:
-        raise InputError(f"{path}: expected UTF-8 text; save it as UTF-8") from None
-    except tomllib.TOMLDecodeError as error:
-        raise InputError(f"{path}: not valid TOML: {error}") from None
-    check_format(content.pop("format_version", 1), path)
-    return content

@@ -10,11 +10,11 @@ from typing import Any
 
 import xarray as xr
 
-from mse._model.conditioned import open_stored
 from mse._statistics.statistics import Frame, Trajectories
 from mse._study.definitions.base import validate
 from mse._study.definitions.trial import Trial
 from mse._support.errors import InputError, unknown
+from mse._support.netcdf import open_stored
 from mse._support.paths import PathLike
 
 Runs = PathLike | Sequence[PathLike]

@@ -17,9 +17,9 @@ from mse._study.definitions.sets import ModelSet
 from mse._study.definitions.tables import ModelData, TableCache, load_data
 from mse._study.folders import Study
 from mse._support.errors import InputError, Problems, unknown
-from mse._support.files import read_toml
 from mse._support.hashes import digest
 from mse._support.paths import file_name
+from mse._support.toml import read_toml
 
 # Keys that no fit depends on.
 NOT_FITTED = {"description", "units", "assumed", "projection", "starts"}

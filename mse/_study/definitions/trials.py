@@ -11,8 +11,8 @@ from mse._study.definitions.model import Model
 from mse._study.definitions.trial import Trial
 from mse._study.folders import Study
 from mse._support.errors import InputError, unknown
-from mse._support.files import read_toml
 from mse._support.paths import PathLike
+from mse._support.toml import read_toml
 
 # What a trial takes from its parent. Models and rules are always its own.
 INHERITED = (

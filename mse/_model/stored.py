@@ -1,0 +1,116 @@
+"""Stored fits: written with a checksum, and refused if they are damaged or stale."""
+
+import io
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+import xarray as xr
+
+from mse._model.survival import per_recruit
+from mse._study.definitions.catalogue import OperatingModel
+from mse._support.errors import InputError
+from mse._support.files import FORMAT_VERSION
+from mse._support.hashes import digest
+from mse._support.netcdf import open_stored, write_dataset
+
+REFIT = "restore it, or replace it with `mse fit`"
+
+
+class UnfittedError(InputError):
+    """A model has no fit, or one made from another definition or other data."""
+
+
+def checksum(stored: xr.Dataset) -> str:
+    """Of the content, so that it does not depend on the types that NetCDF stores numbers in."""
+
+    def of(values: object) -> object:
+        array = np.asarray(values)
+        if array.dtype.kind not in "biuf":
+            return array.astype(str).tolist()
+        numbers = np.where(np.isnan(array), np.nan, array)  # There are many kinds of NaN.
+        return [array.shape, digest(numbers.astype("<f8").tobytes())]
+
+    arrays = {str(name): of(item.values) for name, item in stored.variables.items() if item.size}
+    attributes = {name: of(value) for name, value in stored.attrs.items() if name != "checksum"}
+    return digest([arrays, attributes])
+
+
+def write_fit(fit: xr.Dataset, path: Path) -> None:
+    fit = fit.assign_attrs(format_version=FORMAT_VERSION)
+    # Classic NetCDF has the least overhead, but allows only one empty axis.
+    kind = "NETCDF3_64BIT" if all(fit.sizes.values()) else "NETCDF4"
+    write_dataset(fit.assign_attrs(checksum=checksum(fit)), path, kind)
+
+
+def read_fit(path: Path) -> xr.Dataset:
+    with open_stored(path, needs="estimate", cure=REFIT) as fit:
+        try:
+            fit.load()
+            if "checksum" in fit.attrs:
+                fault = None if checksum(fit) == fit.attrs["checksum"] else "its checksum is wrong"
+            else:
+                fault = next(_faults_without_checksum(path, fit), None)
+        except (OSError, RuntimeError, ValueError, KeyError, TypeError, IndexError):
+            fault = "part of it cannot be read"
+    if fault:
+        raise InputError(f"{path}: the file is damaged, as {fault}; {REFIT}")
+    return fit
+
+
+def _faults_without_checksum(path: Path, fit: xr.Dataset) -> Iterator[str]:
+    """The first release wrote no checksum. Its fits must at least be whole, and add up."""
+    if _is_cut_short(path):
+        yield "it is cut short"
+    if not isinstance(fit.attrs.get("input_hash"), str):
+        yield "it does not say what it was fitted to"
+    for name in ("numbers", "mortality", "R0", "K", "h", "ssb", "recruits", "index_sigma"):
+        if not ((fit[name].values > 0) & (fit[name].values < 1e30)).all():
+            yield f"{name} is not positive and finite throughout"
+    for name in ("spawning_weight", "selectivity", "selected_weight", "index_weight", "fishing"):
+        if not ((fit[name].values >= 0) & (fit[name].values < 1e30)).all():
+            yield f"{name} is negative or not finite"
+    if (fit["index_q"].values <= 0).any() or (fit["index_expected"].values <= 0).any():
+        yield "an index is not positive"
+    if not np.isclose(fit["likelihood"].values.sum(), fit.attrs["objective"]):
+        yield "its likelihood terms do not sum to their total"
+    summary = dict(zip(fit["quantity"].values, fit["summary"].values, strict=True))
+    for name, twin in {"K": "K_female", "h": "h", "MSY": "MSY", "B_MSY": "B_MSY"}.items():
+        if not np.allclose(fit[name].values, summary[twin], equal_nan=True):
+            yield f"{name} differs from its summary"
+    survival = np.exp(-fit["mortality"].values[:, 0])
+    spawning = fit["spawning_weight"].values[:, 0] * fit["R0"].values[:, None]
+    unfished = [(per_recruit(survival, plus) * spawning).sum(axis=1) for plus in (True, False)]
+    if not any(np.allclose(ssb, fit["K"].values) for ssb in unfished):
+        yield "K does not follow from R0, mortality and weight"
+
+
+def _is_cut_short(path: Path) -> bool:
+    """The NetCDF library reads zeros past the end of a classic file. SciPy's reader refuses."""
+    from scipy.io import netcdf_file
+
+    content = path.read_bytes()
+    try:
+        if content.startswith(b"CDF"):
+            netcdf_file(io.BytesIO(content), mmap=False).close()
+    except (ValueError, IndexError, TypeError):
+        return True
+    return False
+
+
+def current_fit(om: OperatingModel) -> xr.Dataset:
+    """The stored fit, provided that it was made from today's definition and data."""
+    expected = om.fit_hash
+    advice = f"run `mse fit {om.fit_name}`"
+    if not om.fit_path.exists():
+        raise UnfittedError(f"{om.fit_name} has not been fitted; {advice}")
+    fit = read_fit(om.fit_path)
+    if fit.attrs["input_hash"] != expected:
+        raise UnfittedError(
+            f"the fit of {om.fit_name} is stale: its definition or data changed; {advice}"
+        )
+    return fit
+
+
+def estimates(fit: xr.Dataset) -> dict[str, float]:
+    return dict(zip(fit["parameter"].values.tolist(), fit["estimate"].values.tolist(), strict=True))

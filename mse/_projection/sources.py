@@ -1,0 +1,35 @@
+"""Where a model's arrays come from: its definition if it is given, or else its stored fit."""
+
+import logging
+from importlib.util import find_spec
+
+import numpy as np
+import xarray as xr
+
+from mse._model.fishing_pattern import has_outdated_reference_points
+from mse._model.given import condition_given
+from mse._model.stored import UnfittedError, current_fit
+from mse._study.definitions.catalogue import OperatingModel
+from mse._study.definitions.given import GivenModel
+
+log = logging.getLogger("mse")
+
+
+def conditioned_model(om: OperatingModel) -> xr.Dataset:
+    model = om.definition
+    if isinstance(model, GivenModel):
+        return condition_given(model, om.data)
+    fit = current_fit(om)
+    if has_outdated_reference_points(model, fit):
+        fault = f"the stored MSY of {om.fit_name} ignores a change of selectivity since msy.years"
+        if find_spec("jax") is None:
+            raise UnfittedError(f"{fault}; install the extra `fit`, which can correct it")
+        from mse._fitting.conditioning import with_new_reference_points
+        from mse._likelihood.problem import Problem
+
+        log.warning("note: %s. It is corrected here; `mse fit %s` stores that", fault, om.fit_name)
+        return with_new_reference_points(Problem(model, om.data), fit)
+    if "exploitation_MSY" not in fit:
+        rate = np.einsum("sf,sfga->sga", fit["F_MSY"].values, fit["selectivity"].values)
+        fit["exploitation_MSY"] = "stock", rate.max(axis=(1, 2))
+    return fit
