@@ -16,6 +16,7 @@ from typer import Argument, Option
 
 import mse
 from mse._commands import terminal
+from mse._commands.mishaps import one_line
 from mse._support.errors import ConvergenceError, InputError
 
 app = typer.Typer(
@@ -356,7 +357,10 @@ def export(
     out: Out = None,
 ) -> None:
     """Write a run's trajectories as a long CSV, or as an array for Slick."""
-    mse.export(run, to=to, out=out)
+    from mse._commands.export import exported
+
+    with exported(run, to, out):
+        pass
 
 
 @app.command()
@@ -400,9 +404,10 @@ def check() -> None:
     table = mse.check()
     for level, message in table.itertuples(index=False):
         print(f"{level}: {message}")
-    errors = int((table["level"] == "error").sum())
-    print(f"{errors} errors, {len(table) - errors} notes")
-    raise typer.Exit(2 if errors else 0)
+    levels = list(table["level"])
+    warnings = f"{levels.count('warning')} warnings, " if "warning" in levels else ""
+    print(f"{levels.count('error')} errors, {warnings}{levels.count('note')} notes")
+    raise typer.Exit(2 if "error" in levels else 0)
 
 
 @app.command("list")
@@ -420,8 +425,10 @@ def main() -> None:
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # Stop the workers too.
     try:
         app(prog_name="mse")
-    except (InputError, OSError, ConvergenceError) as error:
-        print(f"error: {error}", file=sys.stderr)
+    except Exception as error:
+        if (text := one_line(error)) is None:
+            raise
+        print(f"error: {text}", file=sys.stderr)
         sys.exit(1 if isinstance(error, ConvergenceError) else 2)
 
 

@@ -21,38 +21,49 @@ def trend(
     years: Window = 6,
     *,
     gear: Gear = None,
+    max_missing: int = 2,
 ) -> np.ndarray:
     """The weighted mean of the slopes of several series.
 
-    A series with more than two years missing is dropped, and the other weights are rescaled.
+    A series with more than `max_missing` years missing is dropped, which a run counts, and the
+    other weights are rescaled.
     """
+    if not max_missing >= 0:
+        raise _InputError(f"max_missing: expected zero or more, found {max_missing}")
 
     def slopes() -> _Terms:
-        found = {series: data._slope(series, stock, years, gear) for series in weights}
+        found = {series: data._slope(series, stock, years, gear, max_missing) for series in weights}
         return {series: (slope, None) if slope else None for series, slope in found.items()}
 
-    return _weighted_mean(data, f"slope.{stock}", slopes, weights, (years, gear), logs=True)
+    return _weighted_mean(
+        data, f"slope.{stock}", slopes, weights, (years, gear, max_missing), logs=True
+    )
 
 
 def level(
     data: Observations,
     stock: str,
     weights: Mapping[str, float],
-    reference: Mapping[str, tuple[int, int]],
+    reference: Mapping[str, tuple[int, int]] | tuple[int, int],
     years: Window = 3,
     *,
     gear: Gear = None,
 ) -> np.ndarray:
     """The weighted mean of each series' recent mean over its mean in its `reference` years.
 
-    A series with no value in either window is dropped, and the other weights are rescaled.
+    `reference` is (first, last), or such a pair for each series. A series with no value in one of
+    its windows is dropped, which a run counts, and the other weights are rescaled.
     """
+    spans = reference if isinstance(reference, Mapping) else dict.fromkeys(weights, reference)
+    for series in weights:
+        if series not in spans:
+            raise _InputError(f"reference: expected (first, last) years for {series}")
 
     def ratios() -> _Terms:
         terms: _Terms = {}
         for series in weights:
             recent, base = (
-                data._mean(series, stock, span, gear) for span in (years, reference[series])
+                data._mean(series, stock, span, gear) for span in (years, spans[series])
             )
             if recent is None or base is None:
                 terms[series] = None
@@ -64,19 +75,36 @@ def level(
                 )
         return terms
 
-    return _weighted_mean(
-        data, f"level.{stock}", ratios, weights, (years, gear, reference), logs=False
-    )
+    return _weighted_mean(data, f"level.{stock}", ratios, weights, (years, gear, spans), logs=False)
 
 
 def limit_change(
-    data: Observations, tac: ArrayLike, up: ArrayLike, down: ArrayLike, *, cap: float | None = None
+    data: Observations,
+    tac: ArrayLike,
+    up: ArrayLike,
+    down: ArrayLike,
+    *,
+    cap: float | None = None,
+    reopen: bool | float = False,
 ) -> np.ndarray:
-    """Keep the TAC within the fractions `up` and `down` of the last one, and then under `cap`."""
+    """Keep the TAC within the fractions `up` and `down` of the last one, and then under `cap`.
+
+    No fraction leads out of zero, so a closed fishery stays closed, which a run counts. With
+    `reopen=True` there is no limit in the year after a closure. A number caps that year's TAC.
+    """
     if np.min(np.add(up, down)) < 0:
         raise _InputError("the limits on TAC change cross: expected up + down of zero or more")
+    if not reopen >= 0:
+        raise _InputError(f"reopen: expected true, false or a TAC of zero or more, found {reopen}")
     previous = data.tac
-    lowest, highest = previous * np.subtract(1, down), previous * np.add(1, up)
+    lowest = previous * np.subtract(1, down)
+    highest = previous * np.add(1, up)
+    if not previous.all():
+        is_switch = isinstance(reopen, bool | np.bool_)
+        highest = np.where(previous == 0, np.inf if reopen and is_switch else reopen, highest)
+        held = (highest == 0) & (previous == 0) & np.greater(tac, 0)
+        if held.any():
+            data.flag("kept closed by limit_change (see its `reopen`)", held)
     limited = np.minimum(np.maximum(tac, lowest), highest)
     capped = limited if cap is None else np.minimum(limited, cap)
     if data._working is not None:
@@ -120,8 +148,12 @@ def _weighted_mean(
                 merged.add(top, weights[series] / total)
             else:
                 quotients.append((_Sum().add(top, weights[series] / total), bottom))
-        data._plans[key] = [(merged, None), *quotients]
-    first, *others = (value(*term) for term in data._plans[key])
+        dropped = [series for series in weights if series not in kept and weights[series]]
+        data._plans[key] = [(merged, None), *quotients], dropped
+    sums, dropped = data._plans[key]
+    for series in dropped:
+        data._flags[f"{series} dropped from {name} for lack of values"] = data._count
+    first, *others = (value(*term) for term in sums)
     mean = sum(others, start=first)
     if data._working is not None:
         for series, term in terms().items():

@@ -1,12 +1,11 @@
 """`mse diagnose`: tables, plots and refitting checks of stored fits."""
 
 import logging
-from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
-from mse._commands.fit import fitted_models, write_overview
+from mse._commands.fit import fitted_models, write_overview, write_tables
 from mse._model.stored import estimates
 from mse._projection.sources import conditioned_model
 from mse._report import fit_tables, set_figures
@@ -17,8 +16,10 @@ from mse._study.definitions.model import Model
 from mse._study.definitions.tables import ModelData
 from mse._study.folders import Study
 from mse._support.errors import InputError, unknown
-from mse._support.parallel import completed, job_count, progress
+from mse._support.outputs import output_folder
+from mse._support.parallel import completed, job_count
 from mse._support.paths import PathLike, file_name
+from mse._support.progress import progress
 
 log = logging.getLogger("mse")
 
@@ -48,10 +49,11 @@ def diagnose(
         raise InputError(unknown("profile", profile, PROFILES))
     if min(retrospective, bootstrap, jitter, seed) < 0:
         raise InputError("expected counts and a seed of zero or more")
-    models, folder = fitted_models(Catalogue(Study.at(study)), name), Path(out or "runs/fits")
+    models = fitted_models(Catalogue(Study.at(study)), name)
+    folder = output_folder(out, "runs/fits")
     fits = {om.name: conditioned_model(om) for om in models}
     for om in models:
-        fit_tables.write_model(fits[om.name], folder / file_name(om.name))
+        write_tables(om, fits[om.name], folder, with_copy=False)
 
     wanted = {
         "profile": profile,
@@ -68,7 +70,7 @@ def diagnose(
     with progress(f"Checking {name}", len(tasks)) as advance:
         for place, table in completed(_check, tasks, job_count(jobs), scheduler):
             (om, check, _), found[place] = jobs_to_do[place], table
-            own = folder / file_name(om.name)
+            own = folder / om.fit_file
             write_csv(table, own / f"{check}{f'_{profile}' if check == 'profile' else ''}.csv")
             if check in ("profile", "retrospective"):
                 if not table["converged"].all():

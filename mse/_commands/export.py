@@ -1,16 +1,19 @@
 """`mse export`: trajectories for other programs."""
 
 import logging
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from mse._evaluation.results.reading import trajectories_path
+from mse._evaluation.results.reading import open_trajectories, trajectories_path
 from mse._support.errors import InputError, unknown
 from mse._support.files import replacing
-from mse._support.netcdf import open_stored
+from mse._support.netcdf import write_dataset
+from mse._support.outputs import output_folder
 from mse._support.paths import PathLike
 
 log = logging.getLogger("mse")
@@ -26,18 +29,27 @@ def export(run: PathLike, *, to: str = "csv", out: PathLike | None = None) -> xr
     "csv" writes trajectories.csv, with columns cmp, om, replicate, year, variable, stock, value.
     "slick" writes slick.nc, one array of replicate × om × cmp × indicator × year.
     """
+    with exported(run, to, out) as result:
+        return result.load()  # Nothing stays tied to a file that a later run may replace.
+
+
+@contextmanager
+def exported(run: PathLike, to: str, out: PathLike | None) -> Iterator[xr.Dataset]:
+    """The command line does not load the result, which may be larger than memory."""
     if to not in FORMS:
         raise InputError(unknown("form", to, FORMS))
     source = trajectories_path(run)
-    path = Path(out or source.parent) / ("trajectories.csv" if to == "csv" else "slick.nc")
-    with open_stored(source, needs="tac") as stored, replacing(path) as scratch:
-        result = stored[list(VARIABLES)].drop_attrs(deep=False) if to == "csv" else _slick(stored)
+    path = output_folder(out, source.parent) / ("trajectories.csv" if to == "csv" else "slick.nc")
+    with open_trajectories(source) as stored:
         if to == "csv":
-            _write_long(result, scratch)
-        else:  # R reads NetCDF axes in reverse, so they are stored in reverse.
-            result.transpose().to_netcdf(scratch, engine="netcdf4")
-    log.info("Wrote %s", path)
-    return result
+            result = stored[list(VARIABLES)].drop_attrs(deep=False)
+            with replacing(path) as scratch:
+                _write_long(result, scratch)
+        else:
+            result = _slick(stored)
+            write_dataset(result.transpose(), path)  # R reads NetCDF axes in reverse.
+        log.info("Wrote %s", path)
+        yield result
 
 
 def _write_long(arrays: xr.Dataset, path: Path) -> None:

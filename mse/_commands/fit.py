@@ -4,6 +4,7 @@ import logging
 from collections.abc import Iterator
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import xarray as xr
 
@@ -11,18 +12,26 @@ from mse._model.fishing_pattern import has_outdated_reference_points
 from mse._model.stored import current_fit, estimates, read_fit, write_fit
 from mse._report import fit_tables
 from mse._study.definitions.catalogue import Catalogue, OperatingModel
+from mse._study.definitions.idle import idle_fit_keys
 from mse._study.definitions.model import Model
 from mse._study.definitions.tables import ModelData
 from mse._study.folders import Study
 from mse._support.errors import ConvergenceError, InputError, Problems
 from mse._support.files import NewerFormatError
-from mse._support.parallel import completed, job_count, progress
+from mse._support.outputs import output_folder, writing
+from mse._support.parallel import completed, job_count
 from mse._support.paths import PathLike, file_name
+from mse._support.progress import progress
 from mse._version import __version__
 
 log = logging.getLogger("mse")
 
 CLEARLY_BETTER = 1e-3  # In −lnL.
+PATIENCE_SECONDS = 60  # Another command holds a model's folder only while it writes to it.
+RESULT_FILES = (
+    "fit.nc", "summary.csv", "likelihood.csv", "parameters.csv", "profile_*.csv",
+    "retrospective.csv", "bootstrap.csv", "jitter.csv", "plots/*.png",
+)  # fmt: skip
 
 
 def fit(
@@ -43,7 +52,8 @@ def fit(
     """
     if (starts is not None and starts < 1) or seed < 0:
         raise InputError("expected starts of 1 or more, and a seed of 0 or more")
-    catalogue, folder = Catalogue(Study.at(study)), Path(out or "runs/fits")
+    catalogue = Catalogue(Study.at(study))
+    folder = output_folder(out, "runs/fits")
     folder.mkdir(parents=True, exist_ok=True)
     models = fitted_models(catalogue, name)
     fits: dict[str, xr.Dataset] = {}
@@ -80,6 +90,8 @@ def fitted_models(catalogue: Catalogue, name: str) -> list[OperatingModel]:
         with problems.collect():
             om = catalogue.model(catalogue.model(member).fit_name)
             if isinstance(om.definition, Model) and om.name not in models:
+                for text in idle_keys_of_a_stored_fit(om):
+                    log.warning("warning: %s", text)
                 check_model(om)
                 models[om.name] = om
     problems.raise_any()
@@ -88,6 +100,14 @@ def fitted_models(catalogue: Catalogue, name: str) -> list[OperatingModel]:
     for note in dict.fromkeys(note for om in models.values() for note in om.data.notes):
         log.info("note: %s", note)
     return list(models.values())
+
+
+def idle_keys_of_a_stored_fit(om: OperatingModel) -> list[str]:
+    """Keys that do nothing are refused, unless taking them out would make a stored fit stale."""
+    idle = Problems(map(str, idle_fit_keys(om)))
+    if idle and _sound_fit(om) is None:
+        idle.raise_any()
+    return idle
 
 
 def check_model(om: OperatingModel) -> None:
@@ -103,13 +123,39 @@ def write_overview(models: list[OperatingModel], fits: dict[str, xr.Dataset], fo
     from mse._report import fit_figures, set_figures
 
     if len(models) > 1:
-        fit_tables.write_set(fits, folder)
-        set_figures.write_all(fits, folder / "plots")
+        with writing(folder, wait=PATIENCE_SECONDS) as output:
+            fit_tables.write_set(fits, output.staging)
+            set_figures.write_all(fits, output.staging / "plots")
+            output.publish()
     else:
-        fit_figures.write_all(
-            models[0], fits[models[0].name], folder.parent / file_name(models[0].name)
-        )
+        (om,) = models
+        with writing(folder.parent / om.fit_file, wait=PATIENCE_SECONDS) as output:
+            fit_figures.write_all(om, fits[om.name], output.staging)
+            output.publish()
     log.info("Tables and plots are in %s", folder.parent)
+
+
+def write_tables(om: OperatingModel, fit: xr.Dataset, folder: Path, with_copy: bool) -> None:
+    """The plots and checks of a fit with other estimates are moved aside, not left beside these."""
+    with writing(folder / om.fit_file, wait=PATIENCE_SECONDS) as output:
+        fit_tables.write_model(fit, output.staging)
+        if with_copy:
+            write_fit(fit, output.staging / "fit.nc")
+        if _same_estimates(output.folder / "parameters.csv", fit):
+            output.publish()
+        else:
+            earlier = [path for pattern in RESULT_FILES for path in output.folder.glob(pattern)]
+            output.publish(keep=[path.relative_to(output.folder).as_posix() for path in earlier])
+
+
+def _same_estimates(path: Path, fit: xr.Dataset) -> bool:
+    try:
+        earlier = pd.read_csv(path)["estimate"].to_numpy()
+        return len(earlier) == fit.sizes["parameter"] and np.allclose(
+            earlier, fit["estimate"], atol=1e-6, rtol=1e-4
+        )
+    except (OSError, ValueError, KeyError, TypeError):
+        return False
 
 
 def _parents_first(models: list[OperatingModel]) -> Iterator[list[OperatingModel]]:
@@ -146,8 +192,6 @@ def _fit_one(
 
 def _keep(study: Study, om: OperatingModel, new: xr.Dataset, folder: Path) -> xr.Dataset:
     new = new.assign_attrs(model=om.name, input_hash=om.fit_hash, version=__version__)
-    write_fit(new, folder / file_name(om.name) / "fit.nc")
-    fit_tables.write_model(new, folder / file_name(om.name))
     old = _sound_fit(om)
     if old and old.objective < new.objective + CLEARLY_BETTER:
         outcome = f"the stored fit ({old.objective:.3f}) is as good, and stays"
@@ -160,6 +204,7 @@ def _keep(study: Study, om: OperatingModel, new: xr.Dataset, folder: Path) -> xr
         "%s: -lnL %.3f, largest gradient %.1e, %d of %d starts reached it; %s",
         om.name, new.objective, new.largest_gradient, new.starts_reached, new.starts, outcome,
     )  # fmt: skip
+    write_tables(om, new, folder, with_copy=True)
     return new
 
 

@@ -7,7 +7,9 @@ import pandas as pd
 
 from mse._study.folders import FOLDERS, bundled_root
 from mse._support.errors import InputError
-from mse._support.paths import PathLike
+from mse._support.files import replacing
+from mse._support.outputs import writing
+from mse._support.paths import PathLike, typed_path
 
 
 def init(directory: PathLike, *, hake: bool = False) -> pd.DataFrame:
@@ -15,10 +17,8 @@ def init(directory: PathLike, *, hake: bool = False) -> pd.DataFrame:
 
     No existing file is ever replaced.
     """
-    source, target = (
-        bundled_root() if hake else Path(__file__).parents[1] / "_template",
-        Path(directory),
-    )
+    source = bundled_root() if hake else Path(__file__).parents[1] / "_template"
+    target = typed_path(directory)
     files = [
         path.relative_to(source)
         for folder in FOLDERS
@@ -33,7 +33,9 @@ def init(directory: PathLike, *, hake: bool = False) -> pd.DataFrame:
         if (target / folder).is_file() or any((target / folder).glob("*"))
     ]:
         raise InputError(f"{target} already has {', '.join(taken)}; expected a new or empty folder")
-    for file in files:
-        (target / file).parent.mkdir(parents=True, exist_ok=True)
-        shutil.copyfile(source / file, target / file)  # Not the mode: the install may be read-only.
+    with writing(target) as output:
+        for file in files:
+            with replacing(output.staging / file) as scratch:
+                shutil.copyfile(source / file, scratch)  # Not the mode: it may be read-only.
+        output.publish()
     return pd.DataFrame({"file": [file.as_posix() for file in files]})

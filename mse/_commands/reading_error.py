@@ -2,7 +2,6 @@
 
 import logging
 from collections.abc import Sequence
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -12,7 +11,7 @@ from mse._study.tables.columns import KINDS, MOST_AGES
 from mse._study.tables.grids import plain_name
 from mse._study.tables.reader import read_table
 from mse._support.errors import InputError, Problems, unknown
-from mse._support.paths import PathLike
+from mse._support.paths import PathLike, typed_path
 
 log = logging.getLogger("mse")
 
@@ -34,7 +33,7 @@ def reading_error(
 
     if not 1 <= max_age <= MOST_AGES:
         raise InputError(f"max_age: expected 1 to {MOST_AGES}, found {max_age}")
-    table = read_table(Path(readings), KINDS["readings"])
+    table = read_table(typed_path(readings), KINDS["readings"])
     for note in table.notes:
         log.info("note: %s", note)
     Problems(
@@ -65,5 +64,5 @@ def reading_error(
     ).reset_index()
     result.attrs["aic"] = float(found.aic)
     if out:
-        write_csv(result, Path(out))
+        write_csv(result, typed_path(out))
     return result

@@ -1,8 +1,6 @@
 """`mse report`: tables, plots and the page from stored runs, with no simulation."""
 
 import logging
-import os
-import shutil
 from pathlib import Path
 
 import pandas as pd
@@ -11,15 +9,15 @@ from mse._evaluation.performance import Performance
 from mse._evaluation.results.reading import Results, Runs, open_results
 from mse._report import decision, tables
 from mse._report.helper import Helper, helper
+from mse._study.definitions.trial import Trial
 from mse._study.definitions.trials import load_trial
 from mse._study.folders import Study
 from mse._support.errors import InputError
 from mse._support.files import write_text
+from mse._support.outputs import LISTING, output_folder, writing
 from mse._support.paths import PathLike
 
 log = logging.getLogger("mse")
-
-WRITTEN = ".written"  # Lists the report's files, so that the next report removes only those.
 
 
 def report(
@@ -38,20 +36,22 @@ def report(
     if definition and not definition.statistics:
         raise InputError(f"trial {trial} defines no statistics")
     with open_results(runs, definition) as results:
+        _warn_of_other_projection(results, definition)
         is_plain = len(results.runs) == 1 and trial is None
-        folder = Path(out or (results.runs[0].path.parent if is_plain else "runs/report"))
-        stored = folder / "trajectories.nc"
-        if stored.exists() and not (
-            len(results.runs) == 1 and stored.samefile(results.runs[0].path)
-        ):
-            raise InputError(f"{folder} holds a run of its own; choose another folder with --out")
-        staging = folder / f".report.{os.getpid()}"
-        try:
+        folder = output_folder(out, results.runs[0].path.parent if is_plain else "runs/report")
+        with writing(folder, is_default=not out and not is_plain) as output:
+            stored = folder / "trajectories.nc"
+            if stored.exists() and not (
+                len(results.runs) == 1 and stored.samefile(results.runs[0].path)
+            ):
+                raise InputError(f"{folder} holds a run of its own; choose another with --out")
             with helper(None) as drawer:
-                table = write_report(results, staging, drawer)
-            publish(staging, folder)
-        finally:
-            shutil.rmtree(staging, ignore_errors=True)
+                table = write_report(results, output.staging, drawer)
+            output.write_listing(output.staged())
+            if output.is_default and not output.repeats("performance.csv"):
+                output.publish(keep=[*output.listed(), LISTING])
+            else:
+                output.publish(drop=output.listed())
     log.info("The report is %s", folder / "report.html")
     return table
 
@@ -92,19 +92,11 @@ def write_report(results: Results, folder: Path, drawer: Helper | None) -> pd.Da
     return table
 
 
-def publish(staging: Path, folder: Path) -> None:
-    """Move finished files into place, and remove what an earlier report had beside them."""
-    new = sorted(
-        path.relative_to(staging).as_posix() for path in staging.rglob("*") if path.is_file()
-    )
-    listing = folder / WRITTEN
-    old = listing.read_text(encoding="utf-8").splitlines() if listing.exists() else []
-    for name in sorted(new, key=lambda name: name != "trajectories.nc"):
-        (folder / name).parent.mkdir(exist_ok=True)
-        os.replace(staging / name, folder / name)
-    for name in set(old) - set(new):
-        if folder.resolve() in (folder / name).resolve().parents:
-            (folder / name).unlink(missing_ok=True)
-    write_text(
-        listing, "\n".join(name for name in new if name not in ("trajectories.nc", "manifest.json"))
-    )
+def _warn_of_other_projection(results: Results, trial: Trial | None) -> None:
+    for run in results.runs:
+        if trial and trial.projection not in ({}, run.record["trial"].get("projection")):
+            log.warning(
+                "warning: %s was run without this trial's [projection], which a report cannot "
+                "apply; only the trial's statistics and objectives are used",
+                run.path.parent,
+            )

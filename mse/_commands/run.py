@@ -11,17 +11,28 @@ from typing import Any
 
 import pandas as pd
 
-from mse._commands.report import publish, write_report
+from mse._commands.report import write_report
 from mse._evaluation.experiment import assemble
+from mse._evaluation.resources import check_disk, check_memory
 from mse._evaluation.results.reading import open_results
-from mse._evaluation.results.writing import UNFINISHED, check_disk, check_memory, simulate
+from mse._evaluation.results.writing import simulate
 from mse._report.helper import helper
 from mse._rules.loading import RuleLike
 from mse._study.folders import Study
 from mse._support.files import write_text
+from mse._support.outputs import Output, output_folder, writing
 from mse._support.paths import PathLike, file_name
 
 log = logging.getLogger("mse")
+
+RECORD = ("trajectories.nc", "manifest.json")
+# What other commands make from a run, and put in its folder.
+EXPORTS = (
+    "trajectories.csv",
+    "slick.nc",
+    "exceptional/exceptional.csv",
+    "exceptional/exceptional.png",
+)
 
 
 def run(
@@ -42,28 +53,44 @@ def run(
 
     `om`, `cmp`, `replicates` and `seed` replace the trial's own. A rule is a name, a file or a
     function. `set` maps "parameter" or "rule.parameter" to a value. Results go to `out` (default
-    runs/<trial>); `report=False` leaves out the plots and the page. An interrupted run resumes
-    when it is called again with the same inputs.
+    runs/<trial>, from which a different run is moved aside); `report=False` leaves out the plots
+    and the page. An interrupted run resumes when it is called again with the same inputs.
     """
     experiment = assemble(Study.at(study), trial, om, cmp, set, replicates, seed)
     for rule in experiment.rules:
         rule.check_complete()
-    for text in experiment.outdated_tunings():
-        log.warning("warning: %s", text)
-    folder = Path(out or Path("runs") / file_name(experiment.name))
-    check_memory(experiment, jobs)
+    for text in experiment.warnings:
+        log.warning("%s", text)
+    folder = output_folder(out, Path("runs") / file_name(experiment.name))
+    jobs = check_memory(experiment, jobs)
     check_disk(experiment, folder)
     # Nothing of an earlier run is touched until everything of this one is ready.
-    staging = folder / UNFINISHED / "ready"
-    shutil.rmtree(staging, ignore_errors=True)
-    with helper(jobs) if report else nullcontext() as drawer:
-        finished = simulate(experiment, folder, jobs, scheduler)
-        with open_results(finished) as results:
-            table = write_report(results, staging, drawer)
-            manifest = json.dumps(results.runs[0].record, indent=2)
-    write_text(staging / "manifest.json", manifest + "\n")
-    os.replace(finished, staging / "trajectories.nc")
-    publish(staging, folder)
-    shutil.rmtree(folder / UNFINISHED, ignore_errors=True)
+    with writing(folder, is_default=not out) as output:
+        trajectories = output.work / f"trajectories.{os.getpid()}.nc"
+        with helper(jobs) if report else nullcontext() as drawer:
+            simulate(experiment, output.work, trajectories, jobs, scheduler)
+            with open_results(trajectories, verify=False) as results:
+                table = write_report(results, output.staging, drawer)
+                manifest = json.dumps(results.runs[0].record, indent=2)
+        write_text(output.staging / "manifest.json", manifest + "\n")
+        os.replace(trajectories, output.staging / "trajectories.nc")
+        _publish(output)
+        shutil.rmtree(output.work, ignore_errors=True)
     log.info("Results are in %s", folder)
     return table
+
+
+def _publish(output: Output) -> None:
+    """No file of a different run stays beside this one, and none is lost unless that was asked."""
+    report = [name for name in output.staged() if name not in RECORD]
+    earlier = output.listed()
+    exports = EXPORTS if (output.folder / "trajectories.nc").exists() else ()
+    if output.repeats("manifest.json") and output.repeats("performance.csv"):
+        output.write_listing([*report, *earlier])  # The same run again, so its report still holds.
+        output.publish()
+        return
+    output.write_listing(report)
+    if output.is_default:
+        output.publish(keep=[*output.staged(), *earlier, *exports])
+    else:
+        output.publish(drop=earlier, keep=exports)

@@ -1,18 +1,17 @@
 """`mse screen`: rank models by how hard a constant catch hits them (Rademeyer 2012, 9.5)."""
 
-from pathlib import Path
-
 import numpy as np
 import pandas as pd
 
 from mse._evaluation.evaluator import Evaluator
 from mse._evaluation.experiment import assemble
-from mse._evaluation.results.writing import check_memory
+from mse._evaluation.resources import check_memory
 from mse._report.tables import write_csv
 from mse._rules.observations import Observations
 from mse._study.definitions.trial import Statistic
 from mse._study.folders import Study
 from mse._support.errors import InputError
+from mse._support.outputs import output_folder, writing
 from mse._support.paths import PathLike
 
 
@@ -38,7 +37,7 @@ def screen(
     if not 0 <= catch < np.inf:
         raise InputError(f"catch: expected a number of zero or more, found {catch}")
     experiment = assemble(Study.at(study), None, om, _constant, {"tac": catch}, replicates, seed)
-    check_memory(experiment, jobs)
+    jobs = check_memory(experiment, jobs)
     first = next(iter(experiment.setups.values()))
     bases: dict[str, str | int] = {"B_BMSY": "B_MSY", "B_K": "K", "B_Bstart": first.years[0]}
     statistics = {
@@ -63,5 +62,7 @@ def screen(
         table.groupby("om")["B_BMSY"].transform("min").rank(method="dense").astype("Int64"),
     )
     table = table.sort_values("rank", kind="stable", ignore_index=True)
-    write_csv(table, Path(out or "runs/screening") / "screening.csv")
+    with writing(output_folder(out, "runs/screening"), is_default=not out) as output:
+        write_csv(table, output.staging / "screening.csv")
+        output.publish_keeping_what_differs()
     return table

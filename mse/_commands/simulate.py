@@ -12,6 +12,7 @@ from mse._study.definitions.catalogue import Catalogue
 from mse._study.definitions.model import Model
 from mse._study.folders import Study
 from mse._support.errors import InputError
+from mse._support.outputs import output_folder, writing
 from mse._support.paths import PathLike, file_name
 
 log = logging.getLogger("mse")
@@ -44,8 +45,10 @@ def simulate(
     known, problem = estimates(current_fit(om)), Problem(om.definition, om.data)
     rng = None if exact else np.random.default_rng(seed)
     tables = simulated(problem, problem.parameters.starting_from(known), rng, sample_size)
-    folder = Path(out or Path("runs/simulated") / file_name(name))
-    for kind, table in tables.items():
-        write_csv(table, folder / f"simulated_{kind}.csv")
+    folder = output_folder(out, Path("runs/simulated") / file_name(name))
+    with writing(folder, is_default=not out) as output:
+        for kind, table in tables.items():
+            write_csv(table, output.staging / f"simulated_{kind}.csv")
+        output.publish_keeping_what_differs()
     log.info("Simulated %s are in %s", ", ".join(tables), folder)
     return tables

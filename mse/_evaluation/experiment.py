@@ -1,21 +1,24 @@
 """Turns a trial and the options of a command into models and rules that are ready to run."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from numbers import Integral
+from pathlib import Path
 from typing import Any
 
+from mse._model.doubts import doubts
 from mse._projection.setup import Setup, prepare
-from mse._rules.loading import RuleLike, load_rules
+from mse._rules.loading import RuleLike, load_rules, split_function
 from mse._rules.rule import Rule
 from mse._statistics.statistics import Frame, findings, standard_statistics
 from mse._study.definitions.catalogue import Catalogue, OperatingModel
+from mse._study.definitions.idle import idle_fit_keys, idle_projection_keys
 from mse._study.definitions.trial import Trial
 from mse._study.definitions.trials import choose_trial
 from mse._study.folders import Study
-from mse._support.errors import InputError, Problems
+from mse._support.errors import InputError, Problems, unknown
 from mse._support.hashes import digest
-from mse._support.paths import PathLike
+from mse._support.paths import PathLike, suffix_of, typed_path
 
 
 @dataclass(frozen=True)
@@ -28,15 +31,18 @@ class Experiment:
     rules: list[Rule]
     replicates: int
     seed: int
+    notes: list[str]  # What the user should know before trusting the results.
 
     def hash_of(self, group: str) -> str:
         return digest(
             [[model_hash(self.models[om]), weight] for om, weight in self.groups[group].items()]
         )
 
-    def outdated_tunings(self) -> list[str]:
-        return [
-            f"{rule.name} was tuned on another version of {rule.tuned_on[0]}; tune it again"
+    @property
+    def warnings(self) -> list[str]:
+        return self.notes + [
+            f"warning: {rule.name} was tuned on another version of {rule.tuned_on[0]}; "
+            "tune it again"
             for rule in self.rules
             if rule.tuned_on
             and rule.tuned_on[0] in self.groups
@@ -79,7 +85,8 @@ def assemble(
     if not names:
         raise InputError("expected a model: name one with --om, or in a trial (see `mse list`)")
 
-    problems, groups, models, setups = Problems(), {}, {}, {}
+    problems = Problems()
+    groups, models, setups = {}, {}, {}
     for group in names:
         with problems.collect():
             groups[group] = catalogue.members(group)
@@ -88,17 +95,10 @@ def assemble(
         with problems.collect():
             models[member] = catalogue.model(member, overlay)
             setups[member] = prepare(models[member])
+    problems += _idle_settings(list(models.values()), path)
+    problems += [f"{path}, {text}" for text in _unknown_groups(catalogue, definition)]
     with problems.collect():
-        own = [
-            str(path.parent / r) if r.endswith(".toml") or ".py" in r else r
-            for r in definition.rules
-        ]
-        rules = load_rules(
-            study,
-            listed(cmp) or own or ["zero", "constant"],
-            {} if cmp else _flat(definition.parameters),
-        )
-        rules = load_rules(study, rules, parameters or {})
+        rules = _rules(study, path, definition, cmp, parameters or {})
     problems.raise_any()
 
     first = next(iter(setups.values()))
@@ -112,17 +112,82 @@ def assemble(
             )
         problems += [f"{path}, {text}" for text in findings(definition, frame_of(setup))]
     problems.raise_any()
-    seed = definition.seed if seed is None else int(seed)
+    notes = _doubts(list(models.values()))
+    if cmp:
+        notes += _parameters_left_out(path, definition, rules)
     return Experiment(
-        name,
-        definition,
-        groups,
-        models,
-        setups,
-        rules,
-        int(replicates or definition.replicates),
-        seed,
+        name=name,
+        trial=definition,
+        groups=groups,
+        models=models,
+        setups=setups,
+        rules=rules,
+        replicates=int(replicates or definition.replicates),
+        seed=definition.seed if seed is None else int(seed),
+        notes=list(dict.fromkeys(notes)),
     )
+
+
+def _rules(
+    study: Study,
+    path: Path,
+    trial: Trial,
+    cmp: RuleLike | Sequence[RuleLike] | None,
+    parameters: Mapping[str, Any],
+) -> list[Rule]:
+    if cmp:
+        return load_rules(study, listed(cmp), parameters)
+    own = []
+    for text in trial.rules or ["zero", "constant"]:
+        file, function = split_function(text)
+        if suffix_of(file) in (".py", ".toml"):
+            text = str(typed_path(file, path.parent)) + (f":{function}" if function else "")
+        own.append(text)
+    return load_rules(study, load_rules(study, own, _flat(trial.parameters)), parameters)
+
+
+def _idle_settings(models: list[OperatingModel], trial: Path) -> list[str]:
+    """A trial's key is laid over every model, so it is enough that it acts in one."""
+    by_model = [idle_projection_keys(om) for om in models]
+    return [
+        str(idle)
+        for own in by_model
+        for idle in own
+        if idle.path != trial or all(idle.key in [i.key for i in other] for other in by_model)
+    ]
+
+
+def _unknown_groups(catalogue: Catalogue, trial: Trial) -> Iterator[str]:
+    known = [*catalogue.entries, *catalogue.sets, *catalogue.unreadable]
+    for key, names in (("decide_on", trial.decide_on.values()), ("plot_files", trial.plot_files)):
+        for name in names or ():
+            if name.split("+")[0] not in known:
+                yield f"key {key}: {unknown('model or set', name, known)}"
+            elif key == "plot_files" and trial.models and name not in trial.models:
+                yield f"key plot_files: {name} is not one of the trial's models, so it has no plots"
+
+
+def _doubts(models: list[OperatingModel]) -> list[str]:
+    notes = [f"warning: {text}" for om in models for text in doubts(om)]
+    notes += [f"warning: {idle}" for om in models for idle in idle_fit_keys(om)]
+    units = sorted({om.definition.units for om in models} - {""})
+    if len(units) > 1:
+        notes.append(f"warning: the models are in {' and '.join(units)}; nothing is converted")
+    return notes
+
+
+def _parameters_left_out(path: Path, trial: Trial, rules: list[Rule]) -> list[str]:
+    notes = []
+    for key, value in _flat(trial.parameters).items():
+        owner, _, parameter = key.rpartition(".")
+        for rule in rules:
+            is_meant = owner in ("", rule.name) and parameter in rule.parameters
+            if is_meant and parameter not in rule.changes:
+                notes.append(
+                    f"note: {path} sets {key} only for its own list of rules; to give it to "
+                    f"{rule.name} here, add --set {parameter}={value}"
+                )
+    return notes
 
 
 def _flat(parameters: Mapping[str, Any]) -> dict[str, Any]:

@@ -58,7 +58,10 @@ class Performance:
         standard = [
             name for name in self.trial.statistics if not name.startswith(("final_B_K", "catch_"))
         ]
-        return self.trial.decision or standard[:8] or list(self.trial.statistics)[:8]
+        chosen = self.trial.decision or standard[:8] or list(self.trial.statistics)[:8]
+        # An objective must never be missed out of sight.
+        judged = [goal.statistic for goal in self.trial.objectives.values()]
+        return list(dict.fromkeys([*chosen, *judged]))
 
     def columns(self, group: str) -> list[Column]:
         """On the run's first set, a statistic may be judged on another set of the run."""

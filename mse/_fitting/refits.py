@@ -88,7 +88,9 @@ def peeled(model: Model, years: int) -> tuple[Model, ModelData]:
         content["msy"]["years"] = [year - years for year in model.msy.years]
     earlier = Model.model_validate(content)
     Problems(
-        f"without its last {years} years, key {key}: {text}" for key, text in findings(earlier)
+        f"without its last {years} years, key {key}: {text}"
+        for key, text in findings(earlier)
+        if ".selectivity." not in key  # A block may start in the years that are peeled off.
     ).raise_any()
     return earlier, load_data(earlier, {})
 

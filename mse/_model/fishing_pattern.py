@@ -1,6 +1,7 @@
 """The way of fishing that reference points refer to (Rademeyer & Butterworth 2014, B.15)."""
 
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -12,7 +13,7 @@ from mse._support.errors import InputError
 RECENT_YEARS = 5
 
 
-def window(first_year: int, stated: tuple[int, int] | None, fished: np.ndarray) -> slice:
+def window(first_year: int, stated: tuple[int, int] | None, fished: Any) -> slice:
     """The stated years, or else the last five. If none of those was fished, the last that were."""
     if stated:
         return slice(stated[0] - first_year, stated[1] - first_year + 1)

@@ -1,6 +1,8 @@
 """How the inner loops are compiled."""
 
 from collections.abc import Callable
+from contextlib import suppress
+from functools import partial
 from typing import Any
 
 import numba
@@ -11,9 +13,19 @@ _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": {
 
 def compiled(function: Callable[..., Any]) -> Any:
     try:  # Numba keeps its cache in the user's cache folder if the install is read-only.
-        return numba.njit(cache=True, **_OPTIONS)(function)
+        dispatcher: Any = numba.njit(cache=True, **_OPTIONS)(function)
     except RuntimeError:  # Neither place can be written to.
         return numba.njit(**_OPTIONS)(function)
+    with suppress(AttributeError):
+        cache = dispatcher._cache
+        cache.save_overload = partial(_if_there_is_room, cache.save_overload)
+    return dispatcher
+
+
+def _if_there_is_room(save: Callable[..., Any], *arguments: Any) -> None:
+    """A full disk costs only the time to compile again, so it need not stop the run."""
+    with suppress(OSError):
+        save(*arguments)
 
 
 def inner(function: Callable[..., Any]) -> Any:

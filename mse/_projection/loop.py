@@ -1,6 +1,8 @@
 """The closed loop (Rademeyer 2012, App. 10.I): the order of events in every year."""
 
+from collections import Counter
 from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 
@@ -10,6 +12,7 @@ from mse._projection.noise import Noise
 from mse._projection.population import Population
 from mse._projection.setup import Setup
 from mse._rules.calling import decide
+from mse._rules.flags import CLOSED_YEARS
 from mse._rules.rule import Rule
 
 BY_STOCK = ("catch", "ssb", "recruits", "exploitation")
@@ -26,11 +29,11 @@ def project(
 ) -> Projected:
     """With `probe`, each decision is repeated on a few replicates to see that none are mixed."""
     keep_freed_memory()
-    years, future = (
-        range(setup.years.start, until + 1 if until else setup.years.stop),
-        setup.settings,
-    )
-    count, flags = len(noise.replicates), dict[str, int]()
+    years = range(setup.years.start, until + 1 if until else setup.years.stop)
+    future = setup.settings
+    count = len(noise.replicates)
+    flags = Counter[str]()
+    copy: Rule | Literal[False] = False
     out = {name: np.empty((len(years), len(setup.stocks), count)) for name in BY_STOCK}
     out |= {name: np.empty((len(years), count)) for name in ("tac", "cpue")}
     tac = out["tac"]
@@ -41,9 +44,12 @@ def project(
         if year in future.agreed_tac:
             tac[step] = future.agreed_tac[year]
         elif year in setup.decision_years:
-            tac[step] = decide(rule, data, f"model {setup.name}", noise.replicates, probe)
-            for name, raised in data._flags.items():
-                flags[name] = flags.get(name, 0) + raised
+            # A copy with no memory shows up a rule that keeps state. Making one may be slow, so
+            # it is renewed at decisions 1, 2, 4, 8 and so on.
+            if probe and (setup.decision_years.index(year) + 1).bit_count() == 1:
+                copy = rule.fresh()
+            tac[step] = decide(rule, data, f"model {setup.name}", noise.replicates, copy)
+            flags.update(data._flags)
         else:
             tac[step] = tac[step - 1]
 
@@ -55,5 +61,7 @@ def project(
         out["cpue"][step] = population.biomass(setup.cpue_rows)
         monitor.sample(population)
 
+    if closed := np.count_nonzero(tac[len(future.agreed_tac) :] == 0):
+        flags[CLOSED_YEARS] = int(closed)
     out["recruits"] *= setup.numbers.shape[1]
-    return Projected(out | {"index": monitor.all_indices()}, flags)
+    return Projected(out | {"index": monitor.all_indices()}, dict(flags))

@@ -33,8 +33,9 @@ class Population:
 
     def recruit(self, step: int) -> None:
         """R = c·R0·curve(B/(c·K))·error, where c is the change in carrying capacity."""
-        curve, capacity = self.setup.curve, self.setup.capacity[step]
+        curve = self.setup.curve
         for s, ssb in enumerate(self.ssb):
+            capacity = self.setup.capacity[step, s]
             depletion = np.maximum(ssb / (curve["K"][s] * capacity), SMALLEST)
             relative = relative_recruitment(
                 depletion, curve["h"][s], curve["gamma"][s], curve["is_ricker"][s]

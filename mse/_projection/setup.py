@@ -7,17 +7,17 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from mse._model.fishing_pattern import window
 from mse._model.survival import rate_limit
 from mse._projection.kernel import Fishery
 from mse._projection.sources import conditioned_model
-from mse._projection.surveys import FutureSeries, Measures, future_series
+from mse._projection.surveys import FutureSeries, Measures, carried_forward, future_series
 from mse._study.definitions.catalogue import OperatingModel
 from mse._study.definitions.common import BaseDefinition
 from mse._study.definitions.future import Projection
 from mse._study.definitions.given import GivenModel
+from mse._study.definitions.model import Model
 from mse._support.errors import InputError
-
-DEFAULT_HORIZON = 20
 
 
 @dataclass(frozen=True)
@@ -34,7 +34,7 @@ class Setup:
     curve: dict[str, np.ndarray]  # R0, K, h, gamma and is_ricker, by stock.
     recruitment_sd: np.ndarray
     last_residual: np.ndarray
-    capacity: np.ndarray  # By year: K over its present value.
+    capacity: np.ndarray  # (year, stock): K over its present value.
     ratio_sd: np.ndarray  # (stock, fleet)
     series: list[FutureSeries]
     cpue_rows: list[tuple[int, int]]
@@ -51,9 +51,14 @@ class Setup:
         return {field.name: getattr(self, field.name) for field in fields(self)}
 
     @property
+    def ruled_years(self) -> range:
+        """The years after those whose TAC is agreed."""
+        return self.years[len(self.settings.agreed_tac) :]
+
+    @property
     def decision_years(self) -> range:
         """The years whose TAC the rule sets. In the others it is agreed, or carried over."""
-        return self.years[len(self.settings.agreed_tac) :: self.settings.tac_interval]
+        return self.ruled_years[:: self.settings.tac_interval]
 
     @cached_property
     def generated(self) -> list[FutureSeries]:
@@ -75,7 +80,7 @@ def arranged(om: OperatingModel, fit: xr.Dataset) -> Setup:
     model, future = om.definition, om.definition.projection
     a = {str(name): variable.values for name, variable in fit.variables.items()}
     fleets, catch = list(model.fleets), om.data.catch
-    years = range(model.last_year + 1, (future.last_year or model.last_year + DEFAULT_HORIZON) + 1)
+    years = future.years_after(model.last_year)
     shares = _fleet_shares(model, fleets, catch.sum(axis=1))
     ratio_mean, ratio_sd = _f_ratios(model, a["fishing"], shares, fleets)
 
@@ -116,8 +121,10 @@ def arranged(om: OperatingModel, fit: xr.Dataset) -> Setup:
         numbers=a["numbers"],
         curve={name: a[name] for name in ("R0", "K", "h", "gamma", "is_ricker")},
         recruitment_sd=_recruitment_sd(om, a["residual"]),
-        last_residual=np.nan_to_num(a["residual"][-1]),
-        capacity=_capacity(future, years),
+        last_residual=np.array(
+            [carried_forward(own, future.recruitment_correlation) for own in a["residual"].T]
+        ),
+        capacity=_capacity(model, years),
         ratio_sd=ratio_sd,
         series=series,
         cpue_rows=cpue_rows,
@@ -132,20 +139,15 @@ def arranged(om: OperatingModel, fit: xr.Dataset) -> Setup:
     )
 
 
-def _recent(
-    model: BaseDefinition, years: tuple[int, int] | None, by_year: np.ndarray
-) -> np.ndarray:
-    first, last = years or (model.last_year - 4, model.last_year)
-    return by_year[max(first - model.first_year, 0) : last - model.first_year + 1]
-
-
 def _fleet_shares(model: BaseDefinition, fleets: list[str], catch: np.ndarray) -> np.ndarray:
     """Each sector's share, split between its fleets by their mean recent proportions."""
-    recent, shares = _recent(model, model.projection.split_years, catch), np.zeros(len(fleets))
+    shares = np.zeros(len(fleets))
     sectors = [(sector.share, sector.fleets) for sector in model.projection.sectors.values()]
     for share, names in sectors or [(1.0, fleets)]:
         places = [fleets.index(name) for name in names]
-        fished = recent[recent[:, places].any(axis=1)][:, places]
+        own = catch[:, places]
+        recent = own[window(model.first_year, model.projection.split_years, own.any(axis=1))]
+        fished = recent[recent.any(axis=1)]
         if len(places) > 1 and share > 0 and not len(fished):
             raise InputError(
                 f"key projection.split_years: no catch by {', '.join(names)} to split by"
@@ -159,11 +161,13 @@ def _f_ratios(
     model: Any, fishing: np.ndarray, shares: np.ndarray, fleets: list[str]
 ) -> tuple[np.ndarray, np.ndarray]:
     """Mean and SD of each stock's F over that of the last stock that the fleet took every year."""
-    future, recent = model.projection, _recent(model, model.projection.ratio_years, fishing)
+    future = model.projection
     mean, sd = np.zeros((2, *fishing.shape[1:]))
     for f, fleet in enumerate(fleets):
         takes = np.array([stock in model.fleets[fleet].selectivity for stock in model.stocks])
-        fished = recent[recent[:, :, f].any(axis=1), :, f]
+        own = fishing[:, :, f]
+        recent = own[window(model.first_year, future.ratio_years, own.any(axis=1))]
+        fished = recent[recent.any(axis=1)]
         steady = np.flatnonzero(fished.all(axis=0) & fished.any(axis=0))
         if takes.sum() == 1 or shares[f] == 0:
             mean[:, f] = takes
@@ -183,18 +187,24 @@ def _recruitment_sd(om: OperatingModel, residual: np.ndarray) -> np.ndarray:
         return np.full(len(model.stocks), future.recruitment_sd)
     if isinstance(model, GivenModel):
         return np.array([stock.recruitment.sd for stock in model.stocks.values()])
-    window = _recent(
-        model, future.recruitment_years or (model.first_year, model.last_year), residual
-    )
-    if (np.isfinite(window).sum(axis=0) < 2).any():
+    first, last = future.recruitment_years or (model.first_year, model.last_year)
+    used = residual[first - model.first_year : last - model.first_year + 1]
+    if (np.isfinite(used).sum(axis=0) < 2).any():
         raise InputError(
             "key projection.recruitment_sd: needed, as too few residuals were estimated"
         )
-    return np.nanstd(window, axis=0, ddof=1)
+    return np.nanstd(used, axis=0, ddof=1)
 
 
-def _capacity(future: Projection, years: range) -> np.ndarray:
-    if future.capacity is None:
-        return np.ones(len(years))
-    before = years.start + len(future.agreed_tac) - 1
-    return np.interp(years, [before, before + future.capacity.years], [1, future.capacity.factor])
+def _capacity(model: Model | GivenModel, years: range) -> np.ndarray:
+    """A stock's own table of changes in K goes on past the data, and the projection's is added."""
+    capacity = np.ones((len(years), len(model.stocks)))
+    for s, stock in enumerate(model.stocks.values() if isinstance(model, Model) else ()):
+        if points := sorted(stock.recruitment.capacity.items()):
+            when, factor = np.transpose(points)
+            now, *ahead = np.interp([model.last_year, *years], when, factor, left=1)
+            capacity[:, s] = np.divide(ahead, now)
+    if change := model.projection.capacity:
+        before = model.last_year + len(model.projection.agreed_tac)
+        capacity *= np.interp(years, [before, before + change.years], [1, change.factor])[:, None]
+    return capacity

@@ -6,6 +6,8 @@ import numpy as np
 
 from mse._model.observed import ObservedIndex, observed_indices
 from mse._study.definitions.catalogue import OperatingModel
+from mse._study.definitions.common import BaseDefinition
+from mse._study.definitions.future import FutureIndex
 from mse._support.errors import InputError, unknown
 
 
@@ -55,30 +57,37 @@ class FutureSeries:
 def future_series(
     om: OperatingModel, fit: dict[str, np.ndarray], years: range, measures: Measures
 ) -> list[FutureSeries]:
-    model, gears, result = om.definition, [str(gear) for gear in fit["gear"]], []
-    first_rule_year = years.start + len(model.projection.agreed_tac)
-    for i, past in enumerate(observed_indices(model, om.data)):
-        index, key = model.indices[past.series], f"key projection.indices.{past.series}"
+    model = om.definition
+    gears = [str(gear) for gear in fit["gear"]]
+    observed = observed_indices(model, om.data)
+    result = []
+    for i, past in enumerate(observed):
+        index = model.indices[past.series]
+        key = f"key projection.indices.{past.series}"
         settings = model.projection.index(past.series, is_survey=not index.fleet)
         if settings.generate and getattr(index, "effort", None):
             raise InputError(
                 f"{key}: an index with `effort` cannot be projected; set generate = false"
             )
-        gear = settings.gear or past.gear[-1]
+        gear = (settings.gear if settings.generate else None) or past.gear[-1]
         known = {name: q for name, q in zip(gears, fit["index_q"][i], strict=True) if q > 0}
         if (gear or "") not in known:
             raise InputError(f"{key}: {unknown('gear', gear, filter(None, known))}")
-        q, at_start = known[gear or ""], index.timing == "start"
+        q = known[gear or ""]
+        at_start = index.timing == "start"
 
-        real = (getattr(index, "last_year", None) or model.last_year) - model.first_year + 1
-        ahead, own_from = np.array(years), model.first_year + real
-        taken = ~np.isin(ahead, settings.missing) & (
-            (ahead - model.last_year) % settings.interval == 0
-        )
-        taken &= ~(settings.stopped & (ahead >= first_rule_year))
-        weights = fit["index_weight"][i, gears.index(gear or "")] * settings.generate
-        drift = (1 + settings.drift) ** (ahead - model.last_year)
+        own_from = (getattr(index, "last_year", None) or model.last_year) + 1
+        real = own_from - model.first_year
         expected = fit["index_expected"][i]
+        errors = np.log(past.value[:real] / expected[:real])
+        drift = (1 + settings.drift) ** (np.array(years) - model.last_year)
+        weights = fit["index_weight"][i, gears.index(gear or "")] * settings.generate
+        taken = _years_taken(
+            settings,
+            years=np.arange(own_from, years.stop),
+            last_taken=_last_year_taken(model, observed, past.series) or own_from - 1,
+            first_ruled=years.start + len(model.projection.agreed_tac),
+        )
         result.append(
             FutureSeries(
                 past=past,
@@ -89,12 +98,38 @@ def future_series(
                 rows=measures.add(weights, at_start),
                 sigma=float(fit["index_sigma"][i]),
                 correlation=settings.correlation,
-                last_error=float(np.nan_to_num(np.log(past.value[real - 1] / expected[real - 1]))),
+                last_error=carried_forward(errors, settings.correlation),
                 scale=np.concatenate([expected[real:], q * drift]),
-                taken=np.concatenate([np.ones(len(expected) - real, bool), taken])
-                & settings.generate,
+                taken=taken,
                 gear=past.gear[real:] + [gear] * len(years),
                 gear_factor={name: other / q for name, other in known.items()},
             )
         )
     return result
+
+
+def carried_forward(residuals: np.ndarray, correlation: float) -> float:
+    """What is expected to be left, in the last year, of the last residual that was fitted."""
+    (fitted,) = np.nonzero(np.isfinite(residuals))
+    if not len(fitted):
+        return 0.0
+    years_since = len(residuals) - 1 - fitted[-1]
+    return float(residuals[fitted[-1]] * correlation**years_since)
+
+
+def _last_year_taken(
+    model: BaseDefinition, observed: list[ObservedIndex], series: str
+) -> int | None:
+    seen = np.any(
+        [np.isfinite(index.value) for index in observed if index.series == series], axis=0
+    )
+    return model.years[np.flatnonzero(seen)[-1]] if seen.any() else None
+
+
+def _years_taken(
+    settings: FutureIndex, years: np.ndarray, last_taken: int, first_ruled: int
+) -> np.ndarray:
+    is_due = (years - last_taken) % settings.interval == 0
+    is_missed = np.isin(years, settings.missing)
+    has_stopped = settings.stopped & (years >= first_ruled)
+    return settings.generate & is_due & ~is_missed & ~has_stopped

@@ -8,6 +8,7 @@ import pandas as pd
 from mse._evaluation.performance import Performance
 from mse._evaluation.results.reading import Results
 from mse._report.tables import markdown
+from mse._rules.flags import flag_line
 from mse._study.definitions.trial import Statistic
 
 MISS = "!"
@@ -96,5 +97,4 @@ def flag_lines(results: Results) -> Iterator[str]:
     for run in results.runs:
         for name, rule in run.record["rules"].items():
             for flag, count in rule["flags"].items():
-                share = count / max(rule["decisions"], 1)
-                yield f"{name}: {flag}: {count:,} of {rule['decisions']:,} decisions ({share:.1%})"
+                yield flag_line(name, flag, count, rule["decisions"], rule.get("years", 0))

@@ -171,6 +171,6 @@ def _draw_layer(axes: Axes, layer: Layer, panel: Panel, rows: list[str]) -> None
             axes.plot(layer.x, y, color=colour, marker=marker, linestyle="", markersize=4.5)
 
 
-def write_chart(chart: Chart, folder: Path) -> None:
-    with replacing(folder / f"{file_name(chart.name)}.png") as scratch:
+def write_chart(chart: Chart, folder: Path, name: str | None = None) -> None:
+    with replacing(folder / f"{name or file_name(chart.name)}.png") as scratch:
         draw(chart).savefig(scratch, pil_kwargs={"compress_level": 3})

@@ -8,7 +8,7 @@ from typing import Any
 
 from joblib.externals.loky import ProcessPoolExecutor
 
-from mse._support.parallel import job_count, stop_with_parent
+from mse._support.parallel import job_count, naming_a_lost_worker, stop_with_parent
 
 
 class Helper:
@@ -43,7 +43,8 @@ def helper(jobs: int | None) -> Iterator[Helper]:
         return
     executor = ProcessPoolExecutor(1, initializer=stop_with_parent)
     try:
-        executor.submit(_warm_up)
-        yield Helper(executor)
+        with naming_a_lost_worker():
+            executor.submit(_warm_up)
+            yield Helper(executor)
     finally:
         executor.shutdown(kill_workers=True)

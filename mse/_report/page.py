@@ -19,6 +19,7 @@ from mse._report.trajectory_charts import TrajectoryCharts, rule_styles
 from mse._statistics.statistics import explained
 from mse._study.definitions.trial import Trial
 from mse._support.files import write_text
+from mse._support.paths import file_names
 
 Charts = dict[str, list[Chart]]  # By model or set.
 
@@ -41,9 +42,12 @@ def statistic_charts(performance: Performance) -> Charts:
 
 
 def draw_files(charts: Charts, trial: Trial, folder: Path, drawer: Helper) -> Charts:
-    for group in [group for group in trial.plot_files or () if group in charts] or charts:
-        for chart in charts[group]:
-            drawer.add(write_chart, chart, folder.resolve() / "plots")
+    """If the run has none of the trial's `plot_files`, as with --om, all its own get files."""
+    groups = [group for group in trial.plot_files or () if group in charts] or list(charts)
+    wanted = [] if trial.plot_files == [] else [c for group in groups for c in charts[group]]
+    names = file_names(chart.name for chart in wanted)
+    for chart in wanted:
+        drawer.add(write_chart, chart, folder.resolve() / "plots", names[chart.name])
     return charts
 
 

@@ -1,21 +1,28 @@
 """Calls a rule, and refuses whatever is not one sound TAC for each replicate."""
 
-import traceback
-from pathlib import Path
+from typing import Literal
 
 import numpy as np
 
+from mse._rules.errors import described
 from mse._rules.observations import Observations
 from mse._rules.rule import Rule
-from mse._support.errors import InputError, RuleError
+from mse._support.errors import RuleError
 
 PROBE_SIZES = (7, 1)  # In turn. A batch of one is what real advice uses.
 
 
 def decide(
-    rule: Rule, data: Observations, setting: str, replicates: range | None, probe: bool
+    rule: Rule,
+    data: Observations,
+    setting: str,
+    replicates: range | None,
+    probe: Rule | Literal[False] = False,
 ) -> np.ndarray:
-    """`replicates` numbers the batch for error messages; it is None for real data."""
+    """`replicates` numbers the batch for error messages; it is None for real data.
+
+    `probe` is a copy of the rule, which must come to the same TACs from a few replicates alone.
+    """
 
     def refuse(lane: int | None, why: str) -> RuleError:
         which = ""
@@ -44,7 +51,7 @@ def decide(
         if size > 1:  # The extremes are the likeliest to move with the rest of the batch.
             lanes[:2] = tac.argmax(), tac.argmin()
         try:
-            alone = _call(rule, data._subset(lanes))
+            alone = _call(probe, data._subset(lanes))
         except (Exception, SystemExit) as error:
             raise refuse(lanes[0], f"fails on a batch of {size}: {described(error)}") from error
         for place in np.flatnonzero(~(np.abs(alone - tac[lanes]) <= 1e-9 * tac[lanes] + 1e-12)):
@@ -63,7 +70,7 @@ class _BadShape(Exception):
 
 
 def _call(rule: Rule, data: Observations) -> np.ndarray:
-    returned = rule.function(data, **rule.parameters)
+    returned = rule(data)
     tac = np.asarray(returned.filled(np.nan) if np.ma.isMaskedArray(returned) else returned)
     if tac.dtype.kind not in "fiu":
         kind = f"an array of {tac.dtype}" if tac.ndim else repr(returned)
@@ -90,18 +97,3 @@ def _first_to_fail(rule: Rule, data: Observations) -> int | None:
         first, second = np.array_split(lanes, 2)
         lanes = first if fails(first) else second
     return int(lanes[0]) if fails(lanes) else None
-
-
-def described(error: BaseException) -> str:
-    """The error, with the line of the user's code that it came from."""
-    package = Path(__file__).parents[1]
-    frames = [
-        frame
-        for frame in traceback.extract_tb(error.__traceback__)
-        if package not in Path(frame.filename).parents or "_bundled" in frame.filename
-    ]
-    own = [frame for frame in frames if frame.filename == frames[0].filename]
-    place = f" ({own[-1].filename}, line {own[-1].lineno})" if own else ""
-    return (
-        str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
-    ) + place

@@ -2,20 +2,20 @@
 
 import inspect
 import logging
-import sys
+import re
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
-from types import ModuleType
 from typing import Any
 
-from mse._rules.calling import described
+from mse._rules.files import run_file
+from mse._rules.packing import Source
 from mse._rules.rule import Rule
 from mse._study.folders import Study
 from mse._support.errors import InputError, Problems, unknown
 from mse._support.hashes import digest
-from mse._support.paths import PathLike
+from mse._support.paths import PathLike, suffix_of, typed_path
 from mse._support.toml import read_toml
 
 log = logging.getLogger("mse")
@@ -37,17 +37,22 @@ def rule_files(study: Study) -> dict[str, Path]:
     return found
 
 
+def split_function(text: str) -> tuple[str, str]:
+    """FILE.py:NAME as its two parts; anything else has no NAME."""
+    match = re.fullmatch(r"(?i)(.*\.py[\"']?):(\w+)", text.strip())
+    return (match[1], match[2]) if match else (text, "")
+
+
 def load_rule(study: Study, wanted: RuleLike, _through: tuple[Path, ...] = ()) -> Rule:
     if isinstance(wanted, Rule):
         return wanted
     if callable(wanted):
         return _from_function(wanted)
     text = str(wanted)
-    file, _, function = text.rpartition(":") if ".py:" in text else (text, "", "")
-    if file.endswith((".py", ".toml")):
-        path, name = Path(file), None
-        if _through:
-            path = _through[-1].parent / path
+    file, function = split_function(text)
+    if suffix_of(file) in (".py", ".toml"):
+        path = typed_path(file, _through[-1].parent if _through else None)
+        name = None
     else:
         known = rule_files(study)
         if text not in known:
@@ -55,7 +60,7 @@ def load_rule(study: Study, wanted: RuleLike, _through: tuple[Path, ...] = ()) -
         path, name = known[text], text
     if not path.is_file():
         raise InputError(f"{path}: no such file")
-    if path.suffix == ".toml":
+    if suffix_of(path) == ".toml":
         rule = _from_parameter_file(study, path, _through)
     else:
         rule = _from_python(path, function)
@@ -94,18 +99,24 @@ def _from_function(function: Callable[..., Any]) -> Rule:
     with suppress(TypeError, OSError):
         file = Path(inspect.getfile(function))
         source = file.read_bytes()
-        if function.__qualname__.isidentifier() and function.__module__ != "__main__":
+        if (
+            getattr(function, "__qualname__", "").isidentifier()
+            and function.__module__ != "__main__"
+        ):
             origin = f"{file.resolve()}:{function.__name__}"
     return Rule.of(function, origin, digest(source))
 
 
 def _from_python(path: Path, function: str) -> Rule:
-    module, source_hash = _run_file(path)
-    marked = {
+    file = run_file(path)
+    every = {
         name: item
-        for name, item in vars(module).items()
-        if callable(item) and hasattr(item, "_mse_rule") and item.__module__ == module.__name__
+        for name, item in vars(file.module).items()
+        if callable(item) and hasattr(item, "_mse_rule")
     }
+    # A rule that was only imported, to be called by the file's own, is not a candidate.
+    own = {name: item for name, item in every.items() if item.__module__ == file.module.__name__}
+    marked = every if function in every or not own else own
     if not marked:
         raise InputError(f"{path}: expected a function marked with @mse.cmp")
     name = function or (next(iter(marked)) if len(marked) == 1 else path.stem)
@@ -113,41 +124,8 @@ def _from_python(path: Path, function: str) -> Rule:
         raise InputError(
             f"{path} holds the rules {', '.join(marked)}; choose one, as in {path}:NAME"
         )
-    return Rule.of(marked[name], f"{path.resolve()}:{name}", source_hash)
-
-
-def _run_file(path: Path) -> tuple[ModuleType, str]:
-    """Run a rule file as a module that cannot be imported, so that it is pickled by value.
-
-    The same goes for modules that it imports from its own folder.
-    """
-    folder, source = path.resolve().parent, path.read_bytes()
-    module = ModuleType(f"_rule_{digest(source)[:16]}")
-    module.__file__ = str(path)
-    before = set(sys.modules)
-    sys.modules[module.__name__] = module
-    sys.path.append(str(folder))
-    try:
-        exec(compile(source, str(path), "exec"), vars(module))
-    except (Exception, SystemExit) as error:
-        raise InputError(f"{path}: cannot be loaded: {described(error)}") from error
-    finally:
-        sys.path.remove(str(folder))
-        del sys.modules[module.__name__]
-        beside = _forget_modules_in(folder, set(sys.modules) - before)
-    texts = [text.replace(b"\r\n", b"\n") for text in (source, *beside)]
-    return module, digest(b"".join(texts))
-
-
-def _forget_modules_in(folder: Path, names: set[str]) -> list[bytes]:
-    sources = []
-    for name in sorted(names):
-        file, top = getattr(sys.modules[name], "__file__", None), name.split(".")[0]
-        own = file and (Path(file) == folder / f"{top}.py" or folder / top in Path(file).parents)
-        if file and own and top != "mse":
-            sources.append(Path(file).read_bytes())
-            del sys.modules[name]
-    return sources
+    source = Source(path.resolve(), name, file.source_hash)
+    return Rule.of(marked[name], f"{source.path}:{name}", source.hash, source, file.late_imports)
 
 
 def _from_parameter_file(study: Study, path: Path, through: tuple[Path, ...]) -> Rule:

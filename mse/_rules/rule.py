@@ -1,15 +1,21 @@
 """A rule: a function, the values of its control parameters, and a name."""
 
 import inspect
+import logging
 import math
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
+from contextlib import nullcontext
+from dataclasses import dataclass, field, fields, replace
+from functools import cached_property
 from numbers import Real
 from typing import Any, TypeVar, overload
 
-import cloudpickle
-
+from mse._rules.files import importable
+from mse._rules.fingerprint import fingerprint
+from mse._rules.packing import Modules, Packed, Source, dumps, loads
 from mse._support.errors import InputError, Problems, unknown
+
+log = logging.getLogger("mse")
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -36,25 +42,76 @@ def cmp(function: Any = None, /, *, tune: str | None = None) -> Any:
 class Rule:
     name: str
     function: Callable[..., Any]
-    parameters: dict[str, Any]
     description: str
     tune: str | None
     origin: str | None  # How to find the function again: a name in cmps/, or "path:function".
     source_hash: str
+    packed: Packed
+    late_imports: Modules
+    changes: dict[str, Any] = field(default_factory=dict)  # From the function's own defaults.
     tuned_on: tuple[str, str] | None = None  # A model or set, and its hash at the time.
 
     @classmethod
-    def of(cls, function: Callable[..., Any], origin: str | None, source_hash: str) -> "Rule":
-        name = getattr(function, "__name__", "rule")
-        arguments = list(inspect.signature(function).parameters.values())
-        if not arguments:
+    def of(
+        cls,
+        function: Callable[..., Any],
+        origin: str | None,
+        source_hash: str,
+        source: Source | None = None,
+        late_imports: Modules | None = None,
+    ) -> "Rule":
+        name = getattr(function, "__name__", source.name if source else "rule")
+        if not inspect.signature(function).parameters:
             raise InputError(f"rule {name}: expected a first argument for the data")
-        named = [a for a in arguments[1:] if a.kind not in (a.VAR_KEYWORD, a.VAR_POSITIONAL)]
-        tune = getattr(function, "_mse_rule", {}).get("tune")
-        summary = (inspect.getdoc(function) or "").split("\n")[0]
         return cls(
-            name, function, {a.name: a.default for a in named}, summary, tune, origin, source_hash
+            name=name,
+            function=function,
+            description=(inspect.getdoc(function) or "").split("\n")[0],
+            tune=getattr(function, "_mse_rule", {}).get("tune"),
+            origin=origin,
+            source_hash=source_hash,
+            packed=Packed.of(function, late_imports or {}, source),
+            late_imports=late_imports or {},
         )
+
+    @cached_property
+    def _arguments(self) -> list[inspect.Parameter]:
+        after_data = list(inspect.signature(self.function).parameters.values())[1:]
+        return [a for a in after_data if a.kind not in (a.VAR_KEYWORD, a.VAR_POSITIONAL)]
+
+    @property
+    def defaults(self) -> dict[str, Any]:
+        return {argument.name: argument.default for argument in self._arguments}
+
+    @cached_property
+    def parameters(self) -> dict[str, Any]:
+        return self.defaults | self.changes
+
+    @property
+    def key(self) -> str:
+        """Covers the code, the parameters, and whatever the rule's file read into its globals."""
+        return fingerprint([self.packed.key, self.source_hash, self.changes])
+
+    def __call__(self, data: Any) -> Any:
+        keywords = dict(self.parameters)
+        in_order = [keywords.pop(a.name) for a in self._arguments if a.kind == a.POSITIONAL_ONLY]
+        with importable(self.late_imports) if self.late_imports else nullcontext():
+            return self.function(data, *in_order, **keywords)
+
+    def fresh(self) -> "Rule":
+        """A copy that remembers no earlier call, if one can be made."""
+        if not self.packed.can_unpack:
+            return self
+        function, late_imports = self.packed.unpack(silent=True)
+        return replace(self, function=function, late_imports=late_imports)
+
+    @property
+    def can_travel(self) -> bool:
+        try:
+            dumps(self.changes)
+        except Exception:  # Pickling runs the user's code, which may raise anything.
+            return False
+        return self.packed.can_unpack
 
     def with_parameters(self, changes: Mapping[str, Any]) -> "Rule":
         problems = Problems()
@@ -66,7 +123,7 @@ class Rule:
                     f"rule {self.name}, parameter {key}: expected {expected}, found {value!r}"
                 )
         problems.raise_any()
-        return replace(self, parameters=self.parameters | dict(changes))
+        return replace(self, changes=self.changes | dict(changes))
 
     def check_complete(self) -> None:
         Problems(
@@ -76,16 +133,30 @@ class Rule:
         ).raise_any()
 
     def __reduce__(self) -> tuple[Any, ...]:
-        """Travel by value, so that a worker needs no copy of the rule's file."""
-        return cloudpickle.loads, (cloudpickle.dumps(_Fields(vars(self))),)
+        """Travel packed, so that a worker needs no copy of the rule's file."""
+        left_out = ("function", "late_imports")
+        content = {f.name: getattr(self, f.name) for f in fields(self) if f.name not in left_out}
+        return _arrived, (dumps(content),)
 
 
-class _Fields:
-    def __init__(self, fields: dict[str, Any]) -> None:
-        self.fields = fields
+def _arrived(pickled: bytes) -> Rule:
+    content = loads(pickled)
+    function, late_imports = content["packed"].unpack(silent=False)
+    return Rule(function=function, late_imports=late_imports, **content)
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        return Rule, tuple(self.fields.values())
+
+def where_they_can_run(
+    rules: list[Rule], jobs: int | None, scheduler: str | None
+) -> tuple[int | None, str | None]:
+    """The jobs and the scheduler, unless a rule cannot leave this process."""
+    staying = [rule.name for rule in rules if not rule.can_travel]
+    if staying and (scheduler or jobs not in (None, 1)):
+        log.warning(
+            "note: %s holds an object that cannot be copied, so it runs in this process alone; "
+            "put the rule in a file of its own to use workers",
+            staying[0],
+        )
+    return (1, None) if staying else (jobs, scheduler)
 
 
 def _mismatch(default: object, value: object) -> str | None:

@@ -5,7 +5,7 @@ from functools import cached_property
 from pathlib import Path
 
 from mse._support.errors import InputError
-from mse._support.paths import PathLike
+from mse._support.paths import PathLike, suffix_of, typed_path
 
 FOLDERS = ("operating_models", "cmps", "trials", "results")
 
@@ -22,7 +22,7 @@ class Study:
 
     @classmethod
     def at(cls, folder: PathLike | None) -> "Study":
-        root = Path(folder or ".")
+        root = typed_path(folder or ".")
         if not root.is_dir():
             raise InputError(f"{root}: no such folder")
         return cls(root)
@@ -39,7 +39,9 @@ class Study:
 
     def files(self, folder: str, suffix: str, root: Path) -> dict[str, Path]:
         found: dict[str, Path] = {}
-        for path in sorted((root / folder).rglob(f"*{suffix}")):
+        for path in sorted(
+            path for path in (root / folder).rglob("*") if suffix_of(path) == suffix
+        ):
             if any(part.startswith((".", "_")) for part in path.relative_to(root / folder).parts):
                 continue
             if found.setdefault(path.stem, path) != path:

@@ -25,7 +25,7 @@ def replacing(path: Path) -> Iterator[Path]:
     try:
         with naming_failed_write(path, scratch):
             path.parent.mkdir(parents=True, exist_ok=True)
-            clear_scratch(path.parent.resolve())
+            _clear_scratch_once(path.parent.resolve())
             yield scratch
             os.replace(scratch, path)
     finally:
@@ -33,9 +33,8 @@ def replacing(path: Path) -> Iterator[Path]:
             scratch.unlink()
 
 
-@cache
 def clear_scratch(folder: Path) -> None:
-    """Remove the scratch files of commands that were killed. Once for each folder is enough."""
+    """Remove the scratch files of commands that were killed."""
     import psutil
 
     for path in folder.glob(".*.partial*"):
@@ -45,16 +44,19 @@ def clear_scratch(folder: Path) -> None:
                 path.unlink()
 
 
+_clear_scratch_once = cache(clear_scratch)
+
+
 @contextmanager
-def naming_failed_write(path: Path, scratch: Path) -> Iterator[None]:
-    """Turn a failure to write `scratch` into an OSError that names `path` and the cause."""
+def naming_failed_write(path: Path, scratch: Path | None = None) -> Iterator[None]:
+    """Turn a failure to write `path`, or its `scratch`, into an OSError with it and the cause."""
     try:
         yield
     except (OSError, RuntimeError) as error:
         from_netcdf = "NetCDF" in str(error) or str(error) in map(os.strerror, NO_ROOM)
         if isinstance(error, RuntimeError) and not from_netcdf:
             raise
-        cause = _error_on_appending(scratch) or error
+        cause = _error_on_appending(scratch or path) or error
         raise write_error(path, cause) from error
 
 

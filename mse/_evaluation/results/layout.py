@@ -8,6 +8,7 @@ from mse._evaluation.experiment import Experiment
 from mse._evaluation.results.pieces import DTYPES, Piece
 from mse._projection.batches import Batch
 from mse._projection.loop import BY_STOCK
+from mse._support.hashes import word_sum
 
 LONG_NAMES = {
     "tac": "total allowable catch",
@@ -37,7 +38,9 @@ def bytes_per_replicate(experiment: Experiment) -> int:
     return per_year * len(_index_years(experiment)) * len(experiment.setups)
 
 
-def create(file: Any, experiment: Experiment) -> None:
+def create(file: Any, experiment: Experiment) -> int:
+    """Write all but the trajectories. Returns the sum of the words written, as `store` does."""
+    sums = []
     setups, series = list(experiment.setups.values()), _series(experiment)
     past_years = max((setup.past_years for setup in setups), key=len)
     gears = sorted(
@@ -60,6 +63,7 @@ def create(file: Any, experiment: Experiment) -> None:
             file.createVariable(name, str, dimensions)[:] = np.array(values, dtype=object)
         else:
             file.createVariable(name, np.asarray(values).dtype, dimensions)[:] = np.asarray(values)
+            sums.append(word_sum(np.asarray(values)))
 
     file.set_fill_off()
     for name, labels in axes.items():
@@ -104,9 +108,11 @@ def create(file: Any, experiment: Experiment) -> None:
     put("series_name", ("series",), [name for name, _ in series])
     put("series_stock", ("series",), [stock for _, stock in series])
     put("series_kind", ("series",), [kinds[i] for i in range(len(series))])
+    return sum(sums)
 
 
-def store(file: Any, experiment: Experiment, batch: Batch, rule: int, piece: Piece) -> None:
+def store(file: Any, experiment: Experiment, batch: Batch, rule: int, piece: Piece) -> int:
+    sums = 0
     model = list(experiment.setups).index(batch.setup.name)
     for name in DTYPES:
         values, shape = piece[name][0], file[name].shape[3:]
@@ -120,3 +126,5 @@ def store(file: Any, experiment: Experiment, batch: Batch, rule: int, piece: Pie
                 values[:, -own.shape[1] :, places] = own
         if values.size:
             file[name][rule, model, batch.replicates.start : batch.replicates.stop] = values
+            sums += word_sum(values)
+    return sums

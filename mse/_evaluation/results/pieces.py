@@ -2,10 +2,9 @@
 
 import json
 import os
-from functools import cache
 from pathlib import Path
+from tokenize import TokenError
 
-import cloudpickle
 import joblib
 import numpy as np
 
@@ -13,7 +12,7 @@ from mse._projection.batches import Batch
 from mse._projection.loop import Projected, project
 from mse._rules.rule import Rule
 from mse._support.files import replacing
-from mse._support.hashes import digest
+from mse._support.hashes import code_hash, digest, word_sum
 
 # The TAC, catch and biomass feed the statistics; single precision is ample for the rest.
 DTYPES = {
@@ -24,21 +23,9 @@ DTYPES = {
 Piece = np.ndarray  # One record: each variable as (replicate, year, ...), and the flags as JSON.
 
 
-@cache
-def _engine_hash() -> str:
-    package = Path(__file__).parents[2]
-    code = [path.read_bytes() for path in sorted(package.rglob("*.py"))]
-    return digest(b"".join(code) + np.__version__.encode())
-
-
-def rule_key(rule: Rule) -> str:
-    """The pickle also covers whatever the rule's file read into its globals."""
-    return digest(cloudpickle.dumps([rule.function, rule.parameters]) + rule.source_hash.encode())
-
-
 def piece_name(batch: Batch, setup_key: str, rule: str) -> str:
     span = [batch.replicates.start, batch.replicates.stop]
-    return digest([_engine_hash(), setup_key, rule, batch.seed, span])[:40] + ".npy"
+    return digest([code_hash(), np.__version__, setup_key, rule, batch.seed, span])[:40] + ".npy"
 
 
 def setup_key(batch: Batch) -> str:
@@ -49,11 +36,16 @@ def packed(result: Projected) -> Piece:
     arrays = {name: np.moveaxis(array, -1, 0) for name, array in result.arrays.items()}
     flags = json.dumps(result.flags).encode()
     fields = [(name, DTYPES[name], array.shape) for name, array in arrays.items()]
-    piece = np.empty(1, dtype=[*fields, ("flags", f"S{len(flags)}", ())])
+    piece = np.empty(1, dtype=[*fields, ("flags", f"S{len(flags)}", ()), ("sum", "u8", ())])
     for name, array in arrays.items():
         piece[name][0] = array
     piece["flags"] = flags
+    piece["sum"] = _sum_of(piece)
     return piece
+
+
+def _sum_of(piece: Piece) -> int:
+    return sum(word_sum(piece[name][0]) for name in DTYPES) % 2**64
 
 
 def save(piece: Piece, path: Path) -> None:
@@ -61,10 +53,13 @@ def save(piece: Piece, path: Path) -> None:
         np.save(scratch, piece, allow_pickle=False)
 
 
-def load(path: Path) -> Piece | None:
+def load(path: Path, verify: bool = True) -> Piece | None:
+    """None if there is no such piece, or if it did not outlive a power cut."""
     try:
-        return np.load(path, mmap_mode="r", allow_pickle=False)
-    except (OSError, ValueError, EOFError):
+        piece = np.load(path, mmap_mode="r", allow_pickle=False)
+        json.loads(piece["flags"][0])
+        return None if verify and piece["sum"][0] != _sum_of(piece) else piece
+    except (OSError, ValueError, EOFError, IndexError, SyntaxError, TokenError):
         return None
 
 

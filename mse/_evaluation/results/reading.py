@@ -8,25 +8,54 @@ from functools import cache, cached_property
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import xarray as xr
 
 from mse._statistics.statistics import Frame, Trajectories
 from mse._study.definitions.base import validate
 from mse._study.definitions.trial import Trial
 from mse._support.errors import InputError, unknown
+from mse._support.hashes import run_checksum, word_sum
 from mse._support.netcdf import open_stored
-from mse._support.paths import PathLike
+from mse._support.outputs import restore
+from mse._support.paths import PathLike, suffix_of, typed_path
 
 Runs = PathLike | Sequence[PathLike]
 
 
 def trajectories_path(run: PathLike) -> Path:
-    path = Path(run) if Path(run).suffix == ".nc" else Path(run) / "trajectories.nc"
+    path = typed_path(run)
+    if suffix_of(path) != ".nc" or path.is_dir():
+        path /= "trajectories.nc"
+    restore(path.parent)
     if not path.is_file():
         raise InputError(
             f"{run}: expected the folder of a finished run, with trajectories.nc in it"
         )
     return path
+
+
+@contextmanager
+def open_trajectories(path: Path, verify: bool = True) -> Iterator[xr.Dataset]:
+    """Runs of the first release have no checksum; NetCDF itself refuses one that is cut short."""
+    with open_stored(path, needs="tac") as arrays:
+        if "run" not in arrays.attrs:
+            raise InputError(f"{path}: it has no record of its run; this is another kind of file")
+        if verify and "checksum" in arrays.attrs and not _is_sound(arrays):
+            raise InputError(f"{path}: the file is damaged, as its checksum is wrong; run again")
+        yield arrays
+
+
+def _is_sound(arrays: xr.Dataset) -> bool:
+    sums = 0
+    try:
+        for variable in arrays.variables.values():
+            if variable.dtype.kind in "if" and variable.size:
+                parts = np.ndindex(variable.shape[:2]) if "cmp" in variable.dims else [()]
+                sums += sum(word_sum(variable[part].values) for part in parts)
+    except (OSError, RuntimeError):
+        return False
+    return run_checksum(sums, arrays.attrs["run"]) == arrays.attrs["checksum"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -134,13 +163,13 @@ class Results:
 
 
 @contextmanager
-def open_results(runs: Runs, trial: Trial | None = None) -> Iterator[Results]:
+def open_results(runs: Runs, trial: Trial | None = None, verify: bool = True) -> Iterator[Results]:
     given = list(runs) if isinstance(runs, Sequence) and not isinstance(runs, str) else [runs]
     if not given:
         raise InputError("expected the folder of at least one run")
     with ExitStack() as stack:
         stored = []
         for path in dict.fromkeys(map(trajectories_path, given)):
-            arrays = stack.enter_context(open_stored(path, needs="tac"))
+            arrays = stack.enter_context(open_trajectories(path, verify))
             stored.append(StoredRun(path, arrays, json.loads(arrays.attrs["run"])))
         yield Results(stored, trial)

@@ -4,30 +4,30 @@ import inspect
 import json
 import logging
 import os
-import shutil
+import re
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
+from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import Any
 
-import netCDF4
 import numpy as np
-import psutil
 
 from mse._evaluation.experiment import Experiment, model_hash
 from mse._evaluation.results import layout, pieces
-from mse._projection.batches import MOST_REPLICATES_PER_BATCH, Batch, batches, bytes_per_replicate
+from mse._projection.batches import Batch, batches
+from mse._rules.rule import where_they_can_run
 from mse._support.errors import InputError
-from mse._support.files import FORMAT_VERSION
-from mse._support.hashes import digest
-from mse._support.parallel import completed, job_count, progress
+from mse._support.files import FORMAT_VERSION, naming_failed_write
+from mse._support.hashes import digest, run_checksum
+from mse._support.netcdf import open_netcdf
+from mse._support.parallel import completed
+from mse._support.progress import progress
 from mse._version import __version__
 
 log = logging.getLogger("mse")
 
-UNFINISHED = ".unfinished"
 RULES_PER_TASK = 6
-LIBRARY_BYTES = 400_000_000  # What a process takes before it holds any data.
 
 
 def describe(experiment: Experiment) -> dict[str, Any]:
@@ -45,7 +45,7 @@ def describe(experiment: Experiment) -> dict[str, Any]:
         "rules": {
             rule.name: {
                 "description": rule.description,
-                "parameters": json.loads(json.dumps(rule.parameters, default=_plain)),
+                "parameters": _plain(rule.parameters),
                 "source_hash": rule.source_hash,
             }
             for rule in experiment.rules
@@ -65,71 +65,60 @@ def describe(experiment: Experiment) -> dict[str, Any]:
 
 
 def _plain(value: Any) -> Any:
-    if inspect.isroutine(value):
-        return value.__name__
-    return value.tolist() if hasattr(value, "tolist") else repr(value)
+    """Whatever a parameter holds, as JSON can store it."""
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    if value is None or isinstance(value, str | int | float):
+        return value
+    if isinstance(value, Mapping):
+        return {str(key): _plain(item) for key, item in value.items()}
+    if isinstance(value, set | frozenset):
+        return sorted(map(_plain, value), key=str)
+    if isinstance(value, list | tuple):
+        return list(map(_plain, value))
+    return value.__name__ if inspect.isroutine(value) else re.sub(r" at 0x\w+", "", repr(value))
 
 
-def check_memory(experiment: Experiment, jobs: int | None) -> None:
-    """Statistics need one model's trajectories, and every model's value for each replicate."""
-    setups, replicates = list(experiment.setups.values()), experiment.replicates
-    years, stocks = len(setups[0].years), len(setups[0].stocks)
-    batch = min(replicates, MOST_REPLICATES_PER_BATCH) * max(map(bytes_per_replicate, setups))
-    per_replicate = 8 * (
-        years * (5 + 3 * stocks) + len(setups) * (len(experiment.trial.statistics) + years + 8)
-    )
-    needed = replicates * per_replicate + job_count(jobs) * (LIBRARY_BYTES + batch)
-    _refuse_beyond(needed, psutil.virtual_memory().available, "memory")
-
-
-def check_disk(experiment: Experiment, folder: Path) -> None:
-    """The pieces and the finished file stand side by side for a moment."""
-    size = layout.bytes_per_replicate(experiment) * experiment.replicates * len(experiment.rules)
-    existing = next(path for path in (folder, *folder.resolve().parents) if path.exists())
-    reusable = sum(path.stat().st_size for path in (folder / UNFINISHED).glob("*.npy"))
-    _refuse_beyond(2 * size, shutil.disk_usage(existing).free + reusable, "disk")
-
-
-def _refuse_beyond(needed: float, available: float, resource: str) -> None:
-    if needed > available:
-        raise InputError(
-            f"this run needs about {needed / 1e9:,.1f} GB of "
-            f"{resource}, and {available / 1e9:,.1f} GB "
-            "is free; use fewer replicates, models or rules"
-        )
-
-
-def simulate(experiment: Experiment, folder: Path, jobs: int | None, scheduler: str | None) -> Path:
-    """Returns the finished file, which is still inside the folder of unfinished work."""
-    work = folder / UNFINISHED
-    work.mkdir(parents=True, exist_ok=True)
-    path, flags = work / f"trajectories.{os.getpid()}.nc", Counter[tuple[str, str]]()
-    for abandoned in work.glob("trajectories.*.nc"):
-        abandoned.unlink()
-    with netCDF4.Dataset(path, "w") as file:
-        layout.create(file, experiment)
+def simulate(
+    experiment: Experiment, work: Path, path: Path, jobs: int | None, scheduler: str | None
+) -> None:
+    """Write the trajectories to `path`. Finished pieces wait in the folder `work`."""
+    record = describe(experiment)  # Before any rule has had a chance to change its parameters.
+    flags: dict[str, Counter[str]] = {rule.name: Counter() for rule in experiment.rules}
+    path.parent.mkdir(parents=True, exist_ok=True)
+    with ExitStack() as stack:
+        with naming_failed_write(path):
+            file = open_netcdf(path, "w")
+            stack.callback(_close_quietly, file)
+            sums = layout.create(file, experiment)
         for batch, rule, piece in _pieces(experiment, work, jobs, scheduler):
-            layout.store(file, experiment, batch, rule, piece)
-            raised = json.loads(piece["flags"][0])
-            flags.update({(experiment.rules[rule].name, flag): n for flag, n in raised.items()})
-        record = describe(experiment)
-        decisions = experiment.replicates * sum(
-            len(s.decision_years) for s in experiment.setups.values()
-        )
-        for name, rule_record in record["rules"].items():
-            rule_record["flags"] = {
-                flag: n for (rule, flag), n in sorted(flags.items()) if rule == name
-            }
-            rule_record["decisions"] = decisions
-        file.setncatts({"format_version": FORMAT_VERSION, "run": json.dumps(record)})
-    return path
+            with naming_failed_write(path):
+                sums += layout.store(file, experiment, batch, rule, piece)
+            flags[experiment.rules[rule].name].update(json.loads(piece["flags"][0]))
+        setups = experiment.setups.values()
+        for name, own in record["rules"].items():
+            own["flags"] = dict(sorted(flags[name].items()))
+            own["decisions"] = experiment.replicates * sum(len(s.decision_years) for s in setups)
+            own["years"] = experiment.replicates * sum(len(s.ruled_years) for s in setups)
+        with naming_failed_write(path):
+            text = json.dumps(record)
+            checksum = run_checksum(sums, text)
+            file.setncatts({"format_version": FORMAT_VERSION, "run": text, "checksum": checksum})
+            file.close()
+
+
+def _close_quietly(file: Any) -> None:
+    """After a failed write, closing fails too, and would hide the first error."""
+    with suppress(RuntimeError, OSError):
+        file.close()
 
 
 def _pieces(
     experiment: Experiment, work: Path, jobs: int | None, scheduler: str | None
 ) -> Iterator[tuple[Batch, int, pieces.Piece]]:
     rules, tasks, reused = experiment.rules, [], 0
-    rule_keys = [pieces.rule_key(rule) for rule in rules]
+    rule_keys = [rule.key for rule in rules]
+    jobs, scheduler = where_they_can_run(rules, jobs, scheduler)
     for setup in experiment.setups.values():
         own = [
             Batch(setup, experiment.seed, span) for span in batches(setup, experiment.replicates)
@@ -168,7 +157,7 @@ def _pieces(
             for (rule, path), piece in zip(paths.items(), made, strict=True):
                 if scheduler and piece is not None:
                     pieces.save(piece, path)
-                if piece is None and (piece := pieces.load(path)) is None:
-                    raise InputError(f"{path} has gone; is another run writing to the same folder?")
+                if piece is None and (piece := pieces.load(path, verify=False)) is None:
+                    raise InputError(f"{path} was removed while the run needed it; run again")
                 yield batch, rule, piece
                 advance(len(batch.replicates))

@@ -51,6 +51,15 @@ class Strict(BaseModel):
 
     model_config = ConfigDict(frozen=True, allow_inf_nan=False, defer_build=True, extra="forbid")
 
+    def changed(self, *keys: str) -> list[str]:
+        """Those of `keys`, or of all keys, that differ from their defaults."""
+        fields = type(self).model_fields
+        return [
+            key
+            for key in keys or fields
+            if getattr(self, key) != fields[key].get_default(call_default_factory=True)
+        ]
+
     @model_validator(mode="wrap")
     @classmethod
     def _suggest_keys(cls, content: Any, validate: Callable[[Any], Self]) -> Self:

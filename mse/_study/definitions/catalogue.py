@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -18,7 +18,7 @@ from mse._study.definitions.tables import ModelData, TableCache, load_data
 from mse._study.folders import Study
 from mse._support.errors import InputError, Problems, unknown
 from mse._support.hashes import digest
-from mse._support.paths import file_name
+from mse._support.paths import file_name, file_names
 from mse._support.toml import read_toml
 
 # Keys that no fit depends on.
@@ -36,6 +36,22 @@ class Entry:
 
 
 @dataclass(frozen=True)
+class Stage:
+    """A model as it stands once the file `path` has been laid over its ancestors."""
+
+    path: Path
+    content: Content
+    origins: list[Origin]
+
+
+def resolved(stage: Stage) -> Model | GivenModel:
+    schema: Any = GivenModel if "given" in stage.content else Model
+    definition = validate(schema, stage.content, stage.origins)
+    Problems(f"{stage.path}, key {key}: {text}" for key, text in findings(definition)).raise_any()
+    return definition
+
+
+@dataclass(frozen=True)
 class OperatingModel:
     name: str
     definition: Model | GivenModel
@@ -43,11 +59,13 @@ class OperatingModel:
     fit_name: str  # The model whose fit this one uses: itself, or an ancestor.
     fit_root: Path
     fit_parent: str | None  # Where a fit of this model looks for a first guess.
+    fit_file: str  # The name of the fit's file, and of its folder of results.
+    stages: list[Stage] = field(repr=False, compare=False)
     cache: TableCache = field(repr=False, compare=False)
 
     @property
     def fit_path(self) -> Path:
-        return self.fit_root / "operating_models" / "fits" / f"{file_name(self.fit_name)}.nc"
+        return self.fit_root / "operating_models" / "fits" / f"{self.fit_file}.nc"
 
     @contextmanager
     def naming_its_file(self) -> Iterator[None]:
@@ -156,23 +174,41 @@ class Catalogue:
         """Resolve one model. `projection` is a trial's [projection] table, laid on last."""
         content: Content = {}
         origins: list[Origin] = []
+        stages: list[Stage] = []
         owners: list[tuple[str, Path]] = []
         for label, entry in self._lineage(name, ()):
             before = _fitted_part(content)
             for layer in entry.layers:
                 content = laid_over(content, layer, entry.path)
                 origins.append((entry.path, laid_over({}, _without(layer, {"drop"}), entry.path)))
+            stages.append(Stage(entry.path, content, list(origins)))
             if not owners or _fitted_part(content) != before:
                 owners.append((label, entry.root))
-        path = origins[-1][0]
+        path = stages[-1].path
         if projection:
             content = laid_over(content, projection[1], projection[0])
-            origins.append(projection)
-        schema: Any = GivenModel if "given" in content else Model
-        definition = validate(schema, content, origins)
-        Problems(f"{path}, key {key}: {text}" for key, text in findings(definition)).raise_any()
-        parent = owners[-2][0] if len(owners) > 1 else None
-        return OperatingModel(name, definition, path, *owners[-1], parent, self._tables)
+            stages.append(Stage(projection[0], content, [*origins, projection]))
+        fit_name, fit_root = owners[-1]
+        return OperatingModel(
+            name=name,
+            definition=resolved(replace(stages[-1], path=path)),
+            path=path,
+            fit_name=fit_name,
+            fit_root=fit_root,
+            fit_parent=owners[-2][0] if len(owners) > 1 else None,
+            fit_file=self._fit_file(fit_name, fit_root),
+            stages=stages,
+            cache=self._tables,
+        )
+
+    def _fit_file(self, name: str, root: Path) -> str:
+        """Windows and macOS take Base.nc for base.nc, so such twins get files that differ more."""
+        twins = [n for n, e in self.entries.items() if e.root == root and n.lower() == name.lower()]
+        plain = file_name(name)
+        if len(twins) > 1:
+            stored = [path.stem for path in (root / "operating_models/fits").glob("*.nc")]
+            return plain if plain in stored else file_names(twins)[name]
+        return plain
 
     def _entry(self, name: str) -> Entry:
         if name in self.unreadable:
@@ -201,7 +237,12 @@ class Catalogue:
     def _changes(self, names: list[str]) -> list[tuple[str, Entry]]:
         taken: dict[str, str] = {}
         for name in names:
-            for layer in self._entry(name).layers:
+            layers = self._entry(name).layers
+            if not any(_fitted_part(layer) or layer.get("projection") for layer in layers):
+                raise InputError(
+                    f"{name} sets no [projection] key of its own, so '+' would add nothing"
+                )
+            for layer in layers:
                 if _fitted_part(layer):
                     raise InputError(
                         f"{name} needs a refit, so it cannot be added with '+'; "

@@ -15,6 +15,8 @@ from mse._study.definitions.base import (
     Years,
 )
 
+DEFAULT_HORIZON = 20
+
 Count = Annotated[int, Field(ge=1, le=100)]
 
 
@@ -65,10 +67,13 @@ class Projection(Strict):
     capacity: CapacityChange | None = None
 
     catch_lag: Count = 2
-    cpue_fleets: list[str] | None = None
+    cpue_fleets: Annotated[list[str], Field(min_length=1)] | None = None
     cpue: FutureIndex = FutureIndex()
     surveys: FutureIndex = FutureIndex()
     indices: dict[str, FutureIndex] = Field(default_factory=dict)
+
+    def years_after(self, last_data_year: int) -> range:
+        return range(last_data_year + 1, (self.last_year or last_data_year + DEFAULT_HORIZON) + 1)
 
     def index(self, series: str, is_survey: bool) -> FutureIndex:
         """The settings of one series, over those of its kind."""

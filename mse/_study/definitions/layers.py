@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from mse._support.errors import InputError, unknown
+from mse._support.paths import typed_path
 
 Content = dict[str, Any]
 
@@ -61,4 +62,4 @@ def _located(source: Any, folder: Path) -> Any:
         return [_located(item, folder) for item in source]
     if isinstance(source, dict) and "file" in source:
         return source | {"file": _located(source["file"], folder)}
-    return os.path.normpath(folder / source) if isinstance(source, str) else source
+    return os.path.normpath(typed_path(source, folder)) if isinstance(source, str) else source

@@ -24,6 +24,10 @@ def findings(model: Model | GivenModel) -> Iterator[Finding]:
         if name in model.fleets and index.selectivity:
             yield f"indices.{name}", "a survey cannot have the name of a fleet"
     yield from _projection(model)
+    yield from _known("msy.fleets", "fleet", model.msy.fleets, model.fleets)
+    yield from _within("msy.years", model.msy.years, model.years)
+    if model.msy.fleets == []:
+        yield "msy.fleets", "expected at least one fleet"
     if isinstance(model, Model):
         yield from _gears(model)
         yield from _sampling(model)
@@ -128,10 +132,10 @@ def _gears(model: Model) -> Iterator[Finding]:
             yield f"curves.{name}", "a curve by length needs a [length_grid]"
         if curve.shape == "free" and len(curve.values) > model.max_age + 1:
             yield f"curves.{name}.values", f"expected at most {model.max_age + 1} values"
-    yield from _known("msy.fleets", "fleet", model.msy.fleets, model.fleets)
-    yield from _within("msy.years", model.msy.years, model.years)
     if split := model.catch_split:
         yield from _known("catch_split", "stock", [split.stock, split.other], model.stocks)
+        if split.stock == split.other:
+            yield "catch_split.other", "expected another stock than `stock`"
         fleets = [split.into] if split.into else split.fleets
         yield from _known("catch_split", "fleet", fleets, model.fleets)
 
@@ -141,6 +145,13 @@ def _blocks(
 ) -> Iterator[Finding]:
     yield from _known(key, "curve", [block.curve for block in blocks], model.curves)
     yield from _known(key, "gear", [block.gear for block in blocks], [g for g in gears if g])
+    for block in blocks:
+        if (block.first_year or 0) > model.last_year:
+            yield (
+                key,
+                f"the block of {block.curve} starts after last_year ({model.last_year}). Blocks "
+                "describe the past, and a projection keeps the selectivity of the last year",
+            )
     if model.sexes == 1 and any(block.sex for block in blocks):
         yield key, "values by sex need sexes = 2"
     for sex in model.sex_names:
@@ -162,7 +173,9 @@ def _sampling(model: Model) -> Iterator[Finding]:
             yield f"data.{kind}", "data by length need a [length_grid]"
         for series, sampling in getattr(model, kind).items():
             key = f"{kind}.{series}"
-            if sampling.fleets:
+            if sampling.fleets == []:
+                yield f"{key}.fleets", "expected at least one fleet"
+            elif sampling.fleets:
                 yield from _known(f"{key}.fleets", "fleet", sampling.fleets, model.fleets)
             else:
                 yield from _known(key, "fleet or survey", [series], [*model.fleets, *model.surveys])

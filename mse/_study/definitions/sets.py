@@ -58,6 +58,9 @@ class ModelSet(Strict):
             cells[name] = Cell(
                 prod(layer.pop("weight", 1.0) for layer in layers),
                 layers,
-                ", ".join(f"{factor} {level}" for factor, level in chosen),
+                ", ".join(
+                    str(layer.get("description", f"{factor} {level}"))
+                    for (factor, level), layer in zip(chosen, layers, strict=True)
+                ),
             )
         return cells

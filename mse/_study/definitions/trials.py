@@ -11,7 +11,7 @@ from mse._study.definitions.model import Model
 from mse._study.definitions.trial import Trial
 from mse._study.folders import Study
 from mse._support.errors import InputError, unknown
-from mse._support.paths import PathLike
+from mse._support.paths import PathLike, suffix_of, typed_path
 from mse._support.toml import read_toml
 
 # What a trial takes from its parent. Models and rules are always its own.
@@ -36,8 +36,8 @@ def load_trial(study: Study, name: PathLike) -> tuple[Path, Trial]:
 
 def _lineage(study: Study, name: str, below: list[Path]) -> list[Origin]:
     known = study.all_files("trials", ".toml")
-    if name.endswith(".toml"):
-        path = below[-1].parent / name if below else Path(name)
+    if suffix_of(name) == ".toml":
+        path = typed_path(name, below[-1].parent if below else None)
     elif name in known:
         path = known[name]
     else:

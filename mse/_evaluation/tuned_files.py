@@ -1,0 +1,75 @@
+"""A tuned rule as a parameter file that `--cmp` takes."""
+
+import os
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import tomli_w
+
+from mse._evaluation.experiment import Experiment
+from mse._rules.loading import split_function
+from mse._rules.rule import Rule
+from mse._support.errors import InputError
+from mse._support.files import FORMAT_VERSION
+
+
+def tuned_file(
+    rule: Rule, name: str, record: dict[str, Any], experiment: Experiment, folder: Path
+) -> str:
+    """The text of a file in `folder`. `record` says how the rule was tuned, if it was."""
+    om = next(iter(experiment.groups))
+    content: dict[str, Any] = {
+        "format_version": FORMAT_VERSION,
+        "name": name,
+        "rule": _way_to(rule, folder),
+    }
+    if record:
+        what = rule.description.split(" (tuned to ")[0].rstrip(".") or rule.name
+        content["description"] = (
+            f"{what} (tuned to {record['statistic']} = {record['target']:g} on {om})"
+        )
+        content["tune"] = record["parameter"]
+    content["parameters"] = _stored_parameters(rule)
+    content["tuning"] = record | {
+        "om": om,
+        "om_hash": experiment.hash_of(om),
+        "replicates": experiment.replicates,
+        "seed": experiment.seed,
+        "source_hash": rule.source_hash,
+    }
+    return tomli_w.dumps(content)
+
+
+def _way_to(rule: Rule, folder: Path) -> str:
+    if rule.origin is None:
+        raise InputError(f"{rule.name} is not in a file of its own")
+    file, function = split_function(rule.origin)
+    if not function:
+        return rule.origin
+    same_drive = Path(file).drive == folder.resolve().drive
+    relative = os.path.relpath(file, folder.resolve()) if same_drive else file
+    return f"{Path(relative).as_posix()}:{function}"
+
+
+def _stored_parameters(rule: Rule) -> dict[str, Any]:
+    """TOML has no None and no functions. Such defaults stay with the rule's code."""
+    stored = {}
+    defaults = rule.defaults
+    for key, value in rule.parameters.items():
+        plain = value.tolist() if isinstance(value, np.ndarray | np.generic) else value
+        is_default = value is defaults[key]
+        # A default array or table would come back as another type, or with what a run put in it.
+        if _fits_toml(plain) and not (is_default and isinstance(value, np.ndarray | dict | list)):
+            stored[key] = plain
+        elif not is_default:
+            raise InputError(f"the value of {key} cannot be written in TOML")
+    return stored
+
+
+def _fits_toml(value: Any) -> bool:
+    if isinstance(value, dict):
+        return all(isinstance(key, str) and _fits_toml(item) for key, item in value.items())
+    if isinstance(value, list | tuple):
+        return all(map(_fits_toml, value))
+    return isinstance(value, int | float | str)

@@ -1,0 +1,74 @@
+"""Keys of [projection] that are valid in themselves, but could not act in this model."""
+
+from collections.abc import Iterator
+
+from mse._study.definitions.future import FutureIndex
+from mse._study.definitions.given import GivenModel
+from mse._study.definitions.model import Model
+from mse._study.definitions.references import Finding
+
+
+def idle_in_projection(model: Model | GivenModel) -> Iterator[Finding]:
+    for key, why in (*_fishing(model), *_recruitment(model), *_indices(model)):
+        yield f"projection.{key}", why
+
+
+def _fishing(model: Model | GivenModel) -> Iterator[Finding]:
+    future = model.projection
+    years = model.projection.years_after(model.last_year)
+    if len(future.agreed_tac) > len(years):
+        yield "agreed_tac", f"the projection ends in {years[-1]}"
+    sectors = [sector.fleets for sector in future.sectors.values() if sector.share]
+    if future.split_years and all(len(fleets) == 1 for fleets in sectors or [list(model.fleets)]):
+        yield "split_years", "no sector has two fleets to split its share between"
+    if all(len(fleet.selectivity) == 1 for fleet in model.fleets.values()):
+        for key in future.changed("ratio_years", "ratio_varies", "ratio_factor"):
+            yield key, "no fleet takes two stocks"
+    if len(future.agreed_tac) >= len(years):
+        for key in future.changed("tac_interval", "capacity"):
+            yield key, "it counts from the rule's first year, and every TAC is agreed"
+
+
+def _recruitment(model: Model | GivenModel) -> Iterator[Finding]:
+    future = model.projection
+    if future.recruitment_years and isinstance(model, GivenModel):
+        yield "recruitment_years", "a given model has no residuals"
+    elif future.recruitment_years and future.recruitment_sd is not None:
+        yield "recruitment_years", "projection.recruitment_sd is set, and takes its place"
+
+
+def _indices(model: Model | GivenModel) -> Iterator[Finding]:
+    future = model.projection
+    for kind, is_survey in (("cpue", False), ("surveys", True)):
+        of_kind = [name for name, index in model.indices.items() if is_survey != bool(index.fleet)]
+        for key in getattr(future, kind).changed():
+            own = [future.indices.get(name, FutureIndex()).model_fields_set for name in of_kind]
+            reached = [name for name, keys in zip(of_kind, own, strict=True) if key not in keys]
+            whys = [_why_idle(model, name, key) for name in reached]
+            if not of_kind:
+                yield (
+                    f"{kind}.{key}",
+                    f"the model has no {'survey' if is_survey else 'CPUE series'}",
+                )
+            elif not reached:
+                yield f"{kind}.{key}", "every such series has its own setting in projection.indices"
+            elif all(whys):
+                yield f"{kind}.{key}", str(whys[0])
+    for name, settings in future.indices.items():
+        for key in settings.changed():
+            if why := _why_idle(model, name, key):
+                yield f"indices.{name}.{key}", why
+
+
+def _why_idle(model: Model | GivenModel, series: str, key: str) -> str | None:
+    index = model.indices[series]
+    settings = model.projection.index(series, is_survey=not index.fleet)
+    if key in ("generate", "lag"):  # These act on the real data too.
+        return None
+    if not settings.generate:
+        return f"{series} has generate = false"
+    first = (getattr(index, "last_year", None) or model.last_year) + 1
+    last = model.projection.years_after(model.last_year)[-1]
+    if key == "missing" and not first <= min(settings.missing) <= last:
+        return f"{series} is generated only in {first}-{last}; real values are never left out"
+    return None

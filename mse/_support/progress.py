@@ -1,0 +1,47 @@
+"""Shows how far a long job has come."""
+
+import sys
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+LOG_INTERVAL_SECONDS = 5.0
+
+
+@contextmanager
+def progress(label: str, total: float) -> Iterator[Callable[[float], None]]:
+    """A bar with the time left on a terminal; elsewhere, a line every few seconds."""
+    if not sys.stderr.isatty():
+        yield _Lines(label, total).advance
+        return
+    from rich.console import Console
+    from rich.progress import Progress, TextColumn, TimeRemainingColumn
+
+    columns = [TextColumn(label, markup=False), *Progress.get_default_columns()[1:3]]
+    columns += [TimeRemainingColumn(), TextColumn("left")]
+    with Progress(*columns, console=Console(stderr=True), transient=True) as bar:
+        task = bar.add_task("", total=total)
+        yield lambda amount: bar.advance(task, amount)
+
+
+class _Lines:
+    """The pace is measured from the end of the first step, because that one also compiles."""
+
+    def __init__(self, label: str, total: float) -> None:
+        self.label = label
+        self.total = total
+        self.done = 0.0
+        self.first_step = 0.0
+        self.began = self.shown = 0.0
+
+    def advance(self, amount: float) -> None:
+        now = time.monotonic()
+        self.done += amount
+        if not self.first_step:
+            self.first_step = amount
+            self.began = self.shown = now
+        elif now - self.shown > LOG_INTERVAL_SECONDS and self.first_step < self.done < self.total:
+            self.shown = now
+            left = (now - self.began) * (self.total - self.done) / (self.done - self.first_step)
+            line = f"{self.label}: {self.done / self.total:.0%}, about {left:.0f} s left"
+            print(line, file=sys.stderr, flush=True)
