@@ -13,10 +13,9 @@ from mse._likelihood.samples import Parts, Sampler, fish_in_parts, numbers_at_ag
 from mse._likelihood.selectivity import Pieces
 from mse._model.recruitment import Array
 from mse._study.tables.reader import Row, grouped
-from mse._support.errors import InputError, Problems
+from mse._support.errors import InputError
 
 SMALLEST_SHARE = 1e-12  # Keeps the log of an expected proportion finite.
-SUM_TOLERANCE = 0.02
 
 
 class CompositionPlan(NamedTuple):
@@ -86,18 +85,10 @@ def prepare(sampler: Sampler, kind: str, rows: list[Row]) -> tuple[CompositionPl
 
 
 def _groups(rows: list[Row]) -> dict[tuple[str, str, bool], list[list[Row]]]:
-    groups, problems = defaultdict(list), Problems()
-    for (series, stock, year), sample in grouped(rows, "series", "stock", "year").items():
-        sexes, total = {row["sex"] for row in sample}, sum(row["proportion"] for row in sample)
-        if sexes not in ({None}, {"female", "male"}):
-            problems.append(f"{sample[0].at('sex')}: expected both sexes or neither in {year}")
-        elif abs(total - 1) > SUM_TOLERANCE:
-            problems.append(
-                f"{sample[0].at('proportion')}: expected {series} {stock} {year} to sum to 1 "
-                f"(over both sexes, if split), found {total:.3f}"
-            )
-        groups[series, stock, None not in sexes].append(sample)
-    problems.raise_any()
+    groups = defaultdict(list)
+    for (series, stock, _), sample in grouped(rows, "series", "stock", "year").items():
+        by_sex = sample[0]["sex"] is not None
+        groups[series, stock, by_sex].append(sample)
     return groups
 
 

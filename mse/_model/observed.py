@@ -8,7 +8,7 @@ from mse._study.definitions.common import ALL_STOCKS
 from mse._study.definitions.given import GivenModel
 from mse._study.definitions.model import Model
 from mse._study.definitions.tables import ModelData
-from mse._study.tables.reader import grouped
+from mse._study.tables.rows import Row, grouped, once
 from mse._support.errors import Problems
 
 
@@ -33,6 +33,7 @@ def observed_indices(model: Model | GivenModel, data: ModelData) -> list[Observe
         listed = getattr(index, "q", [stock for name, stock in groups if name == series])
         if not listed:
             problems.append(f"key indices.{series}: the indices table has no rows for this series")
+        lacking: dict[str, list[Row]] = {}
         for stock in [*model.stocks, ALL_STOCKS]:
             rows = groups.get((series, stock), [])
             if rows and (stock not in listed or stock not in [*seen, ALL_STOCKS]):
@@ -48,11 +49,11 @@ def observed_indices(model: Model | GivenModel, data: ModelData) -> list[Observe
                 year = row["year"] - model.first_year
                 value[year], cv[year] = row["value"], (row["se"] or np.nan) / row["value"]
                 gear[year:] = [row["gear"] or reference] * (len(gear) - year)
-                for column, needed in (("se", False), ("gear", reference)):
-                    if row[column] is None and (needed or any(other[column] for other in rows)):
-                        problems.append(
-                            f"{row.at(column)}: expected a value in every row of {series}"
-                        )
+            for column, needed in (("se", False), ("gear", reference)):
+                if needed or any(row[column] for row in rows):
+                    lacking.setdefault(column, []).extend(r for r in rows if r[column] is None)
             indices.append(ObservedIndex(series, stock, value, cv, gear))
+        for column, rows in lacking.items():
+            problems += once(rows, column, f"expected a value in every row of {series}")
     problems.raise_any()
     return indices

@@ -6,9 +6,8 @@ from pydantic import BeforeValidator, Field, model_validator
 
 from mse._study.definitions.base import MOST_YEARS, Age, Strict, Year, Years, require
 from mse._study.definitions.future import Projection
-from mse._study.tables.grids import plain_name
-
-ALL_STOCKS = "all"
+from mse._study.tables.cells import plain_name
+from mse._study.tables.columns import ALL_STOCKS
 
 
 class Source(Strict):
@@ -18,6 +17,17 @@ class Source(Strict):
     sheet: str | None = None
     years: Years | None = None
     only: list[str] | None = None  # Series, or fleets for catches.
+    # What the table leaves unsaid.
+    stock: str | None = None
+    series: str | None = None
+    fleet: str | None = None
+    sex: str | None = None
+    values: Literal["proportion", "percent", "count"] | None = None
+
+    @property
+    def stated_names(self) -> dict[str, str]:
+        names = {"stock": self.stock, "series": self.series, "fleet": self.fleet, "sex": self.sex}
+        return {column: name for column, name in names.items() if name is not None}
 
 
 def _as_sources(content: Any) -> Any:

@@ -7,17 +7,17 @@ from typing import Any
 import numpy as np
 
 from mse._study.definitions.catch_split import split_catch
-from mse._study.definitions.common import ALL_STOCKS, Source
+from mse._study.definitions.common import Source
 from mse._study.definitions.given import GivenModel
 from mse._study.definitions.model import Model
-from mse._study.tables.columns import AGE, AMOUNT, KINDS, NAME, Column, TableKind
-from mse._study.tables.grids import plain_name
-from mse._study.tables.reader import Row, Table, duplicates, grouped, read_table
+from mse._study.definitions.table_names import possible_pairs, spelt, valid_names, with_known_names
+from mse._study.tables.cells import plain_name
+from mse._study.tables.columns import AGE_CLASS, AMOUNT, KINDS, MOST_AGES, NAME, TableKind
+from mse._study.tables.proportions import Part, as_proportions
+from mse._study.tables.reader import Names, Table, duplicates, read_table
+from mse._study.tables.rows import Row, grouped, listed, once, spans
 from mse._support.errors import InputError, Problems, unknown
 from mse._support.hashes import digest
-
-SEX_SPELLINGS = {"f": "female", "females": "female", "m": "male", "males": "male"}
-POOLED = {"all", "both", "combined"}
 
 TableCache = dict[tuple[Any, ...], tuple[Table, Problems]]
 
@@ -41,58 +41,122 @@ class ModelData:
 
 
 def load_data(model: Model | GivenModel, cache: TableCache) -> ModelData:
-    problems, notes = Problems(), list[str]()
+    problems = Problems()
+    notes: list[str] = []
     tables: dict[str, list[Row]] = {}
-    for kind, sources in vars(model.data).items():
-        columns = (
-            _at_age_kind(model) if isinstance(model, GivenModel) and kind == "at_age" else None
-        )
-        columns = columns or KINDS[kind]
-        rows: list[Row] = []
-        for source in sources:
-            with problems.collect():
-                table = _cached_table(source, columns, cache, problems)
-                notes += table.notes
-                rows += _wanted(table.rows, source, model, notes)
-        rows = _with_known_names(rows, _valid_names(model, kind), problems)
-        if kind == "indices" and isinstance(model, Model):
-            rows = _up_to_series_end(rows, model, notes)
-        problems += duplicates(rows, columns)
+    for kind in vars(model.data):
+        rows = _rows_of_kind(model, kind, cache, problems, notes)
         tables[kind] = sorted(rows, key=lambda row: [(v is not None, v) for v in row.values()])
     catch = _catch_array(model, tables["catch"], problems)
     problems.raise_any()
     return ModelData(tables, catch, list(dict.fromkeys(notes)))
 
 
+def _rows_of_kind(
+    model: Model | GivenModel, kind: str, cache: TableCache, problems: Problems, notes: list[str]
+) -> list[Row]:
+    if isinstance(model, GivenModel) and kind == "at_age":
+        columns = _at_age_kind(model)
+    else:
+        columns = KINDS[kind]
+    valid = valid_names(model, kind)
+    own = Problems()
+    parts = []
+    for source in getattr(model.data, kind):
+        with own.collect():
+            _check_keys(source, columns, valid)
+            table = _cached_table(source, columns, possible_pairs(model, kind), cache, own)
+            notes += table.notes
+            if source.values and table.unit not in (None, source.values):
+                raise InputError(
+                    f"{source.file}: its heading says {table.unit}, "
+                    f"but the source's `values` says {source.values}"
+                )
+            # Refused rows may be the very ones that `only` or `years` asks for.
+            rows = _asked_for(table.rows, source, must_find=not own)
+            rows = _within_the_model(rows, source, model, notes)
+            parts.append(Part(with_known_names(rows, valid, own), source.values, table.unit))
+    rows = [row for part in parts for row in part.rows]
+    if isinstance(model, Model) and kind == "indices":
+        rows = _up_to_series_end(rows, model, notes)
+    if isinstance(model, Model) and kind == "catch_at_age":
+        own += _false_plus_groups(rows, model)
+    rows = duplicates(rows, columns, own)
+    if columns.is_composition and not own:  # A refused row would show again as a wrong sum.
+        rows = as_proportions(parts, own, notes)
+    problems += own
+    return rows
+
+
 def _at_age_kind(model: GivenModel) -> TableKind:
     # A cell may be blank where, say, a fleet does not take that stock.
-    values = {plain_name(name): Column(AMOUNT.expected, AMOUNT.accepts) for name in model.columns()}
-    age = Column(AGE.expected, AGE.accepts, whole=True, plus_group=True)
-    return TableKind({"stock": NAME, "age": age}, {"sex": NAME} | values, tuple(values))
+    values = {plain_name(name): AMOUNT for name in model.columns()}
+    return TableKind({"stock": NAME, "age": AGE_CLASS}, {"sex": NAME} | values, tuple(values))
 
 
-def _cached_table(source: Source, kind: TableKind, cache: TableCache, problems: Problems) -> Table:
-    key = (source.file, source.sheet, *kind.columns)
+def _check_keys(source: Source, kind: TableKind, valid: dict[str, list[str]]) -> None:
+    """Refuse a key of the source that could do nothing."""
+    applies = {
+        "years": "year" in kind.columns,
+        "only": bool(kind.owner) or "reader" in kind.columns,
+        "values": kind.is_composition,
+    }
+    applies |= {column: column in kind.columns for column in source.stated_names}
+    for key, can_act in applies.items():
+        if getattr(source, key) is not None and not can_act:
+            raise InputError(
+                f"{source.file}: the source's `{key}` does nothing to a table of "
+                f"{', '.join(kind.required)}; remove it"
+            )
+    for column, name in source.stated_names.items():
+        if spelt(column, name, valid[column]) is None:
+            text = unknown(column, name, valid[column])
+            raise InputError(f"{source.file}: in the source's `{column}`, {text}")
+
+
+def _cached_table(
+    source: Source,
+    kind: TableKind,
+    pairs: list[tuple[str, str]],
+    cache: TableCache,
+    problems: Problems,
+) -> Table:
+    names = Names(pairs, source.stated_names, source.only, has_source=True)
+    key = (source.file, source.sheet, repr(names), *kind.columns)
     if key not in cache:
         found = Problems()
-        cache[key] = read_table(Path(source.file), kind, source.sheet, found), found
+        cache[key] = read_table(Path(source.file), kind, source.sheet, found, names=names), found
     problems += cache[key][1]
     return cache[key][0]
 
 
-def _wanted(
-    rows: list[Row], source: Source, model: Model | GivenModel, notes: list[str]
-) -> list[Row]:
+def _asked_for(rows: list[Row], source: Source, must_find: bool) -> list[Row]:
     if source.only is not None:
         names = [row.get("series") or row.get("fleet") or row.get("reader") for row in rows]
         only = [plain_name(name) for name in source.only]
-        for name in set(only) - set(names):
-            raise InputError(f"{source.file}: {unknown('name', name, map(str, names))}")
+        absent = [name for name in only if name not in names]
+        if absent and must_find:
+            raise InputError(f"{source.file}: {unknown('name', absent[0], map(str, names))}")
         rows = [row for row, name in zip(rows, names, strict=True) if name in only]
+        if not rows and must_find:
+            raise InputError(f"{source.file}: the source's `only` leaves no row")
+    if source.years:
+        first, last = source.years
+        years = [row["year"] for row in rows]
+        rows = [row for row in rows if first <= row["year"] <= last]
+        if not rows and must_find:
+            raise InputError(
+                f"{source.file}: the source's `years` ({first}-{last}) leaves no row; "
+                f"it has rows for {spans(years) or 'no year'}"
+            )
+    return rows
+
+
+def _within_the_model(
+    rows: list[Row], source: Source, model: Model | GivenModel, notes: list[str]
+) -> list[Row]:
     if not rows or "year" not in rows[0]:
         return rows
-    if source.years:
-        rows = [row for row in rows if source.years[0] <= row["year"] <= source.years[1]]
     inside = [row for row in rows if row["year"] in model.years]
     if outside := sorted({row["year"] for row in rows} - set(model.years)):
         notes.append(
@@ -113,47 +177,18 @@ def _up_to_series_end(rows: list[Row], model: Model, notes: list[str]) -> list[R
     return kept
 
 
-def _valid_names(model: Model | GivenModel, kind: str) -> dict[str, list[str]]:
-    may_pool = kind in ("indices", "ages", "lengths", "keys")
-    valid = {
-        "stock": [*model.stocks, *([ALL_STOCKS] if may_pool else [])],
-        "fleet": list(model.fleets),
-        "series": list(model.indices),
-        "sex": ["female", "male"] if model.sexes == 2 else [],
-    }
-    if isinstance(model, Model):
-        if kind == "catch" and model.catch_split:
-            valid["fleet"] += model.catch_split.fleets
-        if kind in ("ages", "lengths", "keys"):
-            valid["series"] = [*model.fleets, *model.surveys, *getattr(model, kind)]
-        valid["gear"] = [gear for stock in model.stocks.values() for gear in stock.gear_ratio]
-        valid["gear"] += [i.reference_gear for i in model.indices.values() if i.reference_gear]
-    return valid
-
-
-def _with_known_names(
-    rows: list[Row], valid: dict[str, list[str]], problems: Problems
-) -> list[Row]:
-    spellings = {
-        column: {plain_name(name): name for name in names} for column, names in valid.items()
-    }
-    kept = []
-    for row in rows:
-        names: dict[str, str | None] = {}
-        before = len(problems)
-        for column, known in spellings.items():
-            name = row.get(column)
-            if column == "sex" and name in POOLED:
-                names[column] = None
-            elif name is not None:
-                names[column] = known.get(
-                    SEX_SPELLINGS.get(name, name) if column == "sex" else name
-                )
-                if names[column] is None:
-                    problems.append(f"{row.at(column)}: {unknown(column, name, valid[column])}")
-        if len(problems) == before:
-            kept.append(row.changed(**names))
-    return kept
+def _false_plus_groups(rows: list[Row], model: Model) -> list[str]:
+    """A catch at age is fitted to one age of the model, so only the oldest can be a plus group."""
+    youngest, oldest = model.catch_at_age.ages or (0, MOST_AGES)
+    false = [
+        row
+        for row in rows
+        if "age" in row.plus_columns
+        and youngest <= row["age"] <= oldest
+        and not (model.plus_group and row["age"] == model.max_age)
+    ]
+    text = "a plus group that is not the model's; leave it out with `ages` of [catch_at_age]"
+    return once(false, "age", text)
 
 
 def _catch_array(model: Model | GivenModel, rows: list[Row], problems: Problems) -> np.ndarray:
@@ -164,10 +199,11 @@ def _catch_array(model: Model | GivenModel, rows: list[Row], problems: Problems)
     report_gaps = not any(text.startswith(s.file) for s in model.data.catch for text in problems)
     stocks, fleets = list(model.stocks), list(model.fleets)
     catch = np.zeros((len(model.years), len(stocks), len(fleets)))
+    lacking: dict[str, list[str]] = {}  # By the years that they lack.
     for (stock, fleet), group in grouped(rows, "stock", "fleet").items():
         if fleet not in fleets or stock not in model.fleets[fleet].selectivity:
-            if caught := [row for row in group if row["catch"] > 0]:
-                problems.append(f"{caught[0].at()}: fleet {fleet} has no selectivity for {stock}")
+            caught = [row for row in group if row["catch"] > 0]
+            problems += once(caught, None, f"fleet {fleet} has no selectivity for {stock}")
             continue
         for row in group:
             place = row["year"] - model.first_year, stocks.index(stock), fleets.index(fleet)
@@ -175,22 +211,20 @@ def _catch_array(model: Model | GivenModel, rows: list[Row], problems: Problems)
         years = {row["year"] for row in group}
         gaps = sorted(set(range(min(years), model.last_year + 1)) - years)
         if gaps and report_gaps:
-            problems.append(
-                f"{files}, column year: no catch of {stock} by {fleet} "
-                f"in {_listed(gaps)}; expected "
-                f"a row for every year from its first to {model.last_year} (write 0 for no catch)"
-            )
-    first = min((row["year"] for row in rows), default=model.last_year + 1)
+            lacking.setdefault(spans(gaps), []).append(f"{stock} by {fleet}")
+    for when, whose in lacking.items():
+        problems.append(
+            f"{files}, column year: no catch of {listed(whose)} in {when}; expected "
+            f"a row for every year from its first to {model.last_year} (write 0 for no catch)"
+        )
+    if not rows and report_gaps:
+        problems.append(f"{files}: no catch in {spans(model.years)}, the model's years")
+        return catch
+    first = min((row["year"] for row in rows), default=model.first_year)
     if first > model.first_year and report_gaps:
-        gaps = list(range(model.first_year, first))
-        problems.append(f"{files}, column year: no catch in {_listed(gaps)}; write 0 for no catch")
+        when = spans(range(model.first_year, first))
+        problems.append(f"{files}, column year: no catch in {when}; write 0 for no catch")
     for fleet in fleets:
         if report_gaps and not any(row["fleet"] == fleet for row in rows):
             problems.append(f"{files}, column fleet: expected rows for {fleet}, found none")
     return catch
-
-
-def _listed(years: list[int]) -> str:
-    return ", ".join(map(str, years[:8])) + (
-        f" and {len(years) - 8} more" if len(years) > 8 else ""
-    )

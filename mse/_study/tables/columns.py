@@ -5,6 +5,14 @@ from dataclasses import dataclass, field
 
 MOST_AGES = 200
 LAST_YEAR = 9999
+ALL_STOCKS = "all"
+
+TOTALS = {"total", "totals", "sum", "all", "all_fleets"}
+UNIT_OF_HEADING = {  # The other headings that the values of a composition may have.
+    **dict.fromkeys(["proportions", "prop"], "proportion"),
+    **dict.fromkeys(["percent", "percentage", "per_cent", "pct", "%"], "percent"),
+    **dict.fromkeys(["count", "counts", "number", "numbers", "n", "frequency", "freq"], "count"),
+}
 
 
 @dataclass(frozen=True)
@@ -13,6 +21,7 @@ class Column:
     accepts: Callable[[float], bool] | None = None  # None marks a column of names.
     whole: bool = False
     plus_group: bool = False  # "7+" is read as 7.
+    fishing_year: bool = False  # "2009/10" is read as 2009.
     may_be_missing: bool = False
 
 
@@ -21,14 +30,33 @@ class TableKind:
     required: dict[str, Column]
     optional: dict[str, Column] = field(default_factory=dict)
     values: tuple[str, ...] = ()  # The other columns identify a row.
+    across: str = ""  # What heads the columns of a wide table: "names", "age" or "length".
 
     @property
     def columns(self) -> dict[str, Column]:
         return self.required | self.optional
 
+    @property
+    def owner(self) -> str:
+        """The column that says, with the stock, whose data a row holds. Empty if there is none."""
+        return next((name for name in ("series", "fleet") if name in self.columns), "")
+
+    @property
+    def down(self) -> str | None:
+        """The column that a header has even when it leaves the names out."""
+        if "year" in self.required:
+            return "year"
+        return "age" if "stock" in self.required else None
+
+    @property
+    def is_composition(self) -> bool:
+        return "proportion" in self.required
+
 
 NAME = Column("a name")
-YEAR = Column(f"a year from 1 to {LAST_YEAR}", lambda x: 1 <= x <= LAST_YEAR, whole=True)
+YEAR = Column(
+    f"a year from 1 to {LAST_YEAR}", lambda x: 1 <= x <= LAST_YEAR, whole=True, fishing_year=True
+)
 AGE = Column(f"a whole age from 0 to {MOST_AGES}", lambda x: 0 <= x <= MOST_AGES, whole=True)
 AGE_CLASS = Column(AGE.expected, AGE.accepts, whole=True, plus_group=True)
 LENGTH = Column("a length of zero or more", lambda x: x >= 0, plus_group=True)
@@ -41,22 +69,35 @@ _SAMPLE = {"series": NAME, "stock": NAME, "year": YEAR}
 _FISHED = {"year": YEAR, "stock": NAME, "fleet": NAME}
 
 KINDS = {
-    "catch": TableKind(_FISHED | {"catch": AMOUNT}, values=("catch",)),
+    "catch": TableKind(_FISHED | {"catch": AMOUNT}, values=("catch",), across="names"),
     "indices": TableKind(
-        _SAMPLE | {"value": INDEX}, {"se": POSITIVE, "gear": NAME}, ("value", "se", "gear")
+        _SAMPLE | {"value": INDEX},
+        {"se": POSITIVE, "gear": NAME},
+        ("value", "se", "gear"),
+        across="names",
     ),
+    # A composition may be in percent or in counts until proportions.py has seen it.
     "ages": TableKind(
-        _SAMPLE | {"age": AGE_CLASS, "proportion": PROPORTION}, {"sex": NAME}, ("proportion",)
+        _SAMPLE | {"age": AGE_CLASS, "proportion": AMOUNT},
+        {"sex": NAME},
+        ("proportion",),
+        across="age",
     ),
     "lengths": TableKind(
-        _SAMPLE | {"length": LENGTH, "proportion": PROPORTION}, {"sex": NAME}, ("proportion",)
+        _SAMPLE | {"length": LENGTH, "proportion": AMOUNT},
+        {"sex": NAME},
+        ("proportion",),
+        across="length",
     ),
     "keys": TableKind(
         _SAMPLE | {"length": LENGTH, "age": AGE_CLASS, "count": AMOUNT},
         {"sex": NAME, "reader": NAME},
         ("count",),
+        across="age",
     ),
-    "catch_at_age": TableKind(_FISHED | {"age": AGE, "number": POSITIVE}, values=("number",)),
+    "catch_at_age": TableKind(
+        _FISHED | {"age": AGE_CLASS, "number": POSITIVE}, values=("number",), across="age"
+    ),
     "reading_error": TableKind(
         {"reader": NAME, "true_age": AGE, "age": AGE, "probability": PROPORTION},
         {"stock": NAME},

@@ -1,42 +1,28 @@
-"""From the bytes of a CSV, TSV or xlsx file to a grid of cells that starts at its header."""
+"""From the bytes of a text or xlsx file to a grid of cells that starts at its header."""
 
 import codecs
 import csv
 import io
-import re
-import unicodedata
 import warnings
 import zipfile
-from collections.abc import Collection, Iterable, Iterator
-from dataclasses import dataclass, replace
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from itertools import islice
 from pathlib import Path
 
+from mse._study.tables.cells import Cell, NumberedRow, plain_name
+from mse._study.tables.columns import TableKind
+from mse._study.tables.headers import FINDERS, MOST_TITLE_ROWS, SPACES, Grid, from_header, no_header
 from mse._support.errors import InputError
 
+__all__ = ["plain_name", "read_grid"]
+
 LARGEST_FILE_BYTES = 100_000_000
-MOST_TITLE_ROWS = 100
 MOST_SHEET_CELLS = 20_000_000
-
-Cell = str | float
-NumberedRow = tuple[int, list[Cell]]
+DELIMITERS = (",", ";", "\t", "|", SPACES)
 
 
-@dataclass(frozen=True)
-class Grid:
-    header: list[str]
-    rows: list[NumberedRow]
-    delimiter: str | None  # None for a spreadsheet.
-    notes: tuple[str, ...] = ()
-
-
-def plain_name(name: object) -> str:
-    """The form in which names are compared: 'Long  Line' and 'long_line' are the same."""
-    text = unicodedata.normalize("NFKC", str(name)).replace("\ufeff", "").replace("\u200b", "")
-    return re.sub(r"[\s_]+", "_", text.strip()).casefold()
-
-
-def read_grid(path: Path, required: Collection[str], sheet: str | None) -> Grid:
+def read_grid(path: Path, kind: TableKind, sheet: str | None) -> Grid:
     try:
         if path.stat().st_size > LARGEST_FILE_BYTES:
             raise InputError(f"{path}: larger than the limit of {LARGEST_FILE_BYTES:,} bytes")
@@ -44,19 +30,36 @@ def read_grid(path: Path, required: Collection[str], sheet: str | None) -> Grid:
     except OSError as error:
         raise InputError(f"{path}: {error.strerror}") from None
     if content.startswith(b"PK\x03\x04"):
-        return _spreadsheet(path, content, required, sheet)
+        return _spreadsheet(path, content, kind, sheet)
     if content.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError(f"{path}: an old or encrypted Excel file; save it as xlsx or CSV")
     if sheet is not None:
         raise InputError(f"{path}: a sheet is named, but this is not an xlsx file")
     text, encoding = _decode(path, content)
-    tops = {mark: list(islice(_split(path, text, mark), MOST_TITLE_ROWS)) for mark in ",;\t|"}
-    for mark, top in tops.items():
-        if _has_header(top, required):
-            grid = _from_header(list(_split(path, text, mark)), required, mark)
-            guess = ("not UTF-8, so read as Windows-1252",) if encoding == "cp1252" else ()
-            return replace(grid, notes=grid.notes + guess)
-    raise _no_header(path, required, tops.values())
+    guess = ("not UTF-8, so read as Windows-1252",) if encoding == "cp1252" else ()
+    tops: dict[str, list[NumberedRow]] = {}
+    for finder in FINDERS:
+        for delimiter in DELIMITERS:
+            if delimiter not in tops:
+                tops[delimiter] = _top(path, text, delimiter)
+            top = finder(tops[delimiter], kind, delimiter)
+            if top is not None:
+                grid = from_header(_filled(_split(path, text, delimiter)), top, kind, delimiter)
+                return replace(grid, notes=grid.notes + guess)
+    raise no_header(path, kind, tops.values())
+
+
+def _top(path: Path, text: str, delimiter: str) -> list[NumberedRow]:
+    try:
+        return _filled(islice(_split(path, text, delimiter), MOST_TITLE_ROWS))
+    except InputError:
+        if delimiter == SPACES:  # A remark in a CSV file may well have one quote after a space.
+            return []
+        raise
+
+
+def _filled(rows: Iterable[NumberedRow]) -> list[NumberedRow]:
+    return [(number, cells) for number, cells in rows if cells.count("") < len(cells)]
 
 
 def _decode(path: Path, content: bytes) -> tuple[str, str]:
@@ -77,18 +80,26 @@ def _decode(path: Path, content: bytes) -> tuple[str, str]:
 
 
 def _split(path: Path, text: str, delimiter: str) -> Iterator[NumberedRow]:
-    reader = csv.reader(io.StringIO(text, newline=None), delimiter=delimiter, skipinitialspace=True)
+    lines: Iterable[str] = io.StringIO(text, newline=None)
+    if delimiter == SPACES:
+        lines = (line.replace("\t", " ").strip() + "\n" for line in lines)
+    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
     try:
         for cells in reader:
             # An unclosed quote would swallow the rows below it without a trace.
-            if any(cell.count(delimiter) > 2 and cell.count("\n") > 0 for cell in cells):
+            if any("\n" in cell and cell.count(delimiter) >= _fewest(cells) for cell in cells):
                 raise csv.Error("a quoted cell runs over several rows; close its quote")
             yield reader.line_num, [cell.strip() for cell in cells]
     except csv.Error as error:
         raise InputError(f"{path}, row {reader.line_num}: {error}") from None
 
 
-def _spreadsheet(path: Path, content: bytes, required: Collection[str], sheet: str | None) -> Grid:
+def _fewest(cells: list[str]) -> int:
+    """The delimiters that one swallowed row would bring. A wide table may have just two columns."""
+    return max(min(len(cells) - 1, 3), 1)
+
+
+def _spreadsheet(path: Path, content: bytes, kind: TableKind, sheet: str | None) -> Grid:
     try:
         sheets = _sheets(path, content)
     except InputError:
@@ -98,15 +109,21 @@ def _spreadsheet(path: Path, content: bytes, required: Collection[str], sheet: s
     if sheet is not None and sheet not in sheets:
         raise InputError(f"{path}: no sheet '{sheet}'; it has {', '.join(sheets)}")
     wanted = sheets if sheet is None else {sheet: sheets[sheet]}
-    found = [name for name, rows in wanted.items() if _has_header(rows, required)]
-    if not found:
-        raise _no_header(path, required, wanted.values())
+    tops = {name: _filled(rows[:MOST_TITLE_ROWS]) for name, rows in wanted.items()}
+    for finder in FINDERS:
+        places = {name: finder(rows, kind, None) for name, rows in tops.items()}
+        found = {name: top for name, top in places.items() if top is not None}
+        if found:
+            break
+    else:
+        raise no_header(path, kind, tops.values())
     if len(found) > 1:
         raise InputError(
             f"{path}: sheets {' and '.join(found)} each hold such a table; name one with `sheet`"
         )
-    grid = _from_header(sheets[found[0]], required, None)
-    others = [name for name, rows in wanted.items() if name != found[0] and rows]
+    ((title, top),) = found.items()
+    grid = from_header(_filled(sheets[title]), top, kind, None)
+    others = [name for name, rows in wanted.items() if name != title and rows]
     notes = (f"sheets not used: {', '.join(others)}",) if others else ()
     return replace(grid, notes=grid.notes + notes)
 
@@ -142,32 +159,3 @@ def _cell(result: object, formula: object) -> Cell:
     if isinstance(result, int | float) and not isinstance(result, bool):
         return float(result)
     return str(result).strip()
-
-
-def _is_header(cells: list[Cell], required: Collection[str]) -> bool:
-    return set(required) <= {plain_name(cell) for cell in cells}
-
-
-def _has_header(rows: list[NumberedRow], required: Collection[str]) -> bool:
-    return any(_is_header(cells, required) for _, cells in rows[:MOST_TITLE_ROWS])
-
-
-def _from_header(rows: list[NumberedRow], required: Collection[str], mark: str | None) -> Grid:
-    rows = [(number, cells) for number, cells in rows if any(cell != "" for cell in cells)]
-    top = next(i for i, (_, cells) in enumerate(rows) if _is_header(cells, required))
-    notes = (f"rows above the header (row {rows[top][0]}) are taken as a title",) if top else ()
-    return Grid([plain_name(cell) for cell in rows[top][1]], rows[top + 1 :], mark, notes)
-
-
-def _no_header(
-    path: Path, required: Collection[str], grids: Iterable[list[NumberedRow]]
-) -> InputError:
-    absent = list(required)
-    for rows in grids:
-        for _, cells in rows[:MOST_TITLE_ROWS]:
-            names = {plain_name(cell) for cell in cells}
-            absent = min(absent, [name for name in required if name not in names], key=len)
-    return InputError(
-        f"{path}: expected a header with the columns {', '.join(required)}; "
-        f"missing: {', '.join(absent)}"
-    )

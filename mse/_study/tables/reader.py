@@ -1,173 +1,251 @@
-"""The one reader of every table: cells in, checked rows out."""
+"""The one reader of every table: cells in, checked rows of a long table out."""
 
-import math
-import re
-from collections import defaultdict
-from collections.abc import Iterable
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from mse._study.tables.columns import Column, TableKind
-from mse._study.tables.grids import Cell, Grid, plain_name, read_grid
+from mse._study.tables.cells import (
+    TWO_YEARS,
+    Cell,
+    ParsedColumn,
+    decimal_mark,
+    fishing_year,
+    parse_column,
+    plain_name,
+    shown,
+)
+from mse._study.tables.columns import TableKind
+from mse._study.tables.grids import read_grid
+from mse._study.tables.headers import SPACES, Grid
+from mse._study.tables.layouts import Block, Layout, layout_of
+from mse._study.tables.names import Names, fill
+from mse._study.tables.rows import Row, grouped, listed, once, spans
 from mse._support.errors import InputError, Problems
 
-MISSING = {"", "-", "–", "—", "na", "n/a", "#n/a", "nan", "null"}
-_NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
-_MAYBE_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
-_SPACED_THOUSANDS = re.compile(r"[+-]?\d{1,3}([\s'’]\d{3})+([.,]\d+)?")
-_GROUPED = {
-    ".": re.compile(r"[+-]?[1-9]\d{0,2}(,\d{3})+\.\d+"),
-    ",": re.compile(r"[+-]?[1-9]\d{0,2}(\.\d{3})+,\d+"),
-}
-
-
-class Row(dict[str, Any]):
-    """One row by column name. It remembers its place, for error messages."""
-
-    def __init__(self, path: Path, number: int, values: Iterable[tuple[str, Any]] = ()) -> None:
-        super().__init__(values)
-        self.path, self.number = path, number
-        self.plus_columns: set[str] = set()
-
-    def at(self, column: str | None = None) -> str:
-        return f"{self.path}, row {self.number}" + (f", column {column}" if column else "")
-
-    def changed(self, **values: Any) -> "Row":
-        row = Row(self.path, self.number, (self | values).items())
-        row.plus_columns = self.plus_columns
-        return row
+__all__ = ["Names", "Row", "Table", "duplicates", "grouped", "read_table"]
 
 
 @dataclass(frozen=True)
 class Table:
     rows: list[Row]
-    notes: list[str]  # Whatever was read but is not used.
+    notes: list[str]  # Whatever was read but is not used, and whatever was taken as meant.
+    unit: str | None = None  # Of a composition, where its heading says.
+    unobserved: list[Row] = field(default_factory=list)  # Rows of a long table with no value.
 
 
 def read_table(
-    path: Path, kind: TableKind, sheet: str | None = None, problems: Problems | None = None
+    path: Path,
+    kind: TableKind,
+    sheet: str | None = None,
+    problems: Problems | None = None,
+    *,
+    names: Names | None = None,
 ) -> Table:
-    """Read and check a table. Given `problems`, mistakes in rows go there and reading goes on."""
+    """Read and check a table. Given `problems`, mistakes in rows go there and reading goes on.
+
+    `names` lets the table be wide, or leave out a column that the model or its source supplies.
+    """
+    names = names or Names()
     found = Problems() if problems is None else problems
-    grid = read_grid(path, list(kind.required), sheet)
-    places = _places(path, grid.header, kind)
+    grid = read_grid(path, kind, sheet)
+    layout = layout_of(path, grid.header, kind, names)
+    unsaid = _unsaid_columns(path, layout, kind, names)
     if not grid.rows:
         raise InputError(f"{path}: expected rows of data below the header")
-    mark = _decimal_mark(path, grid, {n: i for n, i in places.items() if kind.columns[n].accepts})
-    extra = [name for name in grid.header if name and name not in places]
-    notes = [*grid.notes, *([f"columns not used: {', '.join(extra)}"] if extra else [])]
-    rows = []
-    for number, cells in grid.rows:
-        with found.collect():
-            rows.append(_row(Row(path, number), cells, grid.header, places, kind, mark))
-    found.extend(duplicates(rows, kind))
+
+    body = _Body(path, grid, layout, kind, found)
+    rows = [row for block in layout.blocks for row in body.rows_of(block, names)]
+    notes = [*grid.notes, *body.notes()]
+    if unsaid:
+        notes += fill(path, rows, kind, names, unsaid)
+    rows = duplicates(rows, kind, found)
     if problems is None:
         found.raise_any()
-    blank = [row.number for row in rows if any(row[name] is None for name in kind.required)]
-    if blank:
-        notes.append(f"no value in rows {', '.join(map(str, blank))}: taken as not observed")
-    complete = [row for row in rows if all(row[name] is not None for name in kind.required)]
-    return Table(complete, [f"{path}: {note}" for note in notes])
+
+    optional = [name for name, column in kind.required.items() if column.may_be_missing]
+    unobserved = [row for name in optional for row in rows if row[name] is None]
+    if unobserved:
+        numbers = spans(row.number for row in unobserved)
+        notes.append(f"no value in rows {numbers}: taken as not observed")
+        rows = [row for row in rows if all(row[name] is not None for name in optional)]
+    return Table(rows, [f"{path}: {note}" for note in notes], layout.unit, unobserved)
 
 
-def duplicates(rows: list[Row], kind: TableKind) -> list[str]:
+def duplicates(rows: list[Row], kind: TableKind, problems: Problems) -> list[Row]:
+    """Report the rows that repeat an earlier one, and return the rest."""
     identity = [name for name in kind.columns if name not in kind.values]
     seen: dict[tuple[Any, ...], Row] = {}
-    problems = []
+    repeats: dict[Path, list[tuple[Row, Row]]] = {}
     for row in rows:
-        first = seen.setdefault(tuple(row[name] for name in identity), row)
+        first = seen.setdefault(tuple([row[name] for name in identity]), row)
         if first is not row:
-            other = f"row {first.number}" if first.path == row.path else first.at()
-            problems.append(
-                f"{row.at()}: duplicate of {other}; expected one row for each {', '.join(identity)}"
+            repeats.setdefault(row.path, []).append((row, first))
+    for pairs in repeats.values():
+        row, first = pairs[0]
+        other = f"row {first.number}" if first.path == row.path else first.at()
+        if first.headings != row.headings and kind.values:
+            other = first.at(kind.values[0])
+        text = f"duplicate of {other}; expected one row for each {', '.join(identity)}"
+        problems += once([row for row, _ in pairs], None, text)
+    return list(seen.values())
+
+
+def _unsaid_columns(path: Path, layout: Layout, kind: TableKind, names: Names) -> list[str]:
+    """The names that the model must supply. Any other column that is lacking is refused."""
+    said = [block.places.keys() | block.fixed.keys() for block in layout.blocks]
+    for column in names.stated:
+        if column not in kind.columns:
+            raise InputError(
+                f"{path}: such a table has no {column}; remove the source's `{column}`"
             )
-    return problems
+        if all(column in own for own in said):
+            raise InputError(
+                f"{path}: the table gives the {column} itself; remove the source's `{column}`"
+            )
+    lacking = [
+        column
+        for column in kind.required
+        if column not in names.stated and any(column not in own for own in said)
+    ]
+    if absent := [column for column in lacking if column not in (kind.owner, "stock")]:
+        units = " (or percent, or count)" if "proportion" in absent else ""
+        raise InputError(
+            f"{path}: expected a header with the columns {', '.join(kind.required)}{units}; "
+            f"missing: {', '.join(absent)}"
+        )
+    return lacking
 
 
-def _places(path: Path, header: list[str], kind: TableKind) -> dict[str, int]:
-    for name in kind.columns:
-        if header.count(name) > 1:
-            raise InputError(f"{path}: the header has column {name} twice; expected it once")
-    return {name: header.index(name) for name in kind.columns if name in header}
+class _Body:
+    """The cells below the header, parsed by column. Each kind of mistake is reported once."""
 
+    def __init__(
+        self, path: Path, grid: Grid, layout: Layout, kind: TableKind, problems: Problems
+    ) -> None:
+        self.path = path
+        self.header = grid.header
+        self.layout = layout
+        self.kind = kind
+        self.numbers = [number for number, _ in grid.rows]
+        self.column_at = {
+            place: column for block in layout.blocks for column, place in block.places.items()
+        }
+        self.refused: set[int] = set()  # Places of the rows that have a mistake.
+        lines = self._aligned(grid, problems)
+        self.cells = {place: [line[place] for line in lines] for place in self.column_at}
+        numeric = {
+            self.header[place]: self.cells[place]
+            for place, column in self.column_at.items()
+            if kind.columns[column].accepts
+        }
+        mark = decimal_mark(path, self.numbers, numeric, grid.delimiter)
+        self.parsed: dict[int, ParsedColumn] = {
+            place: parse_column(self.cells[place], kind.columns[column], mark)
+            for place, column in self.column_at.items()
+        }
+        self._report_cells(problems)
 
-def _row(
-    row: Row,
-    cells: list[Cell],
-    header: list[str],
-    places: dict[str, int],
-    kind: TableKind,
-    mark: str,
-) -> Row:
-    problems = Problems()
-    for place, cell in enumerate(cells):
+    def _aligned(self, grid: Grid, problems: Problems) -> list[list[Cell]]:
+        """Every row as wide as the header. One whose cells may have slipped is left empty."""
+        width = len(self.header)
         # A first column with no name holds the row labels that R and pandas write.
-        if cell != "" and place > 0 and (place >= len(header) or not header[place]):
-            problems.append(
-                f"{row.at(str(place + 1))}: '{cell}' stands under no heading; "
+        unnamed = [place for place in range(1, width) if not self.header[place]]
+        lines = []
+        for line, (_, cells) in enumerate(grid.rows):
+            slipped = len(cells) != width and grid.delimiter == SPACES
+            padded = cells if len(cells) >= width else cells + [""] * (width - len(cells))
+            if slipped or any(padded[p] != "" for p in [*unnamed, *range(width, len(cells))]):
+                self.refused.add(line)
+                padded = [""] * width
+            lines.append(padded)
+        if not self.refused:
+            return lines
+        rows = self._places(sorted(self.refused))
+        cells = grid.rows[min(self.refused)][1]
+        if grid.delimiter == SPACES:
+            text = (
+                f"expected {width} cells between spaces, found {len(cells)}; "
+                "write NA for a missing value, and put quotes round a name that has a space"
+            )
+            problems += once(rows, None, text)
+        else:
+            place = next(p for p in [*unnamed, *range(width, len(cells))] if cells[p] != "")
+            text = (
+                f"'{shown(cells[place])}' stands under no heading; "
                 "name the column, or check for a decimal comma in a comma-separated file"
             )
-    for name, column in kind.columns.items():
-        place = places.get(name, len(cells))
-        cell = cells[place] if place < len(cells) else ""
-        absent = isinstance(cell, str) and cell.casefold() in MISSING
-        row[name] = None if absent else _value(cell, column, mark)
-        allowed_absent = name in kind.optional or column.may_be_missing
-        if row[name] is None and not (absent and allowed_absent):
-            shown = f"{cell:g}" if isinstance(cell, float) else cell
-            problems.append(f"{row.at(name)}: expected {column.expected}, found '{shown}'")
-        if column.plus_group and str(cell).endswith("+"):
-            row.plus_columns.add(name)
-    problems.raise_any()
-    return row
+            problems += once(rows, str(place + 1), text)
+        return lines
 
+    def _report_cells(self, problems: Problems) -> None:
+        faults: dict[str, list[tuple[int, int]]] = {}
+        for place, name in self.column_at.items():
+            parsed = self.parsed[place]
+            may_be_missing = (
+                name in self.kind.optional
+                or self.kind.columns[name].may_be_missing
+                or (self.layout.is_wide and name in self.kind.values)
+            )
+            lines = parsed.wrong if may_be_missing else parsed.wrong + parsed.missing
+            for line in lines:
+                if line not in self.refused:
+                    faults.setdefault(name, []).append((line, place))
+        for name, found in faults.items():
+            line, place = min(found)
+            cell = self.cells[place][line]
+            text = f"expected {self.kind.columns[name].expected}, found '{shown(cell)}'"
+            if name == "year" and TWO_YEARS.fullmatch(str(cell)):
+                text += "; a row is one year, or one fishing year such as 2009/10"
+            lines = sorted(line for line, _ in found)
+            problems += once(self._places(lines), self.header[place], text)
+            self.refused.update(lines)
 
-def _value(cell: Cell, column: Column, mark: str) -> str | float | None:
-    if column.accepts is None:
-        return plain_name(re.sub(r"^(\d+)\.0+$", r"\1", str(cell)))  # Fleet 1 may be saved as 1.0.
-    if isinstance(cell, str):
-        text = (cell.removesuffix("+").strip() if column.plus_group else cell).replace("−", "-")
-        if _SPACED_THOUSANDS.fullmatch(text):
-            text = re.sub(r"[\s'’]", "", text)
-        if _GROUPED[mark].fullmatch(text):
-            text = text.replace("," if mark == "." else ".", "")
-        if not _NUMBER.fullmatch(text := text.replace(mark, ".")):
-            return None
-        cell = float(text)
-    if not math.isfinite(cell) or not column.accepts(cell) or (column.whole and cell % 1):
-        return None
-    return int(cell) if column.whole else cell + 0.0  # Adding zero turns -0.0 into 0.0.
+    def _places(self, lines: Sequence[int]) -> list[Row]:
+        return [Row(self.path, self.numbers[line]) for line in lines]
 
+    def rows_of(self, block: Block, names: Names) -> list[Row]:
+        count = len(self.numbers)
+        fixed = {column: plain_name(name) for column, name in names.stated.items()} | block.fixed
+        columns: list[Sequence[Any]] = [
+            self.parsed[block.places[name]].values
+            if name in block.places
+            else [fixed.get(name)] * count
+            for name in self.kind.columns
+        ]
+        headings = {name: self.header[place] for name, place in block.places.items()}
+        skipped = self.refused
+        if self.layout.is_wide:
+            place = block.places[self.kind.values[0]]
+            headings |= dict.fromkeys(block.fixed, self.header[place])
+            skipped = skipped | set(self.parsed[place].missing)
+        keys = list(self.kind.columns)
+        rows = [
+            Row(self.path, number, zip(keys, values, strict=True), headings)
+            for number, *values in zip(self.numbers, *columns, strict=True)
+        ]
+        for name, place in block.places.items():
+            for line in self.parsed[place].plus:
+                rows[line].plus_columns.add(name)
+        if block.plus_column:
+            for row in rows:
+                row.plus_columns.add(block.plus_column)
+        return [row for line, row in enumerate(rows) if line not in skipped]
 
-def _decimal_mark(path: Path, grid: Grid, numeric: dict[str, int]) -> str:
-    """Find whether '.' or ',' marks decimals, and refuse a file that leaves it open."""
-    seen: dict[str, list[tuple[str, str]]] = {".": [], ",": []}
-    for number, cells in grid.rows:
-        for name, place in numeric.items():
-            cell = cells[place] if place < len(cells) else ""
-            if isinstance(cell, str) and (last := re.search(r"[.,](?=\d+([eE][+-]?\d+)?$)", cell)):
-                seen[last[0]].append((Row(path, number).at(name), cell))
-    if seen["."] and seen[","]:
-        (where, cell), (_, other) = (found[0] for found in sorted(seen.values(), key=len))
-        raise InputError(
-            f"{where}: '{cell}' is ambiguous beside '{other}'; "
-            "expected one decimal mark and no thousands separators"
-        )
-    mark = "," if seen[","] else "."
-    customary = "," if grid.delimiter == ";" else "."
-    open_to_doubt = all(_MAYBE_THOUSANDS.fullmatch(cell) for _, cell in seen[mark])
-    if seen[mark] and mark != customary and open_to_doubt:
-        where, cell = seen[mark][0]
-        raise InputError(
-            f"{where}: '{cell}' is ambiguous, as '{mark}' may mark decimals or thousands; "
-            f"write decimals with '{customary}' and no thousands separators"
-        )
-    return mark
-
-
-def grouped(rows: Iterable[Row], *columns: str) -> dict[tuple[Any, ...], list[Row]]:
-    groups = defaultdict(list)
-    for row in rows:
-        groups[tuple(row[column] for column in columns)].append(row)
-    return dict(groups)
+    def notes(self) -> list[str]:
+        notes = []
+        unused = [h for place, h in enumerate(self.header) if h and place not in self.column_at]
+        if unused:
+            notes.append(f"columns not used: {', '.join(unused)}")
+        if "year" in self.kind.columns:
+            for cell in dict.fromkeys(self.cells[self.header.index("year")]):
+                if year := fishing_year(cell):
+                    notes.append(f"a fishing year is read as its first year, so {cell} is {year}")
+                    break
+        if self.layout.is_wide:
+            places = [block.places[self.kind.values[0]] for block in self.layout.blocks]
+            across = listed(self.header[place] for place in places)
+            empty = sum(len(self.parsed[place].missing) for place in places)
+            gaps = f"; cells with no value, which give no row: {empty}" if empty else ""
+            notes.append(f"read as a wide table, with values under {across}{gaps}")
+        return notes
