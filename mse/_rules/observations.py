@@ -105,13 +105,14 @@ class Observations:
             raise InputError(f"the rule needs the TACs from {window.start} on; give --past-tac")
         return self._tacs.values(window, self._lanes)
 
-    def record(self, name: str, value: ArrayLike) -> None:
+    def record(self, name: str, value: object) -> None:
         """Show an intermediate value in the working of `mse advice`."""
         if self._working is not None:
-            self._working[name] = np.asarray(value).ravel()[0].item()
+            self._working[str(name)] = _first_value(value)
 
     def flag(self, name: str, where: ArrayLike) -> None:
         """Count the replicates in which something happened, such as a failed fit."""
+        name = str(name)
         raised = np.broadcast_to(np.asarray(where, dtype=bool), self._count)
         self._flags[name] = self._flags.get(name, 0) + int(raised.sum())
         self.record(name, raised)
@@ -172,6 +173,18 @@ class Observations:
         if not window:
             raise InputError(f"years: expected a whole count or (first, last), found {years}")
         return window
+
+
+def _first_value(value: object) -> float | str | None:
+    """Something that a table and JSON can show, whatever the rule records."""
+    try:
+        values = np.asarray(value).ravel()
+    except (TypeError, ValueError):  # Such as lists of unequal length.
+        return str(value)
+    first = values[0] if len(values) else None
+    if isinstance(first, np.generic):
+        first = first.item()
+    return first if first is None or isinstance(first, int | float | str) else str(first)
 
 
 @lru_cache(maxsize=4096)

@@ -1,0 +1,133 @@
+"""The model that a rule was tested on, and how real advice may differ from that test."""
+
+from collections.abc import Collection, Iterable, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from mse._rules.rule import Rule
+from mse._study.definitions.catalogue import Catalogue, OperatingModel
+from mse._study.definitions.common import BaseDefinition
+from mse._study.definitions.trial import Trial
+from mse._study.definitions.trials import choose_trial, default_trial
+from mse._support.errors import InputError
+from mse._support.paths import PathLike
+
+
+@dataclass(frozen=True)
+class TestedOn:
+    """A model or set as `mse run` would project it. Advice follows its first member."""
+
+    catalogue: Catalogue
+    group: str
+    trial_path: Path
+    trial: Trial
+
+    @classmethod
+    def choose(cls, catalogue: Catalogue, om: str | None, trial: PathLike | None) -> "TestedOn":
+        if om is None and (trial or default_trial(catalogue.study)):
+            _, path, definition = choose_trial(catalogue, trial, [])
+            if definition.models:
+                return cls(catalogue, definition.models[0], path, definition)
+        group = om or next(iter(catalogue.own_models()), None)
+        if group is None:
+            raise InputError(
+                "expected a model, to say what the series and their lags are; name one with --om"
+            )
+        _, path, definition = choose_trial(catalogue, trial, [group])
+        return cls(catalogue, group, path, definition)
+
+    @property
+    def members(self) -> list[str]:
+        return list(self.catalogue.members(self.group))
+
+    def model(self, name: str) -> OperatingModel:
+        projection = self.trial.projection
+        overlay = (self.trial_path, {"projection": projection}) if projection else None
+        return self.catalogue.model(name, overlay)
+
+    def notes_on_members(self, used: OperatingModel, series: Collection[str]) -> list[str]:
+        timing = _timing(used, series)
+        differing: dict[str, list[str]] = {}
+        for name in self.members[1:]:
+            try:
+                other = _timing(self.model(name), series)
+            except InputError:  # A fault in a model that advice does not use must not stop it.
+                differing.setdefault("a definition that cannot be read", []).append(name)
+                continue
+            if text := _differences(other, timing):
+                differing.setdefault(text, []).append(name)
+        return [
+            f"advice follows {used.name}, but the members of {self.group} differ: "
+            f"in {', '.join(names)}, {text}; choose one with --om"
+            for text, names in differing.items()
+        ]
+
+    def notes_on_tuning(
+        self, rule: Rule, used: OperatingModel, series: Collection[str], lags: Mapping[str, int]
+    ) -> list[str]:
+        if rule.tuned_on is None:
+            return []
+        group = str(rule.tuned_on[0])
+        try:
+            tuning = TestedOn.choose(self.catalogue, group, None)
+            tuned = _timing(tuning.model(tuning.members[0]), series)
+        except InputError:
+            return [f"{rule.name} was tuned on {group}, whose lags cannot be read in this study"]
+        timing = _timing(used, series) | {_lag_of(name): lag for name, lag in lags.items()}
+        if text := _differences(tuned, timing):
+            return [f"{rule.name} was tuned on {group}, where {text} as in this advice"]
+        return []
+
+    def notes_on_parameters(self, rule: Rule) -> list[str]:
+        parameters = self.trial.parameters
+        # In TOML, rule.parameter is a nested table unless the key is in quotes.
+        wanted = {key: value for key, value in parameters.items() if not isinstance(value, dict)}
+        wanted |= {key.removeprefix(f"{rule.name}."): value for key, value in wanted.items()}
+        if isinstance(parameters.get(rule.name), dict):
+            wanted |= parameters[rule.name]
+        return [
+            f"{self.trial_path} sets {key} = {value!r} for its own list of rules, but advice has "
+            f"{rule.parameters[key]!r}; to match the trial, use --set {key}={value}"
+            for key, value in wanted.items()
+            if key in rule.parameters and not _is_same(rule.parameters[key], value)
+        ]
+
+
+def _is_same(used: Any, wanted: Any) -> bool:
+    """TOML has only lists, where a rule's default may be a tuple or an array."""
+    if isinstance(wanted, list):
+        return isinstance(used, Iterable) and list(used) == wanted
+    return not isinstance(used, np.ndarray) and used == wanted
+
+
+def first_decision_year(model: BaseDefinition) -> int:
+    return model.last_year + 1 + len(model.projection.agreed_tac)
+
+
+def _lag_of(series: str) -> str:
+    return f"the lag of {series}"
+
+
+def _timing(om: OperatingModel, series: Collection[str]) -> dict[str, int]:
+    """When the rule decides, and when its data arrive."""
+    model = om.definition
+    future = model.projection
+    timing = {"tac_interval": future.tac_interval, "catch_lag": future.catch_lag}
+    if future.tac_interval > 1:
+        timing["the first decision year"] = first_decision_year(model)
+    for name, index in model.indices.items():
+        if name in series:
+            timing[_lag_of(name)] = model.lag(name)
+            timing[f"the interval of {name}"] = future.index(name, not index.fleet).interval
+    return timing
+
+
+def _differences(other: Mapping[str, int], used: Mapping[str, int]) -> str:
+    return ", and ".join(
+        f"{what} is {value}, not {used[what]}"
+        for what, value in other.items()
+        if used.get(what, value) != value
+    )
