@@ -268,6 +268,9 @@ def advice(
         list[str] | None, Option(metavar="SERIES=YEARS", help="A lag other than the model's.")
     ] = None,
     om: Om = None,
+    trial: Annotated[
+        str | None, Option(metavar="NAME|FILE", help="The trial that the rule was tested in.")
+    ] = None,
     set_: Set = None,
     as_json: Annotated[bool, Option("--json", help="Print JSON.")] = False,
 ) -> None:
@@ -286,6 +289,7 @@ def advice(
         om,
         _pairs("--set", set_),
         None,
+        trial=trial,
     )
     if as_json:
         print(

@@ -19,6 +19,7 @@ from helpers import MSE, command, edit, trajectories, write
 import mse
 
 VARIABLES = ["tac", "catch", "ssb", "recruits", "exploitation", "cpue", "index"]
+SLOW_RUN = ["run", "--om", "rsa", "--cmp", "slow.py", "--replicates", "20", "--no-report"]
 SLOW_RULE = """
 import time
 import mse
@@ -112,20 +113,7 @@ def test_interrupted_run_keeps_the_old_result_and_resumes(stop):
     write("slow.py", SLOW_RULE)
     run("out")
     before = {path: path.read_bytes() for path in Path("out").iterdir()}
-    arguments = [
-        "run",
-        "--om",
-        "rsa",
-        "--cmp",
-        "slow.py",
-        "--replicates",
-        "20",
-        "--jobs",
-        "1",
-        "--no-report",
-        "--out",
-        "out",
-    ]
+    arguments = [*SLOW_RUN, "--jobs", "1", "--out", "out"]
     # A shell's background job ignores SIGINT, and its children would inherit that.
     signal.signal(signal.SIGINT, signal.default_int_handler)
     with subprocess.Popen([*MSE, *arguments], stderr=subprocess.PIPE, text=True) as process:
@@ -168,7 +156,7 @@ def test_run_too_large_is_refused_with_the_estimate(monkeypatch):
     assert not Path("out").exists()
 
 
-def test_cluster_gives_local_results_though_a_worker_is_killed(tmp_path):
+def test_cluster_gives_local_results_though_a_worker_is_killed(tmp_path, monkeypatch):
     from distributed import Client
 
     write("slow.py", SLOW_RULE)
@@ -207,26 +195,16 @@ def test_cluster_gives_local_results_though_a_worker_is_killed(tmp_path):
         client.wait_for_workers(2, timeout=60)
         address = client.scheduler.address
 
-        arguments = [
-            "run",
-            "--om",
-            "rsa",
-            "--cmp",
-            "slow.py",
-            "--replicates",
-            "20",
-            "--no-report",
-            "--out",
-            "far",
-            "--scheduler",
-            address,
-        ]
+        arguments = [*SLOW_RUN, "--out", "far", "--scheduler", address]
         process = stack.enter_context(subprocess.Popen([*MSE, *arguments]))
         stack.callback(process.kill)
         wait_for(
             lambda: (
-                list(Path("far").glob(".unfinished/[!.]*.npy"))
-                and all(client.processing().values())
+                process.poll() is not None
+                or (
+                    list(Path("far").glob(".unfinished/[!.]*.npy"))
+                    and all(client.processing().values())
+                )
             )
         )
         workers[0].kill()
@@ -236,6 +214,23 @@ def test_cluster_gives_local_results_though_a_worker_is_killed(tmp_path):
         fitted = mse.fit("hutton_ricker", starts=1, scheduler=address).set_index("quantity")[
             "value"
         ]
+
+        def who(data):
+            data.flag(f"process {os.getpid()}", True)
+            return data.tac
+
+        # One thread is left, and it is really used.
+        run("one", cmp=who, scheduler=address)
+        assert f"process {workers[1].pid}" in Path("one/manifest.json").read_text()
+        with monkeypatch.context() as patch:
+            patch.setattr("mse._support.cluster.code_hash", lambda: "another")
+            with pytest.raises(mse.InputError, match="a worker runs other code"):
+                run("other", scheduler=address)
+        workers[1].kill()
+        wait_for(lambda: not client.nthreads())
+        monkeypatch.setattr("mse._support.cluster.PATIENCE_SECONDS", 1)
+        with pytest.raises(mse.InputError, match="has had no workers for 1 s"):
+            run("none", scheduler=address)
     xr.testing.assert_identical(
         trajectories("far")[VARIABLES].drop_attrs(),
         run("near", om="rsa", cmp="slow.py", replicates=20),

@@ -25,7 +25,9 @@ def test_cmpe_lands_on_its_targets_on_rsa():
     assert ((table["fresh"] - table["target"]).abs() < 3 * table["mc_se"]).all()
     assert (table["fresh"] != table["reached"]).all()
     run = mse.run(om="rsa", cmp="out/cmpe_132.toml", replicates=200, report=False)
-    assert run.query("om == 'rsa' and statistic == 'avTAC'")["value"].item() == table["reached"][1]
+    assert run.query("om == 'rsa' and statistic == 'avTAC'")["value"].item() == pytest.approx(
+        table["reached"][1], rel=1e-13
+    )
 
 
 @pytest.mark.parametrize("target", [0.003, 9.9, 4000])
@@ -103,3 +105,53 @@ def test_tuned_rule_warns_when_its_model_or_code_has_changed(template, caplog):
     mse.run(cmp="out/tuned.toml", replicates=2, report=False)
     assert "tuned on another version of reference" in caplog.text
     assert "the code of follow_survey has changed" in caplog.text
+
+
+def hump(data, x: float = 1.0, top: float = 20.0):
+    """By hand: 9 at x = top, and 8 at top ± 1."""
+    return max(9 - (x - top) ** 2, 1 / (1 + abs(x - top)))
+
+
+def test_narrow_hump_between_the_steps_is_found_with_both_its_sides(caplog):
+    table = mse.tune(hump, "avTAC=8", parameter="x", om=given_model(), replicates=2)
+    found = [table["value"].item(), float(table["other_values"].item())]
+    assert sorted(found) == pytest.approx([19, 21], abs=1e-3)
+    assert "several values of x meet avTAC = 8" in caplog.text
+    with pytest.raises(mse.ConvergenceError, match=r"reached is \S+ to (9|8\.99\d*),"):
+        mse.tune(hump, "avTAC=10", parameter="x", om=given_model(), replicates=2)
+
+
+@pytest.mark.parametrize("start", [10, 40])
+def test_of_two_values_the_one_that_leaves_more_fish_is_taken(template, start):
+    """A TAC that can be caught is its own catch. A larger one collapses the stock."""
+    write("late.toml", "statistics.late = { of = 'catch', years = [2035, 2044] }")
+    options = {"trial": "late.toml", "om": "reference", "replicates": 50}
+    table = mse.tune("constant", "late=20", set={"tac": start}, **options)
+    assert table["value"].item() == pytest.approx(20, rel=0.01)
+    assert float(table["other_values"].item()) > 30
+
+
+def test_sweep_keeps_the_rows_that_it_reached():
+    with pytest.raises(mse.ConvergenceError, match="2 of 3 rows that were reached are in out"):
+        mse.tune(
+            "constant", "avTAC=5,500,7", bounds=(1, 9), om=given_model(), replicates=2, out="out"
+        )
+    assert sorted(path.name for path in Path("out").iterdir()) == [
+        "constant_5.toml",
+        "constant_7.toml",
+        "tradeoff.csv",
+    ]
+    with pytest.raises(mse.RuleError, match="with tac = -1"):
+        mse.tune("constant", grid={"tac": [-1, 3]}, om=given_model(), replicates=2, out="grid")
+    assert Path("grid/constant_tac_3.toml").exists()
+
+
+def test_tune_and_run_sum_alike(template):
+    """Both have the same trajectories, so only the order of their sums could part them."""
+    kinds = ("tac", "catch", "ssb", "recruits", "cpue")
+    lines = [f"statistics.{of} = {{ of = '{of}', years = [2020, 2044] }}" for of in kinds]
+    write("sums.toml", "\n".join(lines))
+    options = {"trial": "sums.toml", "om": "base", "replicates": 51}
+    tuned = mse.tune("follow_survey", grid={"gain": [1.0]}, **options)
+    run = mse.run(cmp="follow_survey", report=False, **options)
+    assert run["value"].tolist() == tuned[list(kinds)].iloc[0].tolist()

@@ -178,10 +178,10 @@ class Solver:
         """Two values are one place unless the statistic clearly leaves the target between them."""
 
         def is_away(x: float) -> bool:
-            return self._miss(x, target) > max(tolerance, 2 * self.points[x].mc_se)
+            return self._miss(x, target) > max(tolerance, self.points[x].mc_se / 4)
 
         def preference(x: float) -> tuple[float, ...]:
-            miss = self._miss(x, target)
+            miss = max(self._miss(x, target), tolerance)
             return miss, -round(self.points[x].depletion, 9), abs(x - self.start)
 
         places: list[list[float]] = []

@@ -201,7 +201,12 @@ class RealIndices:
         interval = self.model.projection.index(key[0], is_survey=True).interval
         if interval == 1 or not self.is_ours:
             return range(last - REVIEW_YEARS + 1, last + 1)
-        start = max(self.years_in_model(key), default=self.model.last_year)
+        taken = [
+            year
+            for stock in [*self.stocks, ALL_STOCKS]
+            for year in self.years_in_model((key[0], stock))
+        ]
+        start = max(taken, default=self.model.last_year)
         latest = last - (last - start) % interval
         return range(latest - (REVIEW_YEARS - 1) * interval, latest + 1, interval)
 

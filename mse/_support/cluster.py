@@ -1,6 +1,5 @@
 """Runs tasks on a Dask cluster, on workers that prove that they have this very code."""
 
-import logging
 import time
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import CancelledError
@@ -11,8 +10,6 @@ import cloudpickle
 from mse._support.errors import InputError
 from mse._support.hashes import code_hash
 from mse._version import __version__
-
-log = logging.getLogger("mse")
 
 Result = TypeVar("Result")
 
@@ -46,8 +43,6 @@ def on_cluster(
 def _results(
     client: Any, function: Callable[..., Result], tasks: Sequence[tuple[Any, ...]]
 ) -> Iterator[tuple[int, Result]]:
-    from distributed import wait
-
     check, call = _worker_functions(code_hash(), __version__)
     _refuse_strangers(client.run(check).values())
     # The scheduler holds each task's inputs as bytes, so it can redo those of a lost worker.
@@ -55,27 +50,28 @@ def _results(
         client.submit(call, cloudpickle.dumps((function, task)), pure=False): position
         for position, task in enumerate(tasks)
     }
-    last_seen = time.monotonic()
+    last_seen = last_asked = time.monotonic()
     while waiting:
-        try:
-            finished = wait(list(waiting), timeout=1, return_when="FIRST_COMPLETED").done
-        except TimeoutError:
-            finished = []
-        for future in finished:
+        for future in [future for future in waiting if future.done()]:
             try:
-                fault, result = future.result(timeout=PATIENCE_SECONDS)
+                fault, result = future.result(timeout=5)
             except TimeoutError:  # Its worker was lost just now, and the task is being redone.
                 continue
             _refuse_strangers([fault])
             yield waiting.pop(future), result
             last_seen = time.monotonic()
-        if not waiting or client.nthreads():
-            last_seen = time.monotonic()
-        elif time.monotonic() - last_seen > PATIENCE_SECONDS:
-            raise InputError(
-                f"the cluster at {client.scheduler.address} has had no workers for "
-                f"{PATIENCE_SECONDS:g} s; start some, and run the command again"
-            )
+        time.sleep(0.005)
+        if waiting and time.monotonic() - last_asked > 0.5:
+            last_asked = time.monotonic()
+            if client.status != "running":
+                raise CancelledError
+            if client.nthreads():
+                last_seen = last_asked
+            elif last_asked - last_seen > PATIENCE_SECONDS:
+                raise InputError(
+                    f"the cluster at {client.scheduler.address} has had no workers for "
+                    f"{PATIENCE_SECONDS:g} s; start some, and run the command again"
+                )
 
 
 def _refuse_strangers(faults: Any) -> None:
