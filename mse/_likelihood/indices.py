@@ -28,6 +28,7 @@ class IndexPlan(NamedTuple):
     cv: Array
     has_cv: Array
     gear_ratio: Array  # Slots.
+    log_drift: Array  # ln of q over its value in the last year.
     added_variance: Array  # Slots.
     lowest_sigma: Array
     highest_sigma: Array
@@ -51,8 +52,29 @@ class IndexFit(NamedTuple):
 def prepare(
     listed: PieceList, slots: Slots, observed: list[ObservedIndex], catch: np.ndarray
 ) -> IndexPlan | None:
+    slots.problems += _idle_drifts(listed.model, observed)
     rows = [_one_index(listed, slots, index, catch) for index in observed]
     return IndexPlan(*map(np.array, zip(*rows, strict=True))) if rows else None
+
+
+def _idle_drifts(model: Model, observed: list[ObservedIndex]) -> list[str]:
+    """A trend in q shows only between two observations."""
+    counts = {(index.series, index.stock): np.isfinite(index.value).sum() for index in observed}
+    return [
+        f"key indices.{series}.drift.{stock}: expected two or more values of {series} for {stock}"
+        for series, index in model.indices.items()
+        for stock in index.drift
+        if counts.get((series, stock), 0) < 2
+    ]
+
+
+def log_drift(model: Model, observed: ObservedIndex) -> np.ndarray:
+    """q[y] = q·(1 + drift)^(y − last year): a bias in the trend (Rademeyer 2012, 7.3.3).
+
+    So q is that of the last year, which is where a projection takes it up.
+    """
+    drift = model.indices[observed.series].drift.get(observed.stock, 0.0)
+    return (np.array(model.years) - model.last_year) * np.log1p(drift)
 
 
 def stocks_of(model: Model, stock: str) -> np.ndarray:
@@ -118,6 +140,7 @@ def _one_index(
         cv=np.where(observed.cv > 0, observed.cv, 1.0),
         has_cv=[has_cv],
         gear_ratio=[ratio or 0 for ratio in ratios],
+        log_drift=log_drift(model, observed),
         added_variance=[added],
         lowest_sigma=[index.sigma or index.min_sigma],
         highest_sigma=[index.sigma or np.inf],
@@ -153,7 +176,7 @@ def fit(values: Array, plan: IndexPlan, by_piece: Array, stiffness: Array) -> In
     """−lnL = Σ ln σ + ε²/2σ², with q and (where there is no se) σ at their optimum (B.29-32)."""
     by_stock = (plan.piece_weights * by_piece[plan.pieces]).sum(axis=2)
     biomass = two_zone(plan.catch, by_stock, values[plan.effort], plan.zoned)
-    log_available = jnp.log(biomass * values[plan.gear_ratio] + TINY)
+    log_available = jnp.log(biomass * values[plan.gear_ratio] + TINY) + plan.log_drift
 
     stated = jnp.where(plan.has_cv, plan.cv**2 + values[plan.added_variance], 1.0)
     precision, log_ratio = plan.seen / stated, plan.log_value - log_available

@@ -23,6 +23,7 @@ from mse._study.definitions.base import (
 )
 from mse._study.definitions.biology import Stock
 from mse._study.definitions.common import BaseDefinition, Sources
+from mse._support.errors import unknown
 
 Sex = Literal["female", "male"]
 Component = Literal[
@@ -119,6 +120,7 @@ class Index(Strict):
     q_prior: dict[str, Prior] = Field(default_factory=dict)
     q_max: Positive | None = None
     effort: dict[str, Value] = Field(default_factory=dict)
+    drift: dict[str, Annotated[float, Field(gt=-1, le=1)]] = Field(default_factory=dict)
     weight: NonNegative = 1.0
 
     @model_validator(mode="after")
@@ -161,6 +163,13 @@ class CatchSplit(Strict):
     width: Positive
     last_year: Year
     into: str | None = None
+    initial: dict[str, Fraction] = Field(default_factory=dict)  # By fleet; 1 if not given.
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        for fleet in self.initial:
+            require(fleet in self.fleets, f"initial: {unknown('fleet', fleet, self.fleets)}")
+        return self
 
 
 class LengthGrid(Strict):
