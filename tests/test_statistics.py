@@ -26,6 +26,7 @@ FUTURE = {
     "ssb": np.stack([[[50.0, 30, 80, 100], [50, 60, 70, 55]], np.full((2, 4), 10)], axis=-1),
 }
 COD = {"of": "ssb", "stock": "cod"}
+FALLS = {"of": "tac", "years": (2021, 2024), "summary": "falls"}
 
 
 @pytest.mark.parametrize(
@@ -36,6 +37,12 @@ COD = {"of": "ssb", "stock": "cod"}
         ({"of": "tac", "years": (2021, 2024), "summary": "aav"}, [0.4 / 4, 2 / 4]),
         ({"of": "tac", "years": (2021, 2023), "summary": "largest_fall"}, [0.01, 0.5]),
         ({"of": "tac", "years": (2021, 2024), "summary": "largest_fall", "above": 0.3}, [0, 1]),
+        # From 100 to 99 and from 110 to 79.2; from 100 to 50 and from 0 to 50.
+        (FALLS | {"fall": 0.2}, [1 / 2, 1 / 2]),
+        (FALLS | {"fall": 0.3}, [0, 1 / 2]),
+        (FALLS | {"fall": 0.0}, [2 / 2, 1 / 2]),
+        # A fall of exactly 10% is no fall of more than 10%.
+        (FALLS | {"fall": 0.1, "span": 1}, [1 / 4, 1 / 4]),
         (COD | {"years": (2021, 2024), "summary": "min", "over": 2021}, [0.6, 1]),
         (COD | {"years": 2024, "over": (2019, 2020)}, [2, 1.1]),
         (COD | {"years": (2020, 2022), "summary": "max", "over": "K"}, [0.3, 0.3]),
@@ -48,6 +55,16 @@ def test_per_replicate(keys, expected):
         Statistic(**keys), {"early": (2021, 2022)}, Trajectories(FRAME, FUTURE.get)
     )
     assert found == pytest.approx(expected)
+
+
+def test_thesis_counts_falls_in_18_periods():
+    """Rademeyer (2012), 10.I.2. One halving, in 2020, lies in 3 of the periods from 2011-2028."""
+
+    def halve_once(data):
+        return data.tac / (2 if data.year == 2020 else 1)
+
+    table = mse.run(om="rs1", cmp=halve_once, replicates=2, report=False).set_index("statistic")
+    assert table["value"][["falls_median", "falls_high"]].tolist() == pytest.approx([3 / 18] * 2)
 
 
 def pooled(values, weights, **keys):
@@ -147,6 +164,9 @@ def test_monte_carlo_errors_match_the_spread_over_seeds():
         ('x = { of = "tac", years = "soon" }', "unknown period"),
         ('x = { of = "ssb", years = 2025, over = 2019 }', "no past ssb"),
         ('x = { of = "tac", years = 2025, over = "K" }', "only ssb"),
+        ('x = { of = "tac", years = [2022, 2028], summary = "falls" }', "go together"),
+        ('x = { of = "tac", years = [2022, 2028], fall = 0.2 }', "go together"),
+        ('x = { of = "tac", years = [2022, 2023], summary = "falls", fall = 0.2 }', "least 3"),
     ],
 )
 def test_undefined_statistic_is_refused_before_the_run(line, message):

@@ -16,7 +16,7 @@ def units_of(statistic: Statistic, units: str) -> str:
         return "year"
     if statistic.is_chance:
         return "chance"
-    if statistic.summary in ("aav", "largest_fall") or statistic.of == "exploitation":
+    if statistic.is_of_changes or statistic.of == "exploitation":
         return "fraction"
     if statistic.over is not None:
         return "ratio"

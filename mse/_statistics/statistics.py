@@ -10,6 +10,8 @@ from mse._support.errors import unknown
 
 Periods = Mapping[str, tuple[int, int]]
 
+ROUNDING = 1e-9
+
 
 @dataclass(frozen=True)
 class Frame:
@@ -60,7 +62,7 @@ def years_of(span: Span, periods: Periods) -> tuple[int, int]:
 
 def needed_years(statistic: Statistic, periods: Periods) -> tuple[int, int]:
     first, last = years_of(statistic.years, periods)
-    first -= statistic.summary in ("aav", "largest_fall")
+    first -= statistic.is_of_changes
     if statistic.over is None or statistic.over in ("K", "B_MSY"):
         return first, last
     base = years_of(statistic.over, periods)
@@ -73,11 +75,17 @@ def relative_change(values: np.ndarray, span: int = 1) -> np.ndarray:
     return np.divide(after - before, before, out=(after > 0).astype(float), where=before > 0)
 
 
+def share_of_falls(values: np.ndarray, span: int, fall: float) -> np.ndarray:
+    """The share of all periods of `span` yearly changes that lose more than the fraction `fall`."""
+    # A rule's own limit may be exactly this fall, and rounding must not then decide.
+    return (-relative_change(values, span) > fall + ROUNDING).mean(axis=1)
+
+
 def per_replicate(statistic: Statistic, periods: Periods, run: Trajectories) -> np.ndarray:
     """One value per replicate; for a recovery, whether each year is above the level."""
     of, stock, summary = statistic.of, statistic.stock, statistic.summary
     first, last = years_of(statistic.years, periods)
-    values = run.window(of, stock, first - (summary in ("aav", "largest_fall")), last)
+    values = run.window(of, stock, first - statistic.is_of_changes, last)
     if statistic.over in ("K", "B_MSY"):
         values = values / run.reference(str(statistic.over), stock)
     elif statistic.over is not None:
@@ -90,6 +98,8 @@ def per_replicate(statistic: Statistic, periods: Periods, run: Trajectories) -> 
         result = np.abs(relative_change(values)).mean(axis=1)
     elif summary == "largest_fall":
         result = -relative_change(values, statistic.span).min(axis=1)
+    elif summary == "falls":
+        result = share_of_falls(values, statistic.span, statistic.fall or 0.0)
     else:
         result = getattr(values, summary)(axis=1)
     if statistic.is_chance:
@@ -131,7 +141,7 @@ def _statistic_findings(statistic: Statistic, periods: Periods, frame: Frame) ->
     own = years_of(statistic.years, periods)
     if first < earliest or last > frame.years[-1]:
         yield f"needs {statistic.of} in {first}-{last}, but it spans {earliest}-{frame.years[-1]}"
-    elif statistic.summary == "largest_fall" and own[1] - own[0] + 1 < statistic.span:
+    elif statistic.is_of_falls and own[1] - own[0] + 1 < statistic.span:
         yield f"expected at least {statistic.span} years"
     else:
         shape = (
@@ -140,7 +150,7 @@ def _statistic_findings(statistic: Statistic, periods: Periods, frame: Frame) ->
             *(() if statistic.of in ("tac", "cpue") else [len(frame.stocks)]),
         )
         blank = Trajectories(frame, lambda _: np.ones(shape))
-        spans = [(own[0] - (statistic.summary in ("aav", "largest_fall")), own[1])]
+        spans = [(own[0] - statistic.is_of_changes, own[1])]
         if statistic.over in ("K", "B_MSY"):
             if np.isnan(blank.reference(str(statistic.over), statistic.stock)):
                 yield f"the model has no {statistic.over}, as no fleet selects the stock"
@@ -214,8 +224,11 @@ def explained(statistic: Statistic, periods: Periods) -> str:
         "min": "lowest ",
         "max": "highest ",
         "aav": "mean yearly relative change in ",
+        "largest_fall": f"largest {statistic.span}-year fall in ",
+        "falls": f"share of {statistic.span}-year periods with a fall of more than "
+        f"{100 * (statistic.fall or 0):g}% in ",
     }
-    verb = verbs.get(statistic.summary, f"largest {statistic.span}-year fall in ")
+    verb = verbs[statistic.summary]
     verb = "" if statistic.summary == "mean" and "-" not in when(statistic.years) else verb
     text = f"the {verb}{thing} in {when(statistic.years)}{base}"
     if statistic.is_chance:

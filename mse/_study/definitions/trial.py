@@ -26,8 +26,9 @@ class Statistic(Strict):
     of: Literal["tac", "catch", "ssb", "recruits", "cpue", "exploitation"]
     stock: str | None = None
     years: Span
-    summary: Literal["mean", "min", "max", "aav", "largest_fall", "recovery"] = "mean"
+    summary: Literal["mean", "min", "max", "aav", "largest_fall", "falls", "recovery"] = "mean"
     span: Annotated[int, Field(ge=1)] = 3
+    fall: Annotated[float, Field(ge=0, lt=1)] | None = None  # What `falls` counts as one.
     over: Span | None = None
     above: float | None = None
     below: float | None = None
@@ -37,6 +38,16 @@ class Statistic(Strict):
         either(shape_of, 'expected "median", "mean" or a quantile such as 0.025'),
     ] = "median"
     description: str = ""
+
+    @property
+    def is_of_falls(self) -> bool:
+        """Whether it looks at changes over `span` years."""
+        return self.summary in ("largest_fall", "falls")
+
+    @property
+    def is_of_changes(self) -> bool:
+        """Such a statistic is a fraction, and also needs the year before its first."""
+        return self.is_of_falls or self.summary == "aav"
 
     @property
     def is_chance(self) -> bool:
@@ -60,8 +71,12 @@ class Statistic(Strict):
         require(
             self.over not in ("K", "B_MSY") or self.of == "ssb", f"only ssb goes over {self.over}"
         )
-        require(self.span == 3 or self.summary == "largest_fall", "span belongs to largest_fall")
-        if self.summary in ("aav", "largest_fall"):
+        require(self.span == 3 or self.is_of_falls, "span belongs to largest_fall and falls")
+        require(
+            (self.fall is not None) == (self.summary == "falls"),
+            "the summary falls and the key `fall` go together",
+        )
+        if self.is_of_changes:
             require(self.over is None, f"{self.summary} is relative already, so it has no `over`")
         if self.summary == "recovery":
             require(
