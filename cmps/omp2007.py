@@ -1,7 +1,7 @@
 """OMP-2007 and its family (Rademeyer 2012, Appendix 5.I).
 
-The published table of parameters is lost. The λs, the two spans of years, the capensis target and
-the CPUE thresholds are assumed. The paradoxus target is recovered by the published tuning:
+The published table of parameters is lost. The λs, the years over which they join, the capensis
+target and the CPUE thresholds are assumed. The paradoxus target comes from the published tuning:
 mse tune omp2007 --om rs2006 --target B2027_K_para=0.2
 """
 
@@ -11,14 +11,15 @@ import mse
 from mse import parts
 
 GEAR = {"paradoxus": {"old": 1.0, "new": 0.95}, "capensis": {"old": 1.0, "new": 0.80}}
+THROUGHOUT = 9999  # In years. The target never lapses (caption of Table 10.1b).
 
 
 @mse.cmp(tune="target_paradoxus")
 def omp2007(
     data: mse.Observations,
-    target_paradoxus: float = 0.0387,
+    target_paradoxus: float = 0.0205,
     target_capensis: float = 0.0,
-    target_years: int = 10,
+    target_years: int = THROUGHOUT,
     lambda1: float = 0.5,
     lambda2: float = 2.0,
     lambda3: float = 1.1,
@@ -47,9 +48,8 @@ def omp2007(
         slope = parts.trend(data, stock, weights, gear=GEAR[stock])
         first_gain = np.where(slope > 0, lambda1, lambda2)
         gain = first_gain + (lambda3 - first_gain) * min(elapsed / join_years, 1)
-        catch = (
-            data.tac * data.share(stock) * (1 + gain * (slope - target * (elapsed <= target_years)))
-        )
+        target_now = target if elapsed <= target_years else 0.0
+        catch = data.tac * data.share(stock) * (1 + gain * (slope - target_now))
         total += catch
         data.record(f"lambda.{stock}", gain)
         data.record(f"catch.{stock}", catch)

@@ -1,12 +1,16 @@
-"""Model-based rules (Rademeyer 2012, 5.2): a production model, refitted each year, with f0.n.
+"""Model-based rules (Rademeyer 2012, 5.2 and 5.5.1): a production model with f0.n.
 
-The stocks are taken together, and start unfished. Each series is summed over its stocks and is
-lognormal about q·B, with its own q and σ. The series, the bounds and the limits are assumed.
+It is refitted each year. The stocks are taken together, and start unfished. Each series is summed
+over its stocks and is lognormal about q·B, with its own q and σ. The series, the bounds and the
+limits are assumed.
+
+Every model is Pella and Tomlinson's with a fixed shape p: 1 for Schaefer's, and 0 for Fox's.
 """
 
 from collections.abc import Sequence
 
 import numpy as np
+from scipy.optimize import brentq
 from scipy.special import lambertw
 
 import mse
@@ -14,6 +18,7 @@ from mse import parts
 
 SERIES = ("wc_icseaf", "cpue", "wc_cpue", "sc_cpue", "wc_summer", "sc_autumn")
 GEAR = {"paradoxus": {"old": 1.0, "new": 0.95}, "capensis": {"old": 1.0, "new": 0.80}}
+SHAPES = {"schaefer": 1.0, "fox": 0.0}
 LOG_R_BOUNDS = np.log([0.02, 1.5])
 LOWEST_SIGMA = 0.1
 MOST_STEPS = 40
@@ -26,17 +31,16 @@ def schaefer(
     model: str = "schaefer",
     series: Sequence[str] = (),
     max_change: float = 0.10,
+    shape: float | None = None,
 ) -> np.ndarray:
     """A Schaefer model with an f0.2 strategy, the form of OMP-1991."""
-    if model not in ("schaefer", "fox"):
-        raise ValueError("model must be schaefer or fox")
+    p = shape_of(model, shape)
     known = data.catch().T
     unknown_years = data.year - 1 - data.last_catch_year  # Their TACs stand in for their catches.
     catch = np.vstack([known, data.past_tacs(unknown_years).T]) if unknown_years else known
-    r, capacity, biomass, failed = fit(catch, log_indices(data, series, len(catch)), model == "fox")
+    r, capacity, biomass, failed = fit(catch, log_indices(data, series, len(catch)), p)
 
-    # f0.n is the F at which the slope of equilibrium yield on F is 0.n of its slope at F = 0.
-    fishing = r * (1 - lambertw(n * np.exp(1)).real if model == "fox" else (1 - n) / 2)
+    fishing = r * fishing_over_r(n, p)
     for name, value in {"r": r, "K": capacity, "biomass": biomass, "F": fishing}.items():
         data.record(name, value)
     data.flag("failed fits", failed)
@@ -44,6 +48,44 @@ def schaefer(
     return parts.limit_change(
         data, np.where(failed, data.tac, fishing * biomass), max_change, max_change
     )
+
+
+def shape_of(model: str, shape: float | None) -> float:
+    if model == "pella_tomlinson":
+        if shape is None or shape <= -1:
+            raise ValueError("pella_tomlinson needs a shape above -1")
+        return shape
+    if model not in SHAPES:
+        raise ValueError("model must be schaefer, fox or pella_tomlinson")
+    if shape is not None:
+        raise ValueError("shape belongs to the model pella_tomlinson")
+    return SHAPES[model]
+
+
+def msy_level(p: float) -> float:
+    """B_MSY/K."""
+    return np.exp(-1) if p == 0 else (1 + p) ** (-1 / p)
+
+
+def fishing_over_r(n: float, p: float) -> float:
+    """f0.n is the F at which the slope of equilibrium yield on F is 0.n of its slope at F = 0.
+
+    At a depletion d, F/r = (1 − d^p)/p, and the slope over its first value is d − d^(1 − p)·F/r.
+    """
+    if p == 1:
+        return (1 - n) / 2
+    if p == 0:
+        return 1 - lambertw(n * np.exp(1)).real
+    if not 0 <= n <= 1:
+        raise ValueError("pella_tomlinson needs n from 0 to 1")
+
+    def fishing(d: float) -> float:
+        return (1 - d**p) / p
+
+    def excess_slope(d: float) -> float:
+        return d - d ** (1 - p) * fishing(d) - n
+
+    return fishing(brentq(excess_slope, 0.99 * msy_level(p), 1))
 
 
 def log_indices(
@@ -64,17 +106,17 @@ def log_indices(
     return found
 
 
-def trajectory(x: np.ndarray, catch: np.ndarray, fox: bool) -> tuple[np.ndarray, np.ndarray]:
+def trajectory(x: np.ndarray, catch: np.ndarray, p: float) -> tuple[np.ndarray, np.ndarray]:
     """B by (year, replicate), and its derivatives with respect to x = (ln r, ln K).
 
-    B' = B + r·B·(1 − B/K) − C (Schaefer),  or  B + r·B·ln(K/B) − C (Fox)
+    B' = B + r·B·(1 − (B/K)^p)/p − C,  which at p = 0 is  B + r·B·ln(K/B) − C
     """
     r, capacity = np.exp(x)
     biomass, slope = np.empty((len(catch) + 1, len(r))), np.zeros((len(catch) + 1, 2, len(r)))
     biomass[0] = slope[0, 1] = capacity
     for year, now in enumerate(biomass[:-1]):
-        room = np.log(capacity / now) if fox else 1 - now / capacity
-        crowding = 1.0 if fox else now / capacity
+        crowding = 1.0 if p == 0 else (now / capacity) ** p
+        room = np.log(capacity / now) if p == 0 else (1 - crowding) / p
         growth = r * now * room
         slope[year + 1] = slope[year] * (1 + r * (room - crowding))
         slope[year + 1, 0] += growth
@@ -85,10 +127,10 @@ def trajectory(x: np.ndarray, catch: np.ndarray, fox: bool) -> tuple[np.ndarray,
 
 
 def misfit(
-    x: np.ndarray, catch: np.ndarray, indices: list[tuple[np.ndarray, np.ndarray]], fox: bool
+    x: np.ndarray, catch: np.ndarray, indices: list[tuple[np.ndarray, np.ndarray]], p: float
 ) -> np.ndarray:
     """Rows: −lnL, its gradient (2), its Gauss-Newton curvature (3), and the last biomass."""
-    biomass, slope = trajectory(x, catch, fox)
+    biomass, slope = trajectory(x, catch, p)
     total = np.zeros((7, x.shape[1]))
     for years, log_index in indices:
         mid_year = biomass[years] + biomass[years + 1]
@@ -108,15 +150,16 @@ def misfit(
 
 
 def fit(
-    catch: np.ndarray, indices: list[tuple[np.ndarray, np.ndarray]], fox: bool
+    catch: np.ndarray, indices: list[tuple[np.ndarray, np.ndarray]], p: float
 ) -> tuple[np.ndarray, ...]:
     """Levenberg-Marquardt on all replicates at once, each stopping by itself.
 
     It works on u = (ln r, ln rK), since rK sets MSY and is far better determined than K.
     """
     most = catch.max(axis=0)
-    u = np.array([np.full_like(most, np.log(0.25)), np.log(most * (2.5 if fox else 4))])
-    best = misfit(np.array([u[0], u[1] - u[0]]), catch, indices, fox)
+    rk_over_msy = 2.5 if p == 0 else (1 + p) / msy_level(p)  # The first guess of MSY is `most`.
+    u = np.array([np.full_like(most, np.log(0.25)), np.log(most * rk_over_msy)])
+    best = misfit(np.array([u[0], u[1] - u[0]]), catch, indices, p)
     damping, settled = np.full_like(most, 1e-3), np.zeros(len(most), dtype=bool)
     for _ in range(MOST_STEPS):
         _, g_r, g_k, h_rr, h_rk, h_kk, _ = best
@@ -132,7 +175,7 @@ def fit(
         trial_u = (u + step / np.maximum(1, 2 * np.abs(step).max(axis=0)))[:, busy]
         trial_u[0] = np.clip(trial_u[0], *LOG_R_BOUNDS)
         own = [(years, values[:, busy]) for years, values in indices]
-        trial = misfit(np.array([trial_u[0], trial_u[1] - trial_u[0]]), catch[:, busy], own, fox)
+        trial = misfit(np.array([trial_u[0], trial_u[1] - trial_u[0]]), catch[:, busy], own, p)
         better = trial[0] < best[0, busy]
         u[:, busy[better]], best[:, busy[better]] = trial_u[:, better], trial[:, better]
         damping[busy] *= np.where(better, 0.2, 10)

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from helpers import DATA, projected
-from scipy.optimize import minimize, minimize_scalar
+from scipy.optimize import brentq, minimize
 
 import mse
 
@@ -107,7 +107,8 @@ def test_the_2011_tac():
             50 + (56.5 - 180 * 0.55**2 + 28 - 20 * 0.35**2) / 2,
             75,
         ),
-        # OMP-2007: λ moves from 0.5 or 2 in 2006 to 1.1 in 2016, and the target then lapses.
+        # OMP-2007: λ moves from 0.5 or 2 in 2006 to 1.1 in 2016. The target never lapses
+        # (caption of Table 10.1b).
         (
             "omp2007",
             2011,
@@ -116,13 +117,14 @@ def test_the_2011_tac():
             None,
         ),
         ("omp2007", 2016, growing(0.05), 80 * (1 + 1.1 * 0.03) + 20, None),
-        ("omp2007", 2017, growing(0.05), 80 * (1 + 1.1 * 0.05) + 20, None),
-        ("omp2007", 2017, growing(0.2), 117.6, 110),
-        ("omp2007", 2017, growing(-0.2), 82.4, 90),
+        ("omp2007", 2017, growing(0.05), 80 * (1 + 1.1 * 0.03) + 20, None),
+        ("omp2007", 2030, growing(0.05), 80 * (1 + 1.1 * 0.03) + 20, None),
+        ("omp2007", 2017, growing(0.2), 115.84, 110),
+        ("omp2007", 2017, growing(-0.2), 80.64, 90),
         ("omp6", 2009, growing(0.2), 92.5, 92.5),
-        ("omp6", 2017, growing(0.2), 117.6, 105),
-        ("omp6", 2017, growing(-0.2), 82.4, 95),
-        ("omp7", 2017, growing(-0.2), 82.4, 85),
+        ("omp6", 2017, growing(0.2), 115.84, 105),
+        ("omp6", 2017, growing(-0.2), 80.64, 95),
+        ("omp7", 2017, growing(-0.2), 80.64, 85),
     ],
 )
 def test_branches(rule, year, value, unconstrained, tac):
@@ -135,6 +137,14 @@ def test_branches(rule, year, value, unconstrained, tac):
     assert (result["unconstrained_tac"], result["tac"]) == pytest.approx(
         (unconstrained, tac or unconstrained)
     )
+
+
+@pytest.mark.parametrize(("year", "excess"), [(2016, 0.03), (2017, 0.05)])
+def test_omp2007_target_may_be_limited_to_some_years(year, excess):
+    result = advise(
+        "omp2007", year, growing(0.05), set={"target_paradoxus": 0.02, "target_years": 10}
+    )
+    assert result["tac"] == pytest.approx(80 * (1 + 1.1 * excess) + 20)
 
 
 @pytest.mark.parametrize(("level", "cut"), [(1.2, 0.05), (0.85, 0.05 + 0.10 * 0.5**2), (0.5, 0.15)])
@@ -225,22 +235,35 @@ def test_series_with_an_empty_window_is_dropped_from_the_level():
     )
 
 
-def production(r, capacity, catch, fox):
+GROWTH = {  # Per unit of biomass and of r, at the depletion d.
+    "schaefer": lambda d: 1 - d,
+    "fox": lambda d: -np.log(d),
+    "pella_tomlinson": lambda d: 2 * (1 / np.sqrt(d) - 1),  # Its shape is −0.5.
+}
+YIELD_SLOPE = {  # By hand, at x = F/r. Yield is x(1 − x), x·exp(−x) and x/(1 + x/2)².
+    "schaefer": lambda x: 1 - 2 * x,
+    "fox": lambda x: np.exp(-x) * (1 - x),
+    "pella_tomlinson": lambda x: (1 - x / 2) / (1 + x / 2) ** 3,
+}
+
+
+def production(r, capacity, catch, rule):
     biomass = [capacity]
     for taken in catch:
         b = biomass[-1]
-        biomass.append(
-            max(b + r * b * (np.log(capacity / b) if fox else 1 - b / capacity) - taken, 1e-6)
-        )
+        biomass.append(max(b + r * b * GROWTH[rule](b / capacity) - taken, 1e-6))
     return np.array(biomass)
 
 
-@pytest.mark.parametrize(("rule", "n"), [("schaefer", 0.2), ("fox", 0.075)])
-def test_production_rules_against_scipy(rule, n):
+@pytest.mark.parametrize(
+    ("rule", "n", "true_r"),
+    [("schaefer", 0.2, 0.45), ("fox", 0.075, 0.3), ("pella_tomlinson", 0.2, 0.2)],
+)
+def test_production_rules_against_scipy(rule, n, true_r):
     """An independent fit by Nelder-Mead, and f0.n from its definition (footnote 8 of chapter 5)."""
-    fox, years = rule == "fox", np.arange(1980, 2020)
+    years = np.arange(1980, 2020)
     catch = np.append(np.interp(years[:-1], [1980, 1995, 2005], [20, 130, 60]), 100)
-    true = production(0.3 if fox else 0.45, 1000, catch, fox)
+    true = production(true_r, 1000, catch, rule)
     index = ((true[:-1] + true[1:]) / 200 * np.exp(np.random.default_rng(1).normal(0, 0.1, 40)))[
         :-1
     ]
@@ -253,7 +276,7 @@ def test_production_rules_against_scipy(rule, n):
     result = mse.advice(rule, year=2020, indices="i.csv", catch="c.csv", previous_tac=100)
 
     def squares(x):
-        biomass = production(*np.exp(x), catch, fox)
+        biomass = production(*np.exp(x), catch, rule)
         return np.var(np.log(index / (biomass[:-2] + biomass[1:-1])))
 
     r, capacity = np.exp(
@@ -265,17 +288,26 @@ def test_production_rules_against_scipy(rule, n):
         ).x
     )
 
-    def yield_slope(f):
-        return np.exp(-f / r) * (1 - f / r) if fox else 1 - 2 * f / r
-
-    f = minimize_scalar(
-        lambda f: (yield_slope(f) - n) ** 2, bounds=(0, r), options={"xatol": 1e-9}
-    ).x
+    f = r * brentq(lambda x: YIELD_SLOPE[rule](x) - n, 0, 2)
     assert (result["r"], result["K"]) == pytest.approx((r, capacity), rel=2e-3)
     assert result["unconstrained_tac"] == pytest.approx(
-        f * production(r, capacity, catch, fox)[-1], rel=1e-3
+        f * production(r, capacity, catch, rule)[-1], rel=1e-3
     )
     assert not result["failed fits"]
+
+
+@pytest.mark.parametrize(
+    ("rule", "parameters", "message"),
+    [
+        ("fox", {"shape": 2.0}, "shape belongs to"),
+        ("schaefer", {"model": "pella_tomlinson"}, "needs a shape"),
+        ("pella_tomlinson", {"shape": -1.0}, "above -1"),
+        ("pella_tomlinson", {"n": -0.1}, "n from 0 to 1"),
+    ],
+)
+def test_production_rule_refuses_parameters_that_do_not_suit_it(rule, parameters, message):
+    with pytest.raises(mse.RuleError, match=message):
+        projected("rs1", rule, 1, **parameters)
 
 
 def test_yardsticks():
