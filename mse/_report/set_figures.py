@@ -10,7 +10,13 @@ from mse._report import fit_tables
 from mse._report.chart import Chart, Layer, Panel, Style, hline, vline
 from mse._report.drawing import write_chart
 
-SHOWN = ("K", "h", "depletion", "B_over_BMSY", "MSY")
+SHOWN = {  # Each quantity, and what its axis says that it is.
+    "K": "Unfished spawning biomass, all sexes",
+    "h": "Steepness",
+    "depletion": "Spawning biomass of all sexes, over K",
+    "B_over_BMSY": "Female spawning biomass, over B_MSY",
+    "MSY": "Catch a year",
+}
 
 
 def write_all(fits: dict[str, xr.Dataset], folder: Path) -> None:
@@ -21,7 +27,7 @@ def write_all(fits: dict[str, xr.Dataset], folder: Path) -> None:
 def _quantities(fits: dict[str, xr.Dataset]) -> Chart:
     table, panels = fit_tables.summary(fits), []
     stocks = {stock: Style.number(s) for s, stock in enumerate(table["stock"].unique())}
-    for quantity in SHOWN:
+    for quantity, label in SHOWN.items():
         layers = [vline(1)] if quantity == "B_over_BMSY" else []
         for stock, style in stocks.items():
             own = (
@@ -40,8 +46,11 @@ def _quantities(fits: dict[str, xr.Dataset]) -> Chart:
                     style=style,
                 )
             )
-        panels.append(Panel(quantity, layers))
-    caption = "Estimates with two standard errors. K and MSY are in the units of the catch."
+        panels.append(Panel(quantity, layers, label))
+    caption = (
+        "Estimates with two standard errors. K and MSY are in the units of the catch. "
+        "Biomass is at the start of the last year."
+    )
     return Chart("quantities", "Estimates by model", caption, panels, len(panels), stocks)
 
 
@@ -58,7 +67,14 @@ def _trajectories(fits: dict[str, xr.Dataset]) -> Chart:
                     layers.append(Layer("line", x, y, style=styles[name], width=1.1))
                     layers.append(Layer("points", x[-1:], y[-1:], style=styles[name]))
             panels.append(
-                Panel(stock, layers, "Year", f"B / {reference}", from_zero=True, whole_x=True)
+                Panel(
+                    stock,
+                    layers,
+                    "Year",
+                    f"Female spawning B / {reference}",
+                    from_zero=True,
+                    whole_x=True,
+                )
             )
     caption = "B is female spawning biomass. K and B_MSY are those of the last year."
     return Chart("trajectories", "Spawning biomass by model", caption, panels, legend=styles)
@@ -86,7 +102,7 @@ def _likelihood(fits: dict[str, xr.Dataset]) -> Chart:
 
 def profile(table: pd.DataFrame, name: str) -> Chart:
     quantity, panels = str(table["quantity"].iloc[0]), []
-    table = table[table["converged"]]
+    table, label = table[table["converged"]], SHOWN[quantity]
     parts = {
         str(part): Style.number(place) for place, part in enumerate(table["component"].unique())
     }
@@ -113,11 +129,9 @@ def profile(table: pd.DataFrame, name: str) -> Chart:
             *curves(rows.assign(all="total"), "all", total),
             hline(1.92),
         ]
-        panels.append(Panel(f"{stock}: by component", layers, quantity, "−lnL above its lowest"))
+        panels.append(Panel(f"{stock}: by component", layers, label, "−lnL above its lowest"))
         by_series = curves(series[series["stock"] == stock], "series", sources)
-        panels.append(
-            Panel(f"{stock}: by index series", by_series, quantity, "−lnL above its lowest")
-        )
+        panels.append(Panel(f"{stock}: by index series", by_series, label, "−lnL above its lowest"))
     caption = (
         "All other parameters are refitted at each point. The dashes "
         "cut the total at its 95% interval."
