@@ -1,0 +1,107 @@
+"""Reads data that came in after a run, onto that run's axes. NaN marks what was not observed."""
+
+import logging
+from pathlib import Path
+
+import numpy as np
+import xarray as xr
+
+from mse._study.tables.columns import KINDS, NAME, POSITIVE, YEAR, TableKind
+from mse._study.tables.grids import plain_name
+from mse._study.tables.reader import Row, Table, grouped, read_table
+from mse._support.errors import Problems, unknown
+
+log = logging.getLogger("mse")
+
+RECRUITS = TableKind({"year": YEAR, "stock": NAME, "recruits": POSITIVE}, values=("recruits",))
+
+
+def read_indices(path: Path, arrays: xr.Dataset, weights: np.ndarray) -> np.ndarray:
+    """(series, index year), converted to the gear that was projected."""
+    table = read_table(path, KINDS["indices"])
+    keys = list(zip(_names(arrays, "series_name"), _names(arrays, "series_stock"), strict=True))
+    years = arrays["index_year"].values.tolist()
+    gears = _names(arrays, "gear")
+    factors = np.tensordot(weights, arrays["gear_factor"].values, axes=1)
+
+    observed = np.full((len(keys), len(years)), np.nan)
+    problems = Problems()
+    early = 0
+    for row in table.rows:
+        key = row["series"], row["stock"]
+        if row["year"] < years[0] or (row["year"] < arrays["year"][0] and key not in keys):
+            early += 1
+        elif key not in keys:
+            text = unknown("projected series", " ".join(key), map(" ".join, keys))
+            problems.append(f"{row.at()}: {text}")
+        elif row["year"] not in years:
+            problems.append(f"{row.at()}: this year was not projected")
+        else:
+            series, gear = keys.index(key), row["gear"] or ""
+            known = {name: f for name, f in zip(gears, factors[series], strict=True) if f > 0}
+            if gear not in known and set(known) != {""}:
+                choices = ", ".join(filter(None, known))
+                problems.append(f"{row.at('gear')}: expected one of {choices}")
+            observed[series, years.index(row["year"])] = row["value"] / known.get(gear, 1.0)
+    problems.raise_any()
+    _note_unused(path, table, early)
+    return observed
+
+
+def read_recruits(path: Path, arrays: xr.Dataset) -> np.ndarray:
+    """(stock, year)"""
+    stocks, years = _names(arrays, "stock"), arrays["year"].values.tolist()
+    observed = np.full((len(stocks), len(years)), np.nan)
+    for row in _projected_rows(path, RECRUITS, stocks, years):
+        observed[stocks.index(row["stock"]), years.index(row["year"])] = row["recruits"]
+    return observed
+
+
+def read_catch(path: Path, arrays: xr.Dataset) -> np.ndarray:
+    """(stock, year), summed over fleets."""
+    stocks, years = _names(arrays, "stock"), arrays["year"].values.tolist()
+    rows = _projected_rows(path, KINDS["catch"], stocks, years)
+    _check_complete(path, rows, stocks)
+    observed = np.full((len(stocks), len(years)), np.nan)
+    for (stock, year), fleets in grouped(rows, "stock", "year").items():
+        observed[stocks.index(stock), years.index(year)] = sum(row["catch"] for row in fleets)
+    return observed
+
+
+def _check_complete(path: Path, rows: list[Row], stocks: list[str]) -> None:
+    """A row left out would pass for a shift between the stocks."""
+    problems = Problems()
+    every = set(grouped(rows, "stock", "fleet"))
+    for (year,), own in grouped(rows, "year").items():
+        missing = [stock for stock in stocks if stock not in {name for name, _ in every}]
+        missing += [f"{s} by {f}" for s, f in sorted(every - set(grouped(own, "stock", "fleet")))]
+        if missing:
+            problems.append(
+                f"{path}: no catch of {', '.join(missing)} in {year}; write 0 for no catch"
+            )
+    problems.raise_any()
+
+
+def _projected_rows(path: Path, kind: TableKind, stocks: list[str], years: list[int]) -> list[Row]:
+    table = read_table(path, kind)
+    rows = [row for row in table.rows if row["year"] >= years[0]]
+    problems = Problems()
+    for row in rows:
+        if row["stock"] not in stocks:
+            problems.append(f"{row.at('stock')}: {unknown('stock', row['stock'], stocks)}")
+        if row["year"] not in years:
+            problems.append(f"{row.at()}: this year was not projected")
+    problems.raise_any()
+    _note_unused(path, table, len(table.rows) - len(rows))
+    return rows
+
+
+def _names(arrays: xr.Dataset, variable: str) -> list[str]:
+    return [plain_name(name) for name in arrays[variable].values]
+
+
+def _note_unused(path: Path, table: Table, early: int) -> None:
+    for note in table.notes:
+        log.info("note: %s", note)
+    if early:
+        log.info("note: %s: %d rows from before the projection are not checked", path, early)

@@ -1,0 +1,92 @@
+"""The checks of recruitment and of the split of the catch. test_advice.py has those of indices."""
+
+import numpy as np
+import pytest
+from helpers import given_model, trajectories, write
+
+import mse
+
+CATCH = "year,stock,fleet,catch\n"
+RECRUITS = "year,stock,recruits\n"
+
+
+@pytest.fixture
+def run():
+    """Two like stocks, of which cod gives 3/4 of the catch. Recruits are 100 in a and 80 in b."""
+    catches = [("cod", "trawl", 30.0), ("ling", "line", 10.0)]
+    given_model(catches, name="a", projection={"last_year": 2026})
+    write("operating_models/b.toml", 'parent = "a"\nevery_stock.recruitment.R0 = 80')
+    write("operating_models/both.toml", "set.members = { a = 1, b = 1 }")
+    mse.run(om="both", cmp="constant", set={"tac": 8}, replicates=4, out="run", report=False)
+    return "run"
+
+
+def test_split_of_the_catch_by_hand(run):
+    rows = {2021: (2, 4, 2), 2022: (1, 4, 5)}
+    lines = [
+        f"{year},cod,trawl,{trawl}\n{year},cod,line,{line}\n{year},ling,line,{ling}\n"
+        for year, (trawl, line, ling) in rows.items()
+    ]
+    write("new.csv", CATCH + "2020,cod,trawl,30\n" + "".join(lines))
+    table = mse.exceptional(run, catch="new.csv")
+    assert table[["stock", "year", "outside"]].values.tolist() == [
+        ["cod", 2021, False], ["cod", 2022, True], ["ling", 2021, False], ["ling", 2022, True],
+    ]  # fmt: skip
+    assert table["observed"].tolist() == pytest.approx([0.75, 0.5, 0.25, 0.5])
+    assert table["median"].tolist() == pytest.approx([0.75, 0.75, 0.25, 0.25])
+
+
+@pytest.mark.parametrize(
+    ("options", "series", "level"), [({}, "a", 100), ({"recruits_om": "b"}, "b", 80)]
+)
+def test_recruits_are_set_against_one_model(run, options, series, level):
+    """With h = 1 and no noise, recruits are R0. The range of the set would hold 90."""
+    write("new.csv", RECRUITS + f"2023,cod,90\n2024,cod,{level}")
+    table = mse.exceptional(run, recruits="new.csv", **options)
+    assert table["series"].tolist() == [series] * 2
+    np.testing.assert_allclose(table[["q025", "q975"]], level)
+    assert table["outside"].tolist() == [True, False]
+
+
+def test_ranges_are_numpys_quantiles_of_the_stored_run():
+    mse.run(om="rs1", cmp="omp2011", replicates=100, out="run", report=False)
+    write("recruits.csv", RECRUITS + "2012,capensis,500")
+    write("catch.csv", CATCH + "2012,capensis,all,20\n2012,paradoxus,all,100")
+    table = mse.exceptional("run", recruits="recruits.csv", catch="catch.csv")
+    table = table[table["stock"] == "capensis"].set_index("statistic")
+    stored = trajectories("run").sel(year=2012)
+    shares = stored["catch"] / stored["catch"].sum("stock")
+    for statistic, values in {"recruits": stored["recruits"], "catch_share": shares}.items():
+        expected = np.quantile(values.sel(stock="capensis"), [0.025, 0.975])
+        assert table.loc[statistic, ["q025", "q975"]].tolist() == pytest.approx(expected)
+
+
+@pytest.mark.parametrize(
+    ("key", "text", "message"),
+    [
+        ("catch", CATCH + "2021,cod,trawl,5", "no catch of ling in 2021"),
+        (
+            "catch",
+            CATCH + "2021,cod,trawl,5\n2021,ling,line,1\n2022,cod,trawl,5",
+            "no catch of ling by line in 2022",
+        ),
+        ("catch", CATCH + "2020,cod,trawl,5", "from 2021 on"),
+        ("recruits", RECRUITS + "2022,cdo,5", "did you mean 'cod'"),
+        ("recruits", RECRUITS + "2040,cod,5", "not projected"),
+        ("recruits", RECRUITS + "2019,cod,5", "from 2021 on"),
+    ],
+)
+def test_table_that_cannot_be_checked_is_refused(run, key, text, message):
+    with pytest.raises(mse.InputError, match=message):
+        mse.exceptional(run, **{key: write("new.csv", text)})
+
+
+def test_options_that_would_do_nothing_are_refused():
+    mse.run(om=given_model(), cmp="constant", replicates=2, out="run", report=False)
+    write("new.csv", CATCH + "2021,cod,trawl,5")
+    with pytest.raises(mse.InputError, match="expected new data"):
+        mse.exceptional("run")
+    with pytest.raises(mse.InputError, match="without a table of recruits"):
+        mse.exceptional("run", catch="new.csv", recruits_om="toy")
+    with pytest.raises(mse.InputError, match="one stock"):
+        mse.exceptional("run", catch="new.csv")
