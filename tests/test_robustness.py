@@ -1,6 +1,7 @@
 """Each robustness test acts by the amount that its definition states."""
 
 from dataclasses import replace
+from itertools import product
 
 import numpy as np
 import pytest
@@ -9,6 +10,8 @@ from helpers import at_stored_fit, model, problem_of, projected, setup_of
 import mse
 from mse._model.stored import current_fit
 from mse._projection.noise import draw_noise
+from mse._study.definitions.catalogue import Catalogue
+from mse._study.folders import Study
 
 
 def fit(name):
@@ -77,10 +80,29 @@ def test_k_falls_by_30_percent_over_five_years(name):
     )
 
 
-def test_future_recruitment_varies_more():
-    assert np.log(
-        draw_noise(setup_of("rob_b7"), 1, range(2000)).recruitment
-    ).std() == pytest.approx(0.4, rel=0.01)
+@pytest.mark.parametrize(("name", "parent"), [("rob_b7", "rs1"), ("rob2006_b7", "base2006")])
+def test_recruitment_varies_more_in_the_past_and_the_future(name, parent):
+    """Rademeyer (2012), 5.3.6: σR is 0.4 where it was 0.25."""
+    future = np.log(draw_noise(setup_of(name), 1, range(2000)).recruitment)
+    assert future.std() == pytest.approx(0.4, rel=0.01)
+    own, usual = (problem_of(n).plan.penalties.residual_precision for n in (name, parent))
+    assert np.sqrt(usual / np.where(own, own, 1))[1990 - 1917] == pytest.approx(0.4 / 0.25)
+    assert (fit(name)["residual"].std("year") > fit(parent)["residual"].std("year")).all()
+
+
+@pytest.mark.parametrize("test", ["sr1", "capensis_k", "discards", "b7", "ricker"])
+def test_2006_tests_are_on_the_models_of_the_thesis(test):
+    """Rademeyer (2012), 5.4 and 4.5: C1, with both bounds on M and with H1 and H4."""
+    found = set()
+    for name in Catalogue(Study.at(None)).members(f"rob2006_{test}_set"):
+        definition = model(name).definition
+        assert definition.catch_split.centre == 1950
+        stocks = definition.stocks.values()
+        (most_m,) = {(s.mortality.young.bounds[1], s.mortality.old.bounds[1]) for s in stocks}
+        steepness = [s.recruitment.h for s in stocks]
+        found.add((most_m, tuple(h if isinstance(h, float) else "free" for h in steepness)))
+    levels = [(1.18334, 1.18334)] if test == "ricker" else [("free", "free"), (0.8, 0.7)]
+    assert found == set(product([(0.5, 0.3), (1.0, 0.5)], levels))
 
 
 def test_f_ratio_shifts():
