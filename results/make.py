@@ -1,9 +1,10 @@
 """Remakes the tables and plots in results/, and the generated parts of the docs.
 
-    python results/make.py [--tune] [--jitter]
+    python results/make.py [--tune] [--jitter] [--profile]
 
 With --tune, the rules in cmps/tuned/ are tuned again first, which a refit or a changed rule needs.
 With --jitter, ten fresh starts are tried on every stored fit.
+With --profile, the likelihood profile of depletion in Rob17 is made again.
 """
 
 import shutil
@@ -56,6 +57,40 @@ def run_trials(work: Path) -> dict[str, pd.DataFrame]:
     return tables
 
 
+def rank_tests(table: pd.DataFrame) -> None:
+    """By the thesis's criterion (10.5.2): the lowest biomass over that of 2007, under CMPe137."""
+    own = table[table["cmp"] == "cmpe137"]
+    parts = []
+    for statistic, is_on_rs11 in {"low_B2007_para": False, "low_B2007_cap": True}.items():
+        tests = [om for om in validation.members("robustness") if ("rs11" in om) == is_on_rs11]
+        rows = own[own["om"].isin(tests) & (own["statistic"] == statistic)].sort_values("value")
+        parts.append(rows.assign(rank=range(1, len(rows) + 1)))
+    ranking = pd.concat(parts)[["statistic", "rank", "om", "cmp", "value", "mc_se"]]
+    ranking.to_csv(RESULTS / "omp2011_robustness/ranking.csv", index=False, float_format="%.4g")
+
+
+def check_real_data(work: Path) -> None:
+    data = ROOT / "operating_models/data/2014"
+    catch = pd.read_csv(data / "catch.csv").query("year < 2013")  # Its 2013 is a TAC.
+    catch.to_csv(work / "real_catch.csv", index=False)
+    mse.exceptional(
+        work / "omp2011_selection",
+        indices=data / "indices.csv",
+        catch=work / "real_catch.csv",
+        om="rsa",
+        cmp="omp2011",
+        out=work,
+    )
+    keep(work, "exceptional", "exceptional.csv", "exceptional.png")
+
+
+def profile_rob17(work: Path) -> None:
+    terms = mse.diagnose("rob17", profile="depletion", out=work, study=ROOT)["profile"]
+    total = terms[terms["converged"]].groupby(["stock", "value"])["objective"].sum()
+    rise = (total - total.min()).rename_axis(["stock", "depletion"]).rename("above_best")
+    rise.reset_index().to_csv(RESULTS / "rob17_profile.csv", index=False, float_format="%.3f")
+
+
 def update_readme(table: pd.DataFrame) -> None:
     shown, mark = table.attrs["decision"]["rsa"], "<!-- headline -->\n"
     before, _, after = (ROOT / "README.md").read_text(encoding="utf-8").split(mark)
@@ -72,10 +107,11 @@ def main() -> None:
             starts = mse.diagnose("all", jitter=10, out=work, study=ROOT)["jitter"]
             best = starts.groupby("om", sort=False)["improvement"].max().clip(lower=0)
             best.to_csv(RESULTS / "fresh_starts.csv", float_format="%.3f")
+        if "--profile" in sys.argv:
+            profile_rob17(work)
         tables = run_trials(work)
-        real = ROOT / "operating_models/data/2014/indices.csv"
-        mse.exceptional(work / "omp2011_selection", indices=real, om="rsa", cmp="omp2011", out=work)
-        keep(work, "exceptional", "exceptional.csv", "exceptional.png")
+        rank_tests(tables["omp2011_robustness"])
+        check_real_data(work)
         mse.screen("robustness", catch=150, out=work, study=ROOT)
         keep(work, "omp2011_robustness", "screening.csv")
         for name in ("rsa", "rsb", "rs2006"):

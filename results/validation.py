@@ -1,5 +1,6 @@
 """Writes docs/validation.md: published values beside ours. Called by make.py."""
 
+from functools import partial
 from pathlib import Path
 
 import jinja2
@@ -10,10 +11,12 @@ import xarray as xr
 import mse
 from mse._model.stored import current_fit
 from mse._study.definitions.catalogue import Catalogue
+from mse._study.definitions.tables import load_data
 from mse._study.folders import Study
 
 HERE = Path(__file__).resolve().parent
 ROOT = HERE.parent
+DATA = ROOT / "operating_models/data"
 CATALOGUE = Catalogue(Study.at(ROOT))
 
 
@@ -21,11 +24,15 @@ def fit(name: str) -> xr.Dataset:
     return current_fit(CATALOGUE.model(name))
 
 
+def members(name: str) -> list[str]:
+    return list(CATALOGUE.members(name))
+
+
 def values(name: str, quantity: str) -> np.ndarray:
     """By stock. For a set, the median of its members."""
     if quantity == "sigma_R":
         return fit(name)["residual"].sel(year=slice(1985, 2004)).std("year", ddof=1).values
-    own = [fit(member)["summary"].sel(quantity=quantity) for member in CATALOGUE.members(name)]
+    own = [fit(member)["summary"].sel(quantity=quantity) for member in members(name)]
     return np.median(own, axis=0)
 
 
@@ -43,13 +50,38 @@ def with_error(name: str, quantity: str) -> str:
     )
 
 
+def early_capensis_share(centre: int) -> dict[str, float]:
+    """By fleet: capensis over both species, in the catches that rs1 would split at `centre`."""
+    model = CATALOGUE.model("rs1").definition
+    split = model.catch_split.model_copy(update={"centre": centre})
+    catch = load_data(model.model_copy(update={"catch_split": split}), {}).catch
+    early = catch[: model.years.index(split.last_year) + 1].sum(axis=0)
+    total = pd.DataFrame(early, list(model.stocks), list(model.fleets))[list(split.fleets)]
+    return (total.loc["capensis"] / total.sum()).to_dict()
+
+
+def omp2007_tac(year: int, previous_tac: float, without_2008_survey: bool, work: Path) -> float:
+    indices = pd.read_csv(DATA / "2014/indices.csv")
+    if without_2008_survey:
+        indices = indices.query("series != 'wc_summer' or year != 2008")
+    indices.to_csv(work / "indices.csv", index=False)
+    return mse.advice(
+        "omp2007",
+        year=year,
+        indices=work / "indices.csv",
+        catch=DATA / "2010/catch.csv",
+        previous_tac=previous_tac,
+        study=ROOT,
+    )["tac"]
+
+
 def write(trials: dict[str, pd.DataFrame], work: Path) -> None:
     options = {"out": work / "validation", "study": ROOT}
     zero = mse.run(om="rsa", cmp="zero", report=False, **options)
     performance = pd.concat([*trials.values(), zero]).drop_duplicates(["om", "cmp", "statistic"])
     performance = performance.set_index(["om", "cmp", "statistic"]).sort_index()
-    rsa = list(CATALOGUE.members("rsa"))
-    on_rs1 = [om for om in CATALOGUE.members("robustness") if "rs11" not in om]
+    rsa = members("rsa")
+    reference_set = [*rsa, *members("rsb")]
     self_test = pd.read_csv(HERE / "self_test.csv")
     environment = jinja2.Environment(
         trim_blocks=True, undefined=jinja2.StrictUndefined, keep_trailing_newline=True
@@ -65,20 +97,22 @@ def write(trials: dict[str, pd.DataFrame], work: Path) -> None:
         advice=mse.advice(
             "omp2011",
             year=2011,
-            indices=ROOT / "operating_models/data/omp2011_inputs.csv",
+            indices=DATA / "omp2011_inputs.csv",
             previous_tac=119.8,
             share={"paradoxus": 0.8012},
             study=ROOT,
         ),
         rsa=rsa,
-        best=min(fit(om).objective for om in rsa),
+        best=min(fit(om).objective for om in reference_set),
+        median_depletion=np.median([values(om, "depletion")[0] for om in reference_set]),
         msy_correlation=np.corrcoef(
             [[values(om, "MSY")[0], performance["value"][om, "omp2011", "avTAC"]] for om in rsa],
             rowvar=False,
         )[0, 1],
-        worst_tests=sorted(on_rs1, key=lambda om: performance["value"][om, "cmpe137", "low_para"])[
-            :3
-        ],
+        ranking=pd.read_csv(HERE / "omp2011_robustness/ranking.csv"),
+        profile=pd.read_csv(HERE / "rob17_profile.csv"),
+        early_capensis_share=early_capensis_share,
+        omp2007_tac=partial(omp2007_tac, work=work),
         tunings=pd.read_csv(HERE / "tunings.csv").set_index("cmp"),
         hutton=pd.read_csv(HERE / "hutton_published.csv").itertuples(),
         bootstrap={
