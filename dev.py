@@ -18,6 +18,7 @@ EXTRAS = {
     "test": "dev",
     "lint": "dev",
     "fit": "fit",
+    "sample": "fit",
     "diagnose": "fit",
     "simulate": "fit",
     "reading-error": "fit",

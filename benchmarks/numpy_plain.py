@@ -8,6 +8,7 @@ only where that does not bind.
 
 import numpy as np
 from numpy import ndarray
+from plain_model import PlainModel
 from scipy.special import ndtr, ndtri
 
 from mse._projection.noise import Noise
@@ -28,10 +29,9 @@ def draw_noise(setup: Setup, seed: int, replicates: range) -> Noise:
         len(replicates),
         len(setup.years),
     )
-    sd = setup.recruitment_sd[:, None, None]
-    mean, spread = (
-        a[*setup.fishery.varying.T][:, None] for a in (setup.fishery.ratio, setup.ratio_sd)
-    )
+    sd = setup.recruitment.sd[..., None]
+    model = PlainModel.of(setup)
+    mean, spread = (a[*model.varying.T][:, None] for a in (model.ratio, model.ratio_sd))
     low = ndtr(np.maximum(-2, -mean / spread))
     return Noise(
         replicates=replicates,
@@ -46,23 +46,24 @@ def draw_noise(setup: Setup, seed: int, replicates: range) -> Noise:
 
 
 def starting_indices(
-    setup: Setup, noise: Noise
+    setup: Setup, model: PlainModel, noise: Noise
 ) -> tuple[ndarray, list[tuple[int, int, bool, int]]]:
     """(stock, series, year, replicate) on the old gear's scale, not yet times biomass."""
     index = np.ones(
         (len(setup.stocks), len(SERIES), setup.years.stop - FIRST, len(noise.replicates))
     )
     places = []
-    for series, error in zip(setup.generated, noise.indices, strict=True):
+    for measure, (series, error) in enumerate(zip(setup.generated, noise.indices, strict=True)):
         s, i = setup.stocks.index(series.past.stock), SERIES.index(series.past.series)
         real = series.own_from - setup.past_years.start
         gears = (series.past.gear[:real] + series.gear)[FIRST - setup.past_years.start :]
         calibration = np.array([NEW_GEAR[s] if gear == "new" else 1 for gear in gears])
         known = series.own_from - FIRST
         index[s, i, :known] = series.past.value[real - known : real, None]
-        index[s, i, known:] = series.scale[:, None] * error
+        index[s, i, known:] = series.scale * error
         index[s, i] /= calibration[:, None]
-        places.append((s, i, series.at_start, series.rows[0][1]))
+        ((is_at_start, _, row),) = model.places[measure]
+        places.append((s, i, is_at_start, row))
     return index, places
 
 
@@ -97,12 +98,17 @@ def by_stock(values: ndarray, weights: ndarray) -> ndarray:
 
 def project(setup: Setup, noise: Noise) -> dict[str, ndarray]:
     """Returns arrays of (replicate, year[, stock])."""
-    fishery, curve, count = setup.fishery, setup.curve, len(noise.replicates)
+    fishery = PlainModel.of(setup)
+    curve = fishery.curve
+    count = len(noise.replicates)
     half, shape = np.exp(-fishery.mortality / 2), (count, len(setup.years), len(setup.stocks))
-    numbers, ratio = np.tile(setup.numbers, (count, 1, 1, 1)), np.tile(fishery.ratio, (count, 1, 1))
+    numbers, ratio = (
+        np.tile(fishery.numbers, (count, 1, 1, 1)),
+        np.tile(fishery.ratio, (count, 1, 1)),
+    )
     numbers[..., : noise.initial.shape[1]] *= noise.initial.transpose(2, 0, 1)[:, :, None]
     cells = numbers.reshape(count, len(setup.stocks), -1)
-    index, places = starting_indices(setup, noise)
+    index, places = starting_indices(setup, fishery, noise)
     index = np.moveaxis(index, -1, 0).copy()
     catch, ssb, recruits, exploitation = np.empty((4, *shape))
     tac, cpue = np.empty((2, *shape[:2]))
@@ -112,7 +118,7 @@ def project(setup: Setup, noise: Noise) -> dict[str, ndarray]:
         if t == 0:
             tac[:, t] = setup.settings.agreed_tac[year]
         else:
-            landed = catch[:, t - 2] if t > 1 else setup.past["catch"][-1:]
+            landed = catch[:, t - 2] if t > 1 else setup.past["catch"][0, -1:]
             tac[:, t] = omp2011(
                 year, tac[:, t - 1], landed / landed.sum(axis=1, keepdims=True), index
             )
@@ -132,7 +138,9 @@ def project(setup: Setup, noise: Noise) -> dict[str, ndarray]:
         catch[:, t], exploitation[:, t] = (fishing * biomass).sum(axis=2), rate.max(axis=2)
 
         at_mid_year = by_stock(fish * (1 - rate / 2), fishery.mid_weights)
-        cpue[:, t] = sum(at_mid_year[:, s, row] for s, row in setup.cpue_rows)
+        cpue[:, t] = sum(
+            at_mid_year[:, s, row] for _, s, row in fishery.places[len(setup.generated)]
+        )
         for s, i, is_at_start, row in places:
             index[:, s, i, year - FIRST] *= (at_start if is_at_start else at_mid_year)[:, s, row]
 
@@ -152,5 +160,5 @@ def project(setup: Setup, noise: Noise) -> dict[str, ndarray]:
 
 def recruitment(curve: dict[str, ndarray], ssb: ndarray) -> ndarray:
     d, h, gamma = ssb / curve["K"], curve["h"], curve["gamma"]
-    ricker = d * np.exp(np.log(5 * h) * (1 - d**gamma) / (1 - 5**-gamma))
+    ricker = d * np.exp(curve["strength"] * (1 - d**gamma))
     return curve["R0"] * np.where(curve["is_ricker"], ricker, 4 * h * d / (1 - h + (5 * h - 1) * d))

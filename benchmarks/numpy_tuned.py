@@ -6,6 +6,7 @@ It shows how much of the library's speed comes from layout, and how much from co
 import numpy as np
 from numpy import ndarray
 from numpy_plain import FIRST, LAGS, WEIGHTS, recruitment, starting_indices
+from plain_model import PlainModel
 
 from mse._projection.noise import Noise
 from mse._projection.setup import Setup
@@ -37,18 +38,19 @@ def omp2011(year: int, tac: ndarray, share: ndarray, index: ndarray, logs: ndarr
 
 def project(setup: Setup, noise: Noise) -> dict[str, ndarray]:
     """Returns arrays of (replicate, year[, stock])."""
-    fishery, curve = setup.fishery, {name: value[:, None] for name, value in setup.curve.items()}
+    fishery = PlainModel.of(setup)
+    curve = {name: value[:, None] for name, value in fishery.curve.items()}
     count, years = len(noise.replicates), len(setup.years)
-    stocks, sexes, ages = setup.numbers.shape
+    stocks, sexes, ages = fishery.numbers.shape
     half = np.exp(-fishery.mortality / 2)[..., None]
-    numbers = np.repeat(setup.numbers[..., None], count, axis=-1)
+    numbers = np.repeat(fishery.numbers[..., None], count, axis=-1)
     numbers[:, :, : noise.initial.shape[1]] *= noise.initial[:, None]
     numbers, ratio = (
         numbers.reshape(stocks, -1, count),
         np.repeat(fishery.ratio[..., None], count, axis=-1),
     )
 
-    index, places = starting_indices(setup, noise)
+    index, places = starting_indices(setup, fishery, noise)
     logs = np.empty_like(index)
     logs[:, :, : setup.years.start - FIRST] = np.log(index[:, :, : setup.years.start - FIRST])
 
@@ -61,7 +63,7 @@ def project(setup: Setup, noise: Noise) -> dict[str, ndarray]:
         if t == 0:
             out["tac"][t] = setup.settings.agreed_tac[year]
         else:
-            landed = out["catch"][t - 2] if t > 1 else setup.past["catch"][-1, :, None]
+            landed = out["catch"][t - 2] if t > 1 else setup.past["catch"][0, -1, :, None]
             out["tac"][t] = omp2011(
                 year, out["tac"][t - 1], landed / landed.sum(axis=0), index, logs
             )
@@ -83,7 +85,9 @@ def project(setup: Setup, noise: Noise) -> dict[str, ndarray]:
         out["catch"][t], out["exploitation"][t] = (fishing * biomass).sum(axis=1), rate.max(axis=1)
 
         at_mid_year = fishery.mid_weights @ (fish * (1 - rate / 2))
-        out["cpue"][t] = sum(at_mid_year[s, row] for s, row in setup.cpue_rows)
+        out["cpue"][t] = sum(
+            at_mid_year[s, row] for _, s, row in fishery.places[len(setup.generated)]
+        )
         for s, i, is_at_start, row in places:
             index[s, i, year - FIRST] *= (at_start if is_at_start else at_mid_year)[s, row]
         logs[:, :, year - FIRST] = np.log(index[:, :, year - FIRST])

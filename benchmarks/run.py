@@ -29,9 +29,11 @@ from mse._evaluation.evaluator import Evaluator
 from mse._evaluation.experiment import Experiment, assemble
 from mse._evaluation.results.pieces import packed
 from mse._evaluation.results.writing import simulate
+from mse._projection.batches import Batch, Part
 from mse._projection.loop import project
-from mse._projection.noise import draw_noise
+from mse._projection.setup import Setup
 from mse._report.tables import markdown
+from mse._rules.rule import Rule
 from mse._study.folders import Study
 
 ROOT = Path(__file__).resolve().parents[1]
@@ -39,7 +41,7 @@ SIX_RULES = ["omp2011", "omp2007", "cmpa132", "cmpb132", "cmpc132", "cmpd132"]
 STAGES = {  # By the functions that they consist of.
     "random numbers": ["draw_noise"],
     "dynamics": ["fish", "recruit"],
-    "data": ["known", "sample", "all_indices"],
+    "data": ["known", "record"],
     "rule": ["decide"],
     "packing the trajectories": ["packed"],
 }
@@ -64,14 +66,34 @@ def race(contenders: dict[Any, Work], rounds: int) -> dict[Any, float]:
     return {name: median(own[1:]) for name, own in times.items()}
 
 
+def whole_loop(setup: Setup, rule: Rule, span: range) -> object:
+    (result,) = project(Batch([Part(setup, span)], seed=1), rule, probe=span.start == 0)
+    return packed(result)
+
+
+def with_draws() -> Rows:
+    """Neighbouring replicates never share a draw, and in the smaller run none do."""
+    best, sampled = (experiment(name, 1) for name in ("rs1", "rs1+posterior"))
+    draws = sampled.setups["rs1+posterior"].draws
+
+    def loop(run: Experiment, replicates: int) -> Work:
+        (setup,) = run.setups.values()
+        return lambda: whole_loop(setup, run.rules[0], range(replicates))
+
+    for replicates in (draws, 10_000):
+        seconds = race({"best": loop(best, replicates), "draws": loop(sampled, replicates)}, 21)
+        yield (
+            f"Speed on {draws} draws over that on the best fit, {replicates:,} replicates",
+            f"{seconds['best'] / seconds['draws']:.2f}",
+        )
+
+
 def one_core() -> Rows:
     """Each does 20,000 replicates. The NumPy versions get the batch size that suits them."""
     rs1, total = experiment("rs1", 1), 20_000
     setup, rule = rs1.setups["rs1"], rs1.rules[0]
     versions = {
-        "hake-mse": lambda span: packed(
-            project(setup, rule, draw_noise(setup, 1, span), probe=span.start == 0)
-        ),
+        "hake-mse": lambda span: whole_loop(setup, rule, span),
         "plain NumPy": lambda span: numpy_plain.project(
             setup, numpy_plain.draw_noise(setup, 1, span)
         ),

@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from mse._commands.reading_error import reading_error
     from mse._commands.report import report
     from mse._commands.run import run
+    from mse._commands.sample import sample
     from mse._commands.screen import screen
     from mse._commands.simulate import simulate
     from mse._commands.tune import tune
@@ -33,7 +34,7 @@ if TYPE_CHECKING:
 __all__ = [
     "ConvergenceError", "InputError", "Observations", "RuleError", "__version__", "advice", "check",
     "cmp", "diagnose", "exceptional", "export", "fit", "init", "parts", "plots", "reading_error",
-    "report", "run", "screen", "simulate", "tune",
+    "report", "run", "sample", "screen", "simulate", "tune",
 ]  # fmt: skip
 
 _HOMES = {"Observations": "_rules.observations", "cmp": "_rules.rule"}

@@ -198,6 +198,38 @@ def fit(
     _show_summary(mse.fit(name, out=out, starts=starts, seed=seed, jobs=jobs, scheduler=scheduler))
 
 
+@app.command()
+def sample(
+    name: Name,
+    draws: Annotated[int, Option(metavar="N", help="Draws to store for each model.")] = 500,
+    chains: Annotated[int, Option(metavar="N", help="Chains; each takes a core.")] = 4,
+    steps: Annotated[
+        int, Option(metavar="N", help="The most steps of a chain, after warm-up.")
+    ] = 3000,
+    acceptance: Annotated[
+        float, Option(metavar="RATE", help="Higher is slower, with fewer divergences.")
+    ] = 0.9,
+    seed: Annotated[int, Option(metavar="N", help="Seed of the chains.")] = 1,
+    jobs: Jobs = None,
+    scheduler: Scheduler = None,
+    out: Out = None,
+) -> None:
+    """Sample the posterior of a fitted model or set, for --om NAME+posterior."""
+    table = mse.sample(
+        name,
+        draws=draws,
+        chains=chains,
+        steps=steps,
+        acceptance=acceptance,
+        seed=seed,
+        jobs=jobs,
+        scheduler=scheduler,
+        out=out,
+    )
+    shown = table[table["kind"] == "quantity"]
+    terminal.show_frame(shown.drop(columns=["kind", "mean", "sd"]))
+
+
 def _show_summary(table: Any) -> None:
     if table["om"].nunique() > 1:
         wide = table.pivot_table("value", ["om", "stock"], "quantity", sort=False)

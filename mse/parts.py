@@ -11,6 +11,7 @@ from mse._support.errors import InputError as _InputError
 
 __all__ = ["level", "limit_change", "trend"]
 
+_MOST_YEARS = 1000  # A larger count of years is a single year, written without its pair.
 _Terms = dict[str, tuple[_Sum, _Sum | None] | None]  # By series: a sum over a sum, or dropped.
 
 
@@ -56,7 +57,7 @@ def level(
     """
     spans = reference if isinstance(reference, Mapping) else dict.fromkeys(weights, reference)
     for series in weights:
-        if series not in spans:
+        if series not in spans or (isinstance(spans[series], int) and spans[series] > _MOST_YEARS):
             raise _InputError(f"reference: expected (first, last) years for {series}")
 
     def ratios() -> _Terms:
@@ -152,7 +153,7 @@ def _weighted_mean(
         data._plans[key] = [(merged, None), *quotients], dropped
     sums, dropped = data._plans[key]
     for series in dropped:
-        data._flags[f"{series} dropped from {name} for lack of values"] = data._count
+        data._flags[f"{series} dropped from {name} for lack of values"] = np.ones(data._count, int)
     first, *others = (value(*term) for term in sums)
     mean = sum(others, start=first)
     if data._working is not None:

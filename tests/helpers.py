@@ -7,8 +7,8 @@ import numpy as np
 import tomli_w
 import xarray as xr
 
+from mse._projection.batches import Batch, Part
 from mse._projection.loop import project
-from mse._projection.noise import draw_noise
 from mse._projection.setup import prepare
 from mse._rules.loading import load_rule
 from mse._study.definitions.catalogue import Catalogue
@@ -54,7 +54,7 @@ def projected(setup, rule="constant", replicates=200, seed=1, **parameters):
     """Arrays by (year, ..., replicate)."""
     setup = setup_of(setup) if isinstance(setup, str) else setup
     chosen = load_rule(Study.at(None), rule).with_parameters(parameters)
-    return project(setup, chosen, draw_noise(setup, seed, range(replicates))).arrays
+    return project(Batch([Part(setup, range(replicates))], seed), chosen)[0].arrays
 
 
 def trajectories(folder):

@@ -34,7 +34,7 @@ def test_advice_on_a_simulated_replicate_returns_its_tac(rule):
         for y in range(series.own_from, 2031)  # Advice must leave out what lies beyond the lags.
     ]
     pd.concat([real, pd.DataFrame(generated, columns=real.columns)]).to_csv("i.csv", index=False)
-    catch = np.vstack([setup.past["catch"], run["catch"]])
+    catch = np.vstack([setup.past["catch"][0], run["catch"]])
     rows = [
         (1917 + y, stock, "all fleets", catch[y, s])
         for y in range(len(catch))

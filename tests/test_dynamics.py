@@ -10,9 +10,10 @@ from helpers import at_stored_fit, given_model, model, projected, setup_of, vari
 from scipy.optimize import brentq
 
 from mse._model.stored import current_fit
-from mse._projection.kernel import Work
+from mse._projection.batches import Batch, Part
 from mse._projection.noise import draw_noise
 from mse._projection.population import Population
+from mse._projection.setup import prepare
 
 STEADY = {"recruitment_sd": 0, "uncertain_ages": 0, "ratio_varies": False}
 
@@ -21,32 +22,29 @@ STEADY = {"recruitment_sd": 0, "uncertain_ages": 0, "ratio_varies": False}
 def test_fitting_and_projection_agree_over_the_historical_catches(name):
     problem, x = at_stored_fit(name)
     state, catch = problem.state(x), problem.data.catch
-    past = setup_of(
-        variant(name, projection=STEADY | {"last_year": problem.model.last_year + len(catch)})
-    )
-    past = replace(past, numbers=state.past.numbers[0])
-    noise = draw_noise(past, 1, range(1))
-    noise.recruitment[..., 0] = np.exp(
-        problem.parameters.values(x)[problem.plan.dynamics.residual[1:-1]]
-    ).T
-    population = Population(past, noise)
+    last_year = problem.model.last_year + len(catch)
+    om = model(variant(name, projection=STEADY | {"last_year": last_year}))
+    # The past is replayed as a future whose selectivity varies by year.
+    fit = current_fit(om)
+    by_year = ("ahead", *fit["selectivity"].dims)
+    fit["selectivity"] = by_year, state.selectivity
+    fit["selected_weight"] = by_year, state.selected_weight
+    fit["numbers"][:] = state.past.numbers[0]
+    setup = prepare(om, fit.assign(exploitation_MSY=fit["MSY"]))
     for year, landed in enumerate(catch):
-        selectivity, weight = (
-            a[year].reshape(*landed.shape, -1) for a in (state.selectivity, state.selected_weight)
+        ratio = state.past.fishing[year][..., None].copy()  # Only its mix of stocks acts.
+        setup.tables[year] = setup.tables[year]._replace(
+            fleet_share=landed.sum(axis=0), ratio=ratio
         )
-        fishery = past.fishery._replace(
-            selectivity=selectivity.transpose(0, 2, 1).copy(),
-            selected_weight=weight.copy(),
-            fleet_share=landed.sum(axis=0),
-        )
-        fishery = fishery._replace(
-            ratio=state.past.fishing[year].copy()
-        )  # Only its mix of stocks acts.
-        population.setup, population._work = replace(past, fishery=fishery), Work.of(fishery)
+    batch = Batch([Part(setup, range(1))], seed=1)
+    residuals = problem.parameters.values(x)[problem.plan.dynamics.residual[1:-1]]
+    batch.inputs.recruitment[..., 0] = np.exp(residuals).T
+    population = Population(batch)
+    for year, landed in enumerate(catch):
         if year:
             population.recruit(year)
         population.fish(year, np.ones(1))
-        numbers = population.numbers[0, ..., 0].reshape(past.numbers.shape)
+        numbers = population.numbers[0][0, ..., 0].reshape(fit["numbers"].shape)
         np.testing.assert_allclose(
             numbers[..., 1:], state.past.numbers[year + 1, ..., 1:], rtol=1e-10
         )
@@ -77,10 +75,10 @@ def test_closed_loop_agrees_with_numpy(name, numpy_loop):
 def test_unfished_stock_stays_at_k(name):
     problem, x = at_stored_fit(name)
     setup = setup_of(variant(name, projection=STEADY | {"catch_factor": 0}))
-    ssb = projected(replace(setup, numbers=problem.state(x).past.numbers[0]), replicates=1)["ssb"][
-        ..., 0
-    ]
-    np.testing.assert_allclose(ssb / setup.curve["K"], 1, rtol=1e-12)
+    ssb = projected(
+        replace(setup, numbers=problem.state(x).past.numbers[0][..., None]), replicates=1
+    )["ssb"][..., 0]
+    np.testing.assert_allclose(ssb / setup.reference["K"][0], 1, rtol=1e-12)
 
 
 @pytest.mark.parametrize("name", ["rs1", "rs5", "base2006", "hutton_bh"])
@@ -121,17 +119,17 @@ def test_a_tac_of_msy_holds_the_engine_at_b_msy():
     setup = setup_of(
         given_model(projection={"last_year": 3000}, stocks={"cod": {"recruitment": {"h": 0.4}}})
     )
-    run = projected(setup, replicates=1, tac=setup.reference["MSY"][0])
-    assert run["ssb"][-1, 0, 0] == pytest.approx(setup.reference["B_MSY"][0], rel=0.02)
+    run = projected(setup, replicates=1, tac=setup.reference["MSY"].item())
+    assert run["ssb"][-1, 0, 0] == pytest.approx(setup.reference["B_MSY"].item(), rel=0.02)
     assert run["exploitation"][-1, 0, 0] == pytest.approx(
-        setup.reference["exploitation_MSY"][0], rel=0.02
+        setup.reference["exploitation_MSY"].item(), rel=0.02
     )
 
 
 @pytest.mark.parametrize(("name", "limit"), [("rs1", 0.9), ("base2006", np.log(10))])
 def test_tac_of_ten_times_the_stock(name, limit):
     setup = setup_of(name)
-    run = projected(setup, tac=20 * setup.curve["K"].sum())
+    run = projected(setup, tac=20 * setup.reference["K"][0].sum())
     assert all(np.isfinite(values).all() and (values >= 0).all() for values in run.values())
     assert (run["catch"].sum(axis=1)[1:] < run["tac"][1:] / 5).all()
     assert run["exploitation"].max() == pytest.approx(limit, rel=1e-12)
@@ -183,7 +181,7 @@ def test_fleets_fish_in_their_order(order, catch):
 def test_allocation_follows_the_thesis():
     """T App. 10.I, step 3. The coasts are by hand from the 2014 paper's Table A.1b."""
     setup = setup_of("rs1")
-    shares = dict(zip(setup.fleets, setup.fishery.fleet_share, strict=True))
+    shares = dict(zip(setup.fleets, setup.allocation.fleet_share, strict=True))
     west = np.array([98.231, 95.267, 93.497, 108.869, 99.375])
     south = np.array([34.770, 29.246, 24.627, 17.245, 17.507])
     assert shares["wc_offshore"] == pytest.approx(0.84 * (west / (west + south)).mean())

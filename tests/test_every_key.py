@@ -165,7 +165,8 @@ FITTED_CHANGES = {
     "catch_split.centre": 2010,
     "catch_split.width": 2,
     "catch_split.last_year": 2020,
-    "catch_split.into": "line",
+    "catch_split.initial": {"trawl": 0.8},
+    "indices.cpue.drift": {"cod": 0.02},
     COD + "K.start": 300,
     COD + "K.bounds": [200, 900],
     COD + "K.phase": 2,
@@ -388,6 +389,10 @@ ELSEWHERE = {
     "series",
     "values",
     "at_age",  # test_tables, test_table_forms, test_own_fishery
+    "into",  # test_stored_fits: the 2006 models merge their coasts.
+    "from_draws",
+    "draws",
+    "by_year",  # test_draws
     "recruitment_years",
     "trial",
     "reference_gear",  # test_generated_data, and below

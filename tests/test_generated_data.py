@@ -114,7 +114,7 @@ def test_f_ratio_is_truncated_normal(fleet):
     setup = setup_of("rs1")
     drawn = (
         draw_noise(setup, 1, range(5000))
-        .ratios[:, setup.fishery.varying[:, 1].tolist().index(setup.fleets.index(fleet))]
+        .ratios[:, setup.allocation.varying[:, 1].tolist().index(setup.fleets.index(fleet))]
         .ravel()
     )
     assert kstest(drawn, truncnorm(max(-2, -mean / sd), 2, mean, sd).cdf).pvalue > 0.01

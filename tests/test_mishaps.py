@@ -262,7 +262,12 @@ def test_paths_as_people_type_them(template, monkeypatch):
         '"~/operating_models/data/new.CSV"',
     ):
         write("operating_models/Typed.TOML", f"parent = 'external'\ndata.catch = {line}")
-        found = run(om="Typed", cmp=r'"my rules\Mine.TOML" ', out="~/typed/", study="~")
+        found = run(
+            om=Path("operating_models/Typed.TOML"),
+            cmp=r'"my rules\Mine.TOML" ',
+            out="~/typed/",
+            study="~",
+        )
         np.testing.assert_array_equal(found["q025"][:3], expected["q025"][:3])
     assert trajectories("typed")["cmp"].item() == "Mine"
     assert mse.export("~/typed/").sizes["replicate"] == 4

@@ -50,6 +50,19 @@ RULES = {
             from beside import SEVEN
             return SEVEN
     """,
+    "deep_import": """
+        import middle
+        @mse.cmp
+        def rule(data): return middle.seven()
+    """,
+    "looks_itself_up": """
+        import sys, pandas
+        LOW = 6
+        @mse.cmp
+        def rule(data):
+            assert sys.modules[__name__].LOW == 6
+            return pandas.DataFrame({"a": [5, 7]}).query("a > @LOW")["a"].item()
+    """,
     "by_name": """
         def seven(): return 7
         @mse.cmp
@@ -71,6 +84,7 @@ def saved(name, text):
     import textwrap
 
     write("mine/beside.py", "SEVEN = 7")
+    write("mine/middle.py", "def seven():\n    import beside\n    return beside.SEVEN")
     write(
         f"mine/{name}.py",
         "import mse\n"
@@ -145,3 +159,41 @@ def test_state_between_calls_is_refused(rule):
     """Advice calls a rule once, so it would not give the TAC that was simulated."""
     with pytest.raises(mse.RuleError, match="state kept between calls"):
         mse.run(om="rs1", cmp=rule, replicates=20, report=False)
+
+
+def test_module_beside_the_rule_wins_and_is_part_of_its_hash(monkeypatch):
+    write("beside.py", "SEVEN = 99")
+    monkeypatch.syspath_prepend(".")
+    file = saved("deep_import", RULES["deep_import"])
+    before = load_rule(Study.at(None), file)
+    assert before(None) == 7
+    write("mine/beside.py", "SEVEN = 70")
+    after = load_rule(Study.at(None), file)
+    assert (after.key != before.key, after.source_hash != before.source_hash) == (True, True)
+
+
+def test_what_a_rule_keeps_from_one_batch_never_reaches_the_next(template):
+    plain = "@mse.cmp\ndef rule(data): return 0.1 * data.mean('survey', 'fish')"
+    kept = (
+        "SEEN = {}\n" + plain.replace("return 0.1", "return SEEN.setdefault(data.year, 0.1") + ")"
+    )
+    options = {"om": "base", "replicates": 20_000, "jobs": 1, "report": False, "out": "out"}
+    mse.run(cmp=[saved("plain", plain), saved("kept", kept)], **options)
+    tac = trajectories("out")["tac"].values
+    assert (tac[0] == tac[1]).all()
+    seen = {}
+    with pytest.raises(mse.RuleError, match="state kept between calls"):
+        mse.run(
+            cmp=lambda data: seen.setdefault(data.year, 0.1 * data.mean("survey", "fish")),
+            **options,
+        )
+
+
+def test_file_that_cannot_be_run_twice_runs_here():
+    text = RULES["connection"].replace(
+        '":memory:")', '"log.db"); BASE.execute("create table t(y)")'
+    )
+    mse.run(
+        om=given_model(), cmp=saved("once", text), replicates=3, jobs=2, report=False, out="out"
+    )
+    assert (trajectories("out")["tac"] == 7).all()

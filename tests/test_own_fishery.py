@@ -111,7 +111,7 @@ def test_given_model_from_a_table_equals_one_from_arrays():
         projected(tabled, replicates=1)["ssb"], projected(given_model(), replicates=1)["ssb"]
     )
     # By hand: survival is 0.64, so K = 100·(0.64·1 + 2·0.64²/0.36).
-    assert setup_of(tabled).curve["K"] == pytest.approx(100 * (0.64 + 2 * 0.64**2 / 0.36))
+    assert setup_of(tabled).reference["K"][0] == pytest.approx(100 * (0.64 + 2 * 0.64**2 / 0.36))
     with pytest.raises(
         mse.InputError, match=r"at_age\.csv, column size: expected one value for cod at each age"
     ):

@@ -1,11 +1,10 @@
 """Each robustness test acts by the amount that its definition states."""
 
-from dataclasses import replace
 from itertools import product
 
 import numpy as np
 import pytest
-from helpers import at_stored_fit, model, problem_of, projected, setup_of
+from helpers import at_stored_fit, model, problem_of, projected, setup_of, variant
 
 import mse
 from mse._model.stored import current_fit
@@ -65,18 +64,11 @@ def test_missing_surveys():
 def test_k_falls_by_30_percent_over_five_years(name):
     setup = setup_of(name)
     first = setup.decision_years.start - setup.years.start
-    assert setup.capacity[first : first + 6] == pytest.approx([0.94, 0.88, 0.82, 0.76, 0.7, 0.7])
-    future = setup.settings.model_copy(update={"catch_factor": 0})
-    long = replace(
-        setup,
-        settings=future,
-        years=range(setup.years.start, 2400),
-        recruitment_sd=np.zeros(2),
-        series=[],
-        capacity=np.pad(setup.capacity, (0, 400), "edge"),
-    )
+    capacity = setup.recruitment.curve.K[:, 0, 0] / setup.reference["K"][0, 0]
+    assert capacity[first : first + 6] == pytest.approx([0.94, 0.88, 0.82, 0.76, 0.7, 0.7])
+    long = variant(name, projection={"catch_factor": 0, "last_year": 2400, "recruitment_sd": 0})
     assert projected(long, "zero", 1)["ssb"][-1, :, 0] == pytest.approx(
-        0.7 * setup.curve["K"], rel=1e-3
+        0.7 * setup.reference["K"][0], rel=1e-3
     )
 
 
@@ -110,7 +102,7 @@ def test_f_ratio_shifts():
         draw_noise(setup_of(name), 1, range(5)).ratios for name in ("rob_f_ratio", "rs1")
     )
     np.testing.assert_allclose(shifted, 1.3 * usual, atol=1e-12)
-    assert (setup_of("rob_f_ratio").fishery.ratio[1] == 1).all()
+    assert (setup_of("rob_f_ratio").allocation.ratio[0, 1] == 1).all()
 
 
 @pytest.mark.parametrize(("name", "factor"), [("rob_overcatch", 1.05), ("rob_undercatch", 0.95)])

@@ -155,3 +155,9 @@ def test_tune_and_run_sum_alike(template):
     tuned = mse.tune("follow_survey", grid={"gain": [1.0]}, **options)
     run = mse.run(cmp="follow_survey", report=False, **options)
     assert run["value"].tolist() == tuned[list(kinds)].iloc[0].tolist()
+
+
+def test_a_stretch_of_values_that_all_meet_the_target_is_named(template, caplog):
+    table = mse.tune("constant", "risk=0", om="base", replicates=10)
+    assert table["value"].item() < 20 < float(table["other_values"].item())
+    assert "at every value tried in between" in caplog.text

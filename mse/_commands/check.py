@@ -5,11 +5,9 @@ from importlib.util import find_spec
 import pandas as pd
 
 from mse._commands.fit import check_model, idle_keys_of_a_stored_fit
-from mse._evaluation.experiment import assemble
-from mse._model.doubts import doubts
+from mse._evaluation.experiment import assemble, prepare_and_doubt
 from mse._model.observed import observed_indices
-from mse._model.stored import UnfittedError
-from mse._projection.setup import prepare
+from mse._model.stored import UnfittedError, current_draws
 from mse._rules.loading import load_rule
 from mse._study.definitions.catalogue import Catalogue
 from mse._study.definitions.idle import idle_projection_keys
@@ -83,8 +81,14 @@ def _check_model(catalogue: Catalogue, name: str, can_fit: bool, notes: list[str
             load_trial(catalogue.study, trial)
     with errors.collect():
         try:
-            prepare(om)
+            warnings += prepare_and_doubt(om)[1]
         except UnfittedError as error:
             notes += error.problems
+    if om.fit_name == name and om.draws_path.exists():
+        with errors.collect():
+            try:
+                current_draws(om)
+            except UnfittedError as error:
+                notes += error.problems
     errors.raise_any()
-    return warnings + doubts(om)
+    return warnings

@@ -49,7 +49,9 @@ def diagnose(
         raise InputError(unknown("profile", profile, PROFILES))
     if min(retrospective, bootstrap, jitter, seed) < 0:
         raise InputError("expected counts and a seed of zero or more")
-    models = fitted_models(Catalogue(Study.at(study)), name)
+    catalogue = Catalogue(Study.at(study))
+    name = catalogue.name_of(name)
+    models = fitted_models(catalogue, name)
     folder = output_folder(out, "runs/fits")
     fits = {om.name: conditioned_model(om) for om in models}
     for om in models:

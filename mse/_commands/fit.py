@@ -55,6 +55,7 @@ def fit(
     catalogue = Catalogue(Study.at(study))
     folder = output_folder(out, "runs/fits")
     folder.mkdir(parents=True, exist_ok=True)
+    name = catalogue.name_of(name)
     models = fitted_models(catalogue, name)
     fits: dict[str, xr.Dataset] = {}
     failures: dict[str, list[str]] = {}

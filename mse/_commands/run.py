@@ -84,7 +84,9 @@ def _publish(output: Output) -> None:
     """No file of a different run stays beside this one, and none is lost unless that was asked."""
     report = [name for name in output.staged() if name not in RECORD]
     earlier = output.listed()
-    exports = EXPORTS if (output.folder / "trajectories.nc").exists() else ()
+    # With no run in the folder, a file that has one of a run's names is the user's own.
+    has_run = (output.folder / "trajectories.nc").exists()
+    exports = EXPORTS if has_run else set(output.staged()) - set(earlier)
     if output.repeats("manifest.json") and output.repeats("performance.csv"):
         output.write_listing([*report, *earlier])  # The same run again, so its report still holds.
         output.publish()

@@ -45,7 +45,7 @@ def simulate(
     known, problem = estimates(current_fit(om)), Problem(om.definition, om.data)
     rng = None if exact else np.random.default_rng(seed)
     tables = simulated(problem, problem.parameters.starting_from(known), rng, sample_size)
-    folder = output_folder(out, Path("runs/simulated") / file_name(name))
+    folder = output_folder(out, Path("runs/simulated") / file_name(om.name))
     with writing(folder, is_default=not out) as output:
         for kind, table in tables.items():
             write_csv(table, output.staging / f"simulated_{kind}.csv")

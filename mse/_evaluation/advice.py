@@ -110,7 +110,7 @@ def _check_options(
 
 
 def _decision(rule: Rule, data: RealObservations) -> float:
-    tac = float(decide(rule, data, "real data", None, probe=False)[0])
+    tac = float(decide(rule, data, lambda _: f"real data, year {data.year}")[0])
     if data._refusals:
         raise RuleError(f"rule {rule.name}, real data, year {data.year}: {data._refusals[0]}")
     return tac

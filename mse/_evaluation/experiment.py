@@ -8,6 +8,7 @@ from typing import Any
 
 from mse._model.doubts import doubts
 from mse._projection.setup import Setup, prepare
+from mse._projection.sources import conditioned_model
 from mse._rules.loading import RuleLike, load_rules, split_function
 from mse._rules.rule import Rule
 from mse._statistics.statistics import Frame, findings, standard_statistics
@@ -57,13 +58,16 @@ def listed(value: Any) -> list[Any]:
 
 
 def frame_of(setup: Setup) -> Frame:
-    return Frame(setup.stocks, setup.past_years, setup.years, setup.past, setup.reference)
+    return Frame(
+        setup.stocks, setup.past_years, setup.years, setup.past, setup.reference, setup.draws
+    )
 
 
 def model_hash(om: OperatingModel) -> str:
-    return digest(
-        [om.fit_hash, om.definition.projection.model_dump(mode="json", exclude_defaults=True)]
-    )
+    settings = om.definition.projection.model_dump(mode="json", exclude_defaults=True)
+    is_sampled = om.definition.projection.from_draws and om.draws_path.exists()
+    sample = [digest(om.draws_path.read_bytes())] if is_sampled else []
+    return digest([om.fit_hash, settings, *sample])
 
 
 def assemble(
@@ -79,7 +83,8 @@ def assemble(
     for key, number, least in (("replicates", replicates, 1), ("seed", seed, 0)):
         if number is not None and not (isinstance(number, Integral) and number >= least):
             raise InputError(f"{key}: expected a whole number of {least} or more, found {number}")
-    catalogue, asked = Catalogue(study), listed(om)
+    catalogue = Catalogue(study)
+    asked = [catalogue.name_of(typed) for typed in listed(om)]
     name, path, definition = choose_trial(catalogue, trial, asked)
     names = asked or definition.models[: 1 if first_group_only else None]
     if not names:
@@ -87,6 +92,7 @@ def assemble(
 
     problems = Problems()
     groups, models, setups = {}, {}, {}
+    notes: list[str] = []
     for group in names:
         with problems.collect():
             groups[group] = catalogue.members(group)
@@ -94,7 +100,8 @@ def assemble(
     for member in dict.fromkeys(member for members in groups.values() for member in members):
         with problems.collect():
             models[member] = catalogue.model(member, overlay)
-            setups[member] = prepare(models[member])
+            setups[member], doubted = prepare_and_doubt(models[member])
+            notes += [f"warning: {text}" for text in doubted]
     problems += _idle_settings(list(models.values()), path)
     problems += [f"{path}, {text}" for text in _unknown_groups(catalogue, definition)]
     with problems.collect():
@@ -112,7 +119,7 @@ def assemble(
             )
         problems += [f"{path}, {text}" for text in findings(definition, frame_of(setup))]
     problems.raise_any()
-    notes = _doubts(list(models.values()))
+    notes += _doubts(list(models.values()))
     if cmp:
         notes += _parameters_left_out(path, definition, rules)
     return Experiment(
@@ -126,6 +133,12 @@ def assemble(
         seed=definition.seed if seed is None else int(seed),
         notes=list(dict.fromkeys(notes)),
     )
+
+
+def prepare_and_doubt(om: OperatingModel) -> tuple[Setup, list[str]]:
+    with om.naming_its_file():
+        dataset = conditioned_model(om)
+    return prepare(om, dataset), doubts(om, dataset)
 
 
 def _rules(
@@ -168,8 +181,7 @@ def _unknown_groups(catalogue: Catalogue, trial: Trial) -> Iterator[str]:
 
 
 def _doubts(models: list[OperatingModel]) -> list[str]:
-    notes = [f"warning: {text}" for om in models for text in doubts(om)]
-    notes += [f"warning: {idle}" for om in models for idle in idle_fit_keys(om)]
+    notes = [f"warning: {idle}" for om in models for idle in idle_fit_keys(om)]
     units = sorted({om.definition.units for om in models} - {""})
     if len(units) > 1:
         notes.append(f"warning: the models are in {' and '.join(units)}; nothing is converted")

@@ -43,10 +43,13 @@ class Performance:
                     n: per_replicate(s, trial.periods, own) for n, s in trial.statistics.items()
                 }
             weights = np.array(list(members.values()))
+            draws = tuple(run.frames[om].draws for om in members)
             for name, statistic in trial.statistics.items():
                 pooled = np.array([values[run, om][name] for om in members])
                 first_year = years_of(statistic.years, trial.periods)[0]
-                self.estimates[group, rule, name] = estimate(statistic, pooled, weights, first_year)
+                self.estimates[group, rule, name] = estimate(
+                    statistic, pooled, weights, first_year, draws
+                )
 
     def table(self) -> pd.DataFrame:
         order = {group: place for place, group in enumerate(self.results.groups)}

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from mse._evaluation.experiment import Experiment
 from mse._evaluation.results import layout
-from mse._projection.batches import batches, bytes_per_replicate
+from mse._projection.batches import batch_size, bytes_per_replicate
 from mse._support import memory
 from mse._support.errors import InputError
 from mse._support.outputs import UNFINISHED
@@ -22,10 +22,8 @@ def check_memory(experiment: Experiment, jobs: int | None) -> int | None:
     setups = list(experiment.setups.values())
     years = len(setups[0].years)
     stocks = len(setups[0].stocks)
-    batch = max(
-        len(batches(s, min(experiment.replicates, 10**6))[0]) * bytes_per_replicate(s)
-        for s in setups
-    )
+    lanes = experiment.replicates * len(setups)
+    batch = max(min(lanes, batch_size(s)) * bytes_per_replicate(s) for s in setups)
     trajectories = years * (5 + 3 * stocks)
     values = len(setups) * (len(experiment.trial.statistics) + years + 8)
     alone = batch + 8 * experiment.replicates * (trajectories + values)

@@ -84,6 +84,8 @@ class Solver:
     def _try(self, x: float) -> float | None:
         """Returns the value that was tried, or None if it is not new."""
         x = round(x) if self.whole else x
+        if abs(x) < 1e-12 * self.first_step:  # Steps that should add up to zero may just miss it.
+            x = 0 * abs(x)
         if x in self.points:
             return None
         try:
@@ -189,4 +191,11 @@ class Solver:
             if not places or any(is_away(y) for y in self.points if places[-1][-1] < y < x):
                 places.append([])
             places[-1].append(x)
-        return [min(place, key=preference) for place in places]
+        chosen = []
+        for place in places:
+            best = min(place, key=preference)
+            # Where the statistic is flat, a whole stretch meets the target. Its ends stand for it.
+            flat = [x for x in place if self.points[x].value == self.points[best].value]
+            is_stretch = not math.isclose(flat[0], flat[-1], rel_tol=0.01)
+            chosen += sorted({flat[0], best, flat[-1]}) if is_stretch else [best]
+        return chosen

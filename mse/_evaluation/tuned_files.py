@@ -11,7 +11,7 @@ from mse._evaluation.experiment import Experiment
 from mse._rules.loading import split_function
 from mse._rules.rule import Rule
 from mse._support.errors import InputError
-from mse._support.files import FORMAT_VERSION
+from mse._support.files import FIRST_FORMAT
 
 
 def tuned_file(
@@ -20,7 +20,7 @@ def tuned_file(
     """The text of a file in `folder`. `record` says how the rule was tuned, if it was."""
     om = next(iter(experiment.groups))
     content: dict[str, Any] = {
-        "format_version": FORMAT_VERSION,
+        "format_version": FIRST_FORMAT,
         "name": name,
         "rule": _way_to(rule, folder),
     }

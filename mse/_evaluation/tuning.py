@@ -64,7 +64,7 @@ class Search:
         self.is_first_step = True
         start = rule.parameters[parameter]
         if not isinstance(start, Real):  # With no default to start from, try the scale of the TAC.
-            start = float(tuner.setup.past["tac"][-1])
+            start = float(tuner.setup.past["tac"][0, -1])
         self.at(start).check_complete()
         is_whole = getattr(rule.function, "__annotations__", {}).get(parameter) in (int, "int")
         self.solver = Solver(self._point, start, bounds or (-math.inf, math.inf), is_whole)
@@ -118,6 +118,9 @@ class Search:
         }
         best = min(left, key=lambda x: (-round(left[x], 9), abs(x - self.solver.start)))
         others = " and ".join(f"{x:.6g} ({left[x]:.3g})" for x in solutions if x != best)
+        between = [p for x, p in self.solver.points.items() if min(left) <= x <= max(left)]
+        if len({point.value for point in between}) == 1:
+            others += ", and at every value tried in between"
         log.warning(
             "note: several values of %s meet %s = %g. %.6g is taken, as it leaves the most "
             "spawning biomass in %d (%.3g of K). Also met at %s; --bounds can choose another",

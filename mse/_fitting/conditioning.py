@@ -10,17 +10,44 @@ from mse._fitting.search import Search
 from mse._likelihood.indices import gear_slot, stocks_of
 from mse._likelihood.objective import State
 from mse._likelihood.problem import Problem
-from mse._model.conditioned import AXES, conditioned
+from mse._model.conditioned import AXES, conditioned, stacked
 from mse._model.stored import estimates
+from mse._study.definitions.model import Model
 
 
 def condition(problem: Problem, x: np.ndarray) -> xr.Dataset:
-    model, state, p = problem.model, problem.state(x), stock_values(problem, x)
+    return conditioned(problem.model, problem.observed, _gears(problem.model), _arrays(problem, x))
+
+
+def condition_on_draws(problem: Problem, x: np.ndarray) -> xr.Dataset:
+    """`x` is (draw, parameter)."""
+    model = problem.model
+    arrays = stacked([_arrays(problem, own) for own in x])
+    arrays["index_expected"] = np.where(_years_needed(problem), arrays["index_expected"], np.nan)
+    dataset = conditioned(model, problem.observed, _gears(model), arrays)
+    estimate = ("draw", "parameter"), problem.parameters.natural(x)
+    names = np.array(problem.parameters.names, dtype=str)
+    return dataset.assign(estimate=estimate).assign_coords(parameter=names)
+
+
+def _years_needed(problem: Problem) -> np.ndarray:
+    """(index, year): projection needs a fitted index only from its last real value on."""
+    years = np.arange(len(problem.model.years))
+    lasts = [np.flatnonzero(index.value > 0)[-1] for index in problem.observed]
+    return years >= np.reshape(lasts, (-1, 1))
+
+
+def _gears(model: Model) -> list[str]:
+    labels = {gear for stock in model.stocks.values() for gear in stock.gear_ratio}
+    return sorted(labels | {index.reference_gear or "" for index in model.indices.values()} | {""})
+
+
+def _arrays(problem: Problem, x: np.ndarray) -> dict[str, Any]:
+    state = problem.state(x)
     life, past, plan = state.life, state.past, problem.plan.dynamics
     points = reference_points(problem, x, state)
     residual = problem.parameters.values(x)[plan.residual]
     is_estimated = problem.plan.penalties.residual_precision > 0
-    gears, indices = _indices(problem, x, state)
     arrays = {
         "numbers": past.numbers[-1],
         "mortality": life.mortality,
@@ -35,23 +62,20 @@ def condition(problem: Problem, x: np.ndarray) -> xr.Dataset:
         "fishing": past.fishing,
         "exploitable": np.einsum("ysfga,ysga->yf", state.selected_weight, past.mid_year),
     }
-    return conditioned(model, problem.observed, gears, arrays | p | points | indices)
+    return arrays | stock_values(problem, x) | points | _indices(problem, x, state)
 
 
-def _indices(problem: Problem, x: np.ndarray, state: State) -> tuple[list[str], dict[str, Any]]:
+def _indices(problem: Problem, x: np.ndarray, state: State) -> dict[str, Any]:
     model, listed = problem.model, problem.listed
-    labels = {gear for stock in model.stocks.values() for gear in stock.gear_ratio}
-    gears = sorted(labels | {index.reference_gear or "" for index in model.indices.values()} | {""})
+    gears = _gears(model)
     count, values = len(problem.observed), problem.parameters.values(x)
     weight = np.zeros((count, len(gears), *state.life.mortality.shape))
     q = np.full((count, len(gears)), np.nan)
     sigma, expected = np.zeros(count), np.zeros((count, len(model.years)))
     for i, observed in enumerate(problem.observed):
-        index, fit, plan = (
-            model.indices[observed.series],
-            state.fits["indices"],
-            problem.plan.indices,
-        )
+        index = model.indices[observed.series]
+        fit = state.fits["indices"]
+        plan = problem.plan.indices
         assert plan is not None
         for g, gear in enumerate(gears):
             place = gear_slot(model, problem.slots, observed, gear or None)
@@ -62,13 +86,12 @@ def _indices(problem: Problem, x: np.ndarray, state: State) -> tuple[list[str], 
                 np.add.at(weight[i, g], cells, now * state.pieces.selected_weight)
         weight[i] *= stocks_of(model, observed.stock)[:, None, None]
         expected[i], sigma[i] = fit.expected[i], fit.sigma[i, 0]
-        if plan.has_cv[
-            i, 0
-        ]:  # σ² = ln(1 + mean CV²) + added variance (Rademeyer 2012, App.10.I.33)
+        if plan.has_cv[i, 0]:
+            # σ² = ln(1 + mean CV²) + added variance (Rademeyer 2012, App.10.I.33)
             sigma[i] = np.sqrt(
                 np.log1p(np.nanmean(observed.cv) ** 2) + values[plan.added_variance[i, 0]]
             )
-    return gears, {
+    return {
         "index_weight": weight,
         "index_q": q,
         "index_sigma": sigma,

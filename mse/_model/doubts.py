@@ -6,7 +6,6 @@ from dataclasses import dataclass
 import numpy as np
 import xarray as xr
 
-from mse._model.given import condition_given
 from mse._model.observed import observed_indices
 from mse._study.definitions.catalogue import OperatingModel
 from mse._study.definitions.given import GivenModel
@@ -26,12 +25,12 @@ class Ratio:
     high: float
 
 
-def doubts(om: OperatingModel) -> list[str]:
+def doubts(om: OperatingModel, arrays: xr.Dataset) -> list[str]:
     model = om.definition
     if not isinstance(model, GivenModel):
         return []
-    with om.naming_its_file():
-        arrays = condition_given(model, om.data)
+    if "draw" in arrays.dims:
+        arrays = arrays.drop_vars("is_ricker").mean("draw")
     with np.errstate(divide="ignore", invalid="ignore"):
         ratios = [*_stocks(model, om.data.catch, arrays), *_indices(om, arrays), *_tacs(om)]
     return [
@@ -43,7 +42,7 @@ def doubts(om: OperatingModel) -> list[str]:
 
 
 def _stocks(model: GivenModel, catch: np.ndarray, arrays: xr.Dataset) -> Iterator[Ratio]:
-    for s, (name, stock) in enumerate(model.stocks.items()):
+    for s, name in enumerate(model.stocks):
         own = {str(key): item.values for key, item in arrays.isel(stock=s).items()}
         ssb = own["numbers"][0] @ own["spawning_weight"][0]
         biomass = f"the spawning biomass of {name}"
@@ -66,8 +65,9 @@ def _stocks(model: GivenModel, catch: np.ndarray, arrays: xr.Dataset) -> Iterato
             heaviest = in_catch[mature].max() / own["spawning_weight"].max()
             first = f"the heaviest {name} in the catch"
             yield Ratio("weight and catch_weight", first, "that of a spawner", heaviest, 0.02, 20)
-        if stock.past_ssb and (year := max(stock.past_ssb)) > model.last_year - RECENT_YEARS:
-            change = ssb / stock.past_ssb[year]
+        known = [(y, value) for y, value in zip(model.years, own["ssb"], strict=True) if value > 0]
+        if known and known[-1][0] > model.last_year - RECENT_YEARS:
+            year, change = known[-1][0], ssb / known[-1][1]
             yield Ratio("past_ssb, numbers and weight", biomass, f"that of {year}", change, 0.1, 10)
 
 

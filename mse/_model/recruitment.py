@@ -14,11 +14,15 @@ def beverton_holt(depletion: Array, h: Array) -> Array:
 
 def ricker(depletion: Array, h: Array, gamma: Array, xp: Any = np) -> Array:
     """R/R0 = d·exp(ln(5h)·(1 − d^γ) / (1 − 5^−γ))    (B.4b, with its missing division by K)"""
+    return ricker_of_strength(depletion, ricker_strength(h, gamma, xp), gamma, xp)
+
+
+def ricker_of_strength(depletion: Array, strength: Array, gamma: Array, xp: Any = np) -> Array:
     power = xp.exp(gamma * xp.log(depletion))  # Several times quicker than **.
-    return depletion * xp.exp(_ricker_strength(h, gamma, xp) * (1 - power))
+    return depletion * xp.exp(strength * (1 - power))
 
 
-def _ricker_strength(h: Array, gamma: Array, xp: Any) -> Array:
+def ricker_strength(h: Array, gamma: Array, xp: Any = np) -> Array:
     return xp.log(5 * h) / (1 - 5.0**-gamma)
 
 
@@ -29,5 +33,5 @@ def relative_recruitment(depletion: Array, h: float, gamma: float, is_ricker: bo
 def equilibrium_depletion(spr: Array, h: float, gamma: float, is_ricker: bool) -> Array:
     """Solves d = spr·R(d)/R0, where spr is spawning per recruit over its unfished value."""
     if is_ricker:
-        return np.maximum(1 + np.log(spr) / _ricker_strength(h, gamma, np), 0) ** (1 / gamma)
+        return np.maximum(1 + np.log(spr) / ricker_strength(h, gamma), 0) ** (1 / gamma)
     return np.maximum((4 * h * spr - 1 + h) / (5 * h - 1), 0)

@@ -1,4 +1,4 @@
-"""Stored fits: written with a checksum, and refused if they are damaged or stale."""
+"""Stored fits and draws: written with a checksum, and refused if they are damaged or stale."""
 
 import io
 from collections.abc import Iterator
@@ -10,7 +10,7 @@ import xarray as xr
 from mse._model.survival import per_recruit
 from mse._study.definitions.catalogue import OperatingModel
 from mse._support.errors import InputError
-from mse._support.files import FORMAT_VERSION
+from mse._support.files import FIRST_FORMAT, FORMAT_WITH_DRAWS
 from mse._support.hashes import digest
 from mse._support.netcdf import open_stored, write_dataset
 
@@ -37,7 +37,7 @@ def checksum(stored: xr.Dataset) -> str:
 
 
 def write_fit(fit: xr.Dataset, path: Path) -> None:
-    fit = fit.assign_attrs(format_version=FORMAT_VERSION)
+    fit = fit.assign_attrs(format_version=FIRST_FORMAT)
     # Classic NetCDF has the least overhead, but allows only one empty axis.
     kind = "NETCDF3_64BIT" if all(fit.sizes.values()) else "NETCDF4"
     write_dataset(fit.assign_attrs(checksum=checksum(fit)), path, kind)
@@ -51,7 +51,7 @@ def read_fit(path: Path) -> xr.Dataset:
                 fault = None if checksum(fit) == fit.attrs["checksum"] else "its checksum is wrong"
             else:
                 fault = next(_faults_without_checksum(path, fit), None)
-        except (OSError, RuntimeError, ValueError, KeyError, TypeError, IndexError):
+        except (OSError, RuntimeError, ValueError, LookupError, TypeError):
             fault = "part of it cannot be read"
     if fault:
         raise InputError(f"{path}: the file is damaged, as {fault}; {REFIT}")
@@ -114,3 +114,34 @@ def current_fit(om: OperatingModel) -> xr.Dataset:
 
 def estimates(fit: xr.Dataset) -> dict[str, float]:
     return dict(zip(fit["parameter"].values.tolist(), fit["estimate"].values.tolist(), strict=True))
+
+
+def write_draws(draws: xr.Dataset, path: Path) -> None:
+    """Single precision is far finer than the spread of the draws, and halves the file."""
+    draws = draws.assign_attrs(format_version=FORMAT_WITH_DRAWS)
+    for name, variable in list(draws.data_vars.items()):
+        if "draw" in variable.dims and variable.dtype == float and variable.size:
+            # With the draws last, like numbers lie together, and so compress well.
+            draws[name] = variable.transpose(..., "draw").astype("f4")
+            draws[name].encoding = {"zlib": True, "shuffle": True, "chunksizes": draws[name].shape}
+    write_dataset(draws.assign_attrs(checksum=checksum(draws)), path)
+
+
+def current_draws(om: OperatingModel) -> xr.Dataset:
+    """The stored draws, provided that they were made from today's definition and data."""
+    path = om.draws_path
+    advice = f"run `mse sample {om.fit_name}`"
+    if not path.exists():
+        raise UnfittedError(f"{om.fit_name} has not been sampled; {advice}")
+    with open_stored(path, needs="estimate", cure=f"restore it, or {advice}") as draws:
+        try:
+            is_sound = checksum(draws.load()) == draws.attrs.get("checksum")
+        except (OSError, RuntimeError, ValueError):
+            is_sound = False
+    if not is_sound:
+        raise InputError(f"{path}: the file is damaged, as its checksum is wrong; {advice}")
+    if draws.attrs["input_hash"] != om.fit_hash:
+        raise UnfittedError(
+            f"the draws of {om.fit_name} are stale: its definition or data changed; {advice}"
+        )
+    return draws

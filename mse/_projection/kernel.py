@@ -1,53 +1,69 @@
 """One year of the dynamics, compiled (Rademeyer 2012, App. 10.I, step 3).
 
 Replicates lie on the inner axis in blocks of LANES, so that each loop vectorises and a block stays
-in the cache from the first stage to the last. A cell is one sex and age of a stock. These functions
-stay in one file, because Numba's cache notices changes only in a function's own file. It also
-remembers the tuple types by name, so renaming one breaks the cache of an upgraded install.
+in the cache from the first stage to the last. A cell is one sex and age of a stock.
+
+The last axis of a table is its columns. One that all draws share has a single column. Otherwise
+lane r of a block reads column `column + r`: see `by_column`.
+
+These functions stay in one file, because Numba's cache notices changes only in a function's own
+file. It also remembers the tuple types by name, so a type that changes needs a new name.
 """
 
 import math
 from typing import NamedTuple
 
 import numpy as np
-from numpy import ndarray
+from numpy import ndarray, uint64
 
 from mse._projection.compiling import compiled, inner
 
 LANES = 128
 MOST_ITERATIONS = 500
 TOLERANCE = 1e-14
+SMALLEST = 1e-100  # Keeps a collapsed stock's logs and ratios finite.
 
 
-class Fishery(NamedTuple):
-    mortality: ndarray  # (stock, cell)
-    selectivity: ndarray  # (stock, cell, fleet)
-    selected_weight: ndarray  # (stock, fleet, cell)
-    start_weights: ndarray  # (stock, row, cell): what is measured at the start of the year,
-    mid_weights: ndarray  # at its middle,
-    ssb_weights: ndarray  # and after it.
+class Measures(NamedTuple):
+    """Weighted sums over the cells of one or more stocks."""
+
+    weights: ndarray  # (stock, row, cell, column)
+    targets: ndarray  # (stock, row): the measure that each row adds to, or −1.
+
+
+class Tables(NamedTuple):
+    """One model in one year."""
+
+    mortality: ndarray  # (stock, cell, column)
+    half_survival: ndarray  # exp(−M/2)
+    selectivity: ndarray  # (stock, cell, fleet, column)
+    catch_weight: ndarray  # (stock, fleet, cell, column): S·w, and under Pope times exp(−M/2).
+    ratio: ndarray  # (stock, fleet, column): the mean F of each stock, relative within a fleet.
+    at_start: Measures
+    at_mid_year: Measures
+    after: Measures  # Of the survivors, at the start of the next year.
     fleet_share: ndarray
     fleet_order: ndarray
-    ratio: ndarray  # (stock, fleet): the mean F of each stock, relative within a fleet.
     varying: ndarray  # (n, 2): the (stock, fleet) pairs whose ratio is drawn each year.
+    draws: int
     ages: int
     plus_group: bool
     baranov: bool
     rate_limit: float
 
 
-class Outcome(NamedTuple):
-    """What a year leaves behind. Each is (stock, row, replicate)."""
+class Lanes(NamedTuple):
+    """What goes into a year and what comes out, for every replicate of a batch."""
 
-    catch: ndarray
+    recruits: ndarray  # (stock, lane), of each sex.
+    target: ndarray  # (lane): the catch that is aimed at.
+    catch: ndarray  # (stock, lane)
     exploitation: ndarray
-    at_start: ndarray
-    at_mid_year: ndarray
-    next_ssb: ndarray
+    measures: ndarray  # (measure, lane)
 
 
-class Work(NamedTuple):
-    """Scratch space for one block. The last axis is the lane."""
+class Scratch(NamedTuple):
+    """Working space for one block. The last axis is the lane."""
 
     wanted: ndarray  # (fleet)
     ratio: ndarray  # (stock, fleet)
@@ -62,33 +78,26 @@ class Work(NamedTuple):
     moving: ndarray
     room: ndarray  # (stock), for one lane.
     full: ndarray
-    half: ndarray  # exp(−M/2), and the selected weight times that.
-    pope_weight: ndarray
 
     @classmethod
-    def of(cls, fishery: Fishery) -> "Work":
-        stocks, fleets, cells = fishery.selected_weight.shape
-        rows = max(fishery.start_weights.shape[1], fishery.mid_weights.shape[1], 1)
-        shapes = [
-            (fleets,),
-            *[(stocks, fleets)] * 3,
-            *[(stocks, cells)] * 2,
-            (stocks,),
-            (rows,),
-            (),
-            (),
-            (),
-        ]
-        half = np.exp(-fishery.mortality / 2)
-        others = (
-            np.zeros(stocks),
-            np.zeros(stocks, bool),
-            half,
-            fishery.selected_weight * half[:, None],
+    def of(cls, tables: Tables) -> "Scratch":
+        stocks, fleets, cells, _ = tables.catch_weight.shape
+        measures = tables.at_start, tables.at_mid_year, tables.after
+        return cls(
+            wanted=aligned(fleets, LANES),
+            ratio=aligned(stocks, fleets, LANES),
+            biomass=aligned(stocks, fleets, LANES),
+            fishing=aligned(stocks, fleets, LANES),
+            fish=aligned(stocks, cells, LANES),
+            rate=aligned(stocks, cells, LANES),
+            peak=aligned(stocks, LANES),
+            sums=aligned(max(own.targets.shape[1] for own in measures), LANES),
+            lane=aligned(LANES),
+            highest=aligned(LANES),
+            moving=aligned(LANES),
+            room=np.zeros(stocks),
+            full=np.zeros(stocks, bool),
         )
-        work = cls._make([*(aligned(*shape, LANES) for shape in shapes), *others])
-        work.ratio[:] = fishery.ratio[..., None]
-        return work
 
 
 def aligned(*shape: int) -> ndarray:
@@ -98,83 +107,134 @@ def aligned(*shape: int) -> ndarray:
     return spare[first : first - 8].reshape(shape)
 
 
+def by_column(by_draw: ndarray) -> ndarray:
+    """From (draw, ...) to a table of (..., column).
+
+    Column 0 is the largest of the draws, so a zero there means that there is nothing to add. The
+    draws follow, and then go round again for a block more, so that any block's lie side by side.
+    """
+    table = np.moveaxis(by_draw, 0, -1)
+    if len(by_draw) > 1:
+        in_turn = np.arange(len(by_draw) + LANES) % len(by_draw)
+        table = np.concatenate([table.max(axis=-1, keepdims=True), table[..., in_turn]], axis=-1)
+    return np.array(table, dtype=float, order="C")
+
+
 @compiled
 def advance(
-    fishery: Fishery,
+    tables: Tables,
     numbers: ndarray,  # (block, stock, cell, lane), changed in place
-    recruits: ndarray,  # (stock, replicate), of each sex
-    target: ndarray,  # (replicate)
     ratios: ndarray,  # (varying pair, replicate)
-    work: Work,
-    out: Outcome,
+    first_replicate: int,
+    first_lane: int,
+    work: Scratch,
+    lanes: Lanes,
 ) -> None:
+    """The last block may run over into the lanes of the next model, which then writes its own."""
     for block in range(len(numbers)):
-        own, first = numbers[block], block * LANES
-        _load(fishery, own, recruits, target, ratios, first, work)
-        _measure(fishery.start_weights, own, work.sums, out.at_start, first)
-        if fishery.baranov:
-            _fish_baranov(fishery, own, work)
+        own = numbers[block]
+        first = uint64(first_lane + block * LANES)
+        column = uint64(1 + (first_replicate + block * LANES) % tables.draws)
+        _load(tables, own, lanes, first, work)
+        _load_ratios(tables, ratios, uint64(block * LANES), column, work)
+        _measure(tables.at_start, own, column, work, lanes.measures, first)
+        if tables.baranov:
+            _fish_baranov(tables, own, column, work)
         else:
-            _fish_pope(fishery, own, work)
-        _record_catch(work, out, first)
-        _survive_and_age(fishery, own, work)
-        _measure(fishery.mid_weights, work.fish, work.sums, out.at_mid_year, first)
-        _measure(fishery.ssb_weights, own, work.sums, out.next_ssb, first)
+            _fish_pope(tables, own, column, work)
+        _record_catch(work, lanes, first)
+        _survive_and_age(tables, own, column, work)
+        _measure(tables.at_mid_year, work.fish, column, work, lanes.measures, first)
+        _measure(tables.after, own, column, work, lanes.measures, first)
 
 
 @inner
-def _load(
-    fishery: Fishery, numbers: ndarray, recruits: ndarray, target: ndarray, ratios: ndarray,
-    first: int, work: Work,
-) -> None:  # fmt: skip
+def _load(tables: Tables, numbers: ndarray, lanes: Lanes, first: uint64, work: Scratch) -> None:
     # An unsigned index needs no check for wrapping around, so these loops vectorise.
-    for f, share in enumerate(fishery.fleet_share):
+    for f, share in enumerate(tables.fleet_share):
         for r in range(LANES):
-            work.wanted[f, r] = share * target[np.uint64(first + r)]
-    for pair in range(len(fishery.varying)):
-        s, f = fishery.varying[pair, 0], fishery.varying[pair, 1]
-        for r in range(LANES):
-            work.ratio[s, f, r] = ratios[pair, np.uint64(first + r)]
-    for stock in range(len(numbers)):
-        for newborn in range(0, numbers.shape[1], fishery.ages):
+            work.wanted[f, r] = share * lanes.target[first + uint64(r)]
+    for s in range(len(numbers)):
+        for newborn in range(0, numbers.shape[1], tables.ages):
             for r in range(LANES):
-                numbers[stock, newborn, r] = recruits[stock, np.uint64(first + r)]
+                numbers[s, newborn, r] = lanes.recruits[s, first + uint64(r)]
+    for measure in range(len(lanes.measures)):
+        for r in range(LANES):
+            lanes.measures[measure, first + uint64(r)] = SMALLEST
 
 
 @inner
-def _measure(weights: ndarray, fish: ndarray, sums: ndarray, out: ndarray, first: int) -> None:
-    rows = weights.shape[1]
-    for s in range(len(weights) if rows else 0):
-        if rows == 1:  # BLAS is slow for a single row, and many of its weights are zero.
+def _load_ratios(
+    tables: Tables, drawn: ndarray, first: uint64, column: uint64, work: Scratch
+) -> None:
+    for s in range(tables.ratio.shape[0]):
+        for f in range(tables.ratio.shape[1]):
+            shared, varies = tables.ratio[s, f, 0], tables.ratio.shape[-1] > 1
             for r in range(LANES):
-                sums[0, r] = 0.0
-            for c in range(weights.shape[2]):
-                weight = weights[s, 0, c]
-                for r in range(LANES if weight else 0):
-                    sums[0, r] += weight * fish[s, c, r]
-        else:
-            np.dot(weights[s], fish[s], sums[:rows])
-        for i in range(rows):
-            for r in range(LANES):
-                out[s, i, np.uint64(first + r)] = sums[i, r]
+                work.ratio[s, f, r] = tables.ratio[s, f, column + uint64(r)] if varies else shared
+    for pair in range(len(tables.varying)):
+        s, f = tables.varying[pair, 0], tables.varying[pair, 1]
+        for r in range(LANES):
+            work.ratio[s, f, r] = drawn[pair, first + uint64(r)]
 
 
 @inner
-def _fish_pope(fishery: Fishery, numbers: ndarray, work: Work) -> None:
+def _product(table: ndarray, values: ndarray, column: uint64, out: ndarray) -> None:
+    """out[i, r] = Σ table[i, j, lane r's column]·values[j, r]"""
+    rows, terms, columns = table.shape
+    if columns == 1 and rows > 1:  # BLAS is slow for a single row.
+        np.dot(table.reshape(rows, terms), values, out[:rows])
+        return
+    for i in range(rows):
+        for r in range(LANES):
+            out[i, r] = 0.0
+        for j in range(terms):
+            largest = table[i, j, 0]
+            if largest == 0:
+                continue
+            if columns == 1:
+                for r in range(LANES):
+                    out[i, r] += largest * values[j, r]
+            else:
+                for r in range(LANES):
+                    out[i, r] += table[i, j, column + uint64(r)] * values[j, r]
+
+
+@inner
+def _measure(
+    measures: Measures, fish: ndarray, column: uint64, work: Scratch, out: ndarray, first: uint64
+) -> None:
+    stocks, rows = measures.targets.shape
+    for s in range(stocks if rows else 0):
+        _product(measures.weights[s], fish[s], column, work.sums)
+        for row in range(rows):
+            target = measures.targets[s, row]
+            for r in range(LANES if target >= 0 else 0):
+                out[target, first + uint64(r)] += work.sums[row, r]
+
+
+@inner
+def _column_of(table: ndarray, column: uint64, r: int) -> uint64:
+    return column + uint64(r) if table.shape[-1] > 1 else uint64(0)
+
+
+@inner
+def _fish_pope(tables: Tables, numbers: ndarray, column: uint64, work: Scratch) -> None:
     """The whole catch is taken at mid-year, from N·exp(−M/2)."""
-    _allocate(fishery, work.pope_weight, numbers, work)
+    _allocate(tables, numbers, column, work)
     for r in range(LANES):
-        if work.highest[r] > fishery.rate_limit:
-            _fleet_by_fleet(fishery, work, r)
+        if work.highest[r] > tables.rate_limit:
+            _fleet_by_fleet(tables, column, work, r)
 
 
 @inner
-def _fish_baranov(fishery: Fishery, numbers: ndarray, work: Work) -> None:
+def _fish_baranov(tables: Tables, numbers: ndarray, column: uint64, work: Scratch) -> None:
     """The catch is taken from N·(1 − exp(−Z))/Z. From Z = M, F rises to its fixed point.
 
     A lane that has settled, or passed the limit, is left alone: none depends on its neighbours.
     """
     fish, moving, change = work.fish, work.moving, work.lane
+    varies = tables.mortality.shape[-1] > 1
     work.rate.fill(0.0)
     fish.fill(0.0)
     moving.fill(1.0)
@@ -182,43 +242,46 @@ def _fish_baranov(fishery: Fishery, numbers: ndarray, work: Work) -> None:
         change.fill(0.0)
         for s in range(numbers.shape[0]):
             for c in range(numbers.shape[1]):
-                mortality = fishery.mortality[s, c]
+                shared = tables.mortality[s, c, 0]
                 for r in range(LANES):
+                    mortality = tables.mortality[s, c, column + uint64(r)] if varies else shared
                     alive = numbers[s, c, r] * _mean_survival(mortality + work.rate[s, c, r])
                     alive = alive if moving[r] else fish[s, c, r]
                     change[r] = _larger(change[r], abs(alive - fish[s, c, r]) - TOLERANCE * alive)
                     fish[s, c, r] = alive
         for r in range(LANES):
             moving[r] = change[r] > 0
-        _allocate(fishery, fishery.selected_weight, fish, work)
+        _allocate(tables, fish, column, work)
         unsettled = 0.0
         for r in range(LANES):
-            moving[r] *= work.highest[r] <= fishery.rate_limit
+            moving[r] *= work.highest[r] <= tables.rate_limit
             unsettled += moving[r]
         if not unsettled:
             break
     for r in range(LANES):
-        if work.highest[r] > fishery.rate_limit:
-            _baranov_at_the_limit(fishery, numbers, work, r)
+        if work.highest[r] > tables.rate_limit:
+            _baranov_at_the_limit(tables, numbers, column, work, r)
 
 
 @inner
-def _baranov_at_the_limit(fishery: Fishery, numbers: ndarray, work: Work, r: int) -> None:
-    stocks, fleets, cells = fishery.selected_weight.shape
+def _baranov_at_the_limit(
+    tables: Tables, numbers: ndarray, column: uint64, work: Scratch, r: int
+) -> None:
+    stocks, fleets, cells, _ = tables.catch_weight.shape
+    mortality = tables.mortality[:, :, _column_of(tables.mortality, column, r)]
+    weight = tables.catch_weight[:, :, :, _column_of(tables.catch_weight, column, r)]
     for _ in range(MOST_ITERATIONS):
-        _fleet_by_fleet(fishery, work, r)
+        _fleet_by_fleet(tables, column, work, r)
         settled = True
         for s in range(stocks):
             for c in range(cells):
-                alive = numbers[s, c, r] * _mean_survival(
-                    fishery.mortality[s, c] + work.rate[s, c, r]
-                )
+                alive = numbers[s, c, r] * _mean_survival(mortality[s, c] + work.rate[s, c, r])
                 settled &= abs(alive - work.fish[s, c, r]) <= 10 * TOLERANCE * alive
                 work.fish[s, c, r] = alive
             for f in range(fleets):
                 biomass = 0.0
                 for c in range(cells):
-                    biomass += fishery.selected_weight[s, f, c] * work.fish[s, c, r]
+                    biomass += weight[s, f, c] * work.fish[s, c, r]
                 work.biomass[s, f, r] = biomass
         if settled:
             break
@@ -245,11 +308,11 @@ def _larger(a: float, b: float) -> float:
 
 
 @inner
-def _allocate(fishery: Fishery, weights: ndarray, fish: ndarray, work: Work) -> None:
+def _allocate(tables: Tables, fish: ndarray, column: uint64, work: Scratch) -> None:
     """F[s] = ratio[s]·C / Σ ratio·B for each fleet (App.10.I.5), and the rate at age Σ F·S."""
-    stocks, fleets, cells = fishery.selected_weight.shape
+    stocks, fleets, cells, _ = tables.catch_weight.shape
     for s in range(stocks):
-        np.dot(weights[s], fish[s], work.biomass[s])
+        _product(tables.catch_weight[s], fish[s], column, work.biomass[s])
     for f in range(fleets):
         for r in range(LANES):
             work.lane[r] = 1e-200
@@ -262,7 +325,7 @@ def _allocate(fishery: Fishery, weights: ndarray, fish: ndarray, work: Work) -> 
             for r in range(LANES):
                 work.fishing[s, f, r] = work.ratio[s, f, r] * work.lane[r]
     for s in range(stocks):
-        np.dot(fishery.selectivity[s], work.fishing[s], work.rate[s])
+        _product(tables.selectivity[s], work.fishing[s], column, work.rate[s])
         for r in range(LANES):
             work.peak[s, r] = 0.0
         for c in range(0, cells, 2):
@@ -276,24 +339,25 @@ def _allocate(fishery: Fishery, weights: ndarray, fish: ndarray, work: Work) -> 
 
 
 @inner
-def _fleet_by_fleet(fishery: Fishery, work: Work, r: int) -> None:
+def _fleet_by_fleet(tables: Tables, column: uint64, work: Scratch, r: int) -> None:
     """Where the limit on exploitation binds, fleets fish in turn (App.10.I.10-20).
 
     Each takes what room the earlier ones left in every cohort. Catch that one stock cannot supply
     moves to the fleet's other stocks, and what none can supply is not caught.
     """
-    stocks, _, cells = fishery.selected_weight.shape
-    limit, room, full = fishery.rate_limit, work.room, work.full
+    selectivity = tables.selectivity[:, :, :, _column_of(tables.selectivity, column, r)]
+    stocks, cells, _ = selectivity.shape
+    limit, room, full = tables.rate_limit, work.room, work.full
     for s in range(stocks):
         for c in range(cells):
             work.rate[s, c, r] = 0.0
-    for f in fishery.fleet_order:
+    for f in tables.fleet_order:
         for s in range(stocks):
             room[s], full[s] = 1e100, False
             for c in range(cells):
                 left = limit - work.rate[s, c, r]
-                if left < room[s] * fishery.selectivity[s, c, f]:
-                    room[s] = left / fishery.selectivity[s, c, f]
+                if left < room[s] * selectivity[s, c, f]:
+                    room[s] = left / selectivity[s, c, f]
         for _ in range(stocks + 1):
             wanted, on_offer = work.wanted[f, r], 1e-200
             for s in range(stocks):
@@ -305,7 +369,7 @@ def _fleet_by_fleet(fishery: Fishery, work: Work, r: int) -> None:
                 work.fishing[s, f, r] = room[s] if full[s] else fishing
         for s in range(stocks):
             for c in range(cells):
-                added = work.fishing[s, f, r] * fishery.selectivity[s, c, f]
+                added = work.fishing[s, f, r] * selectivity[s, c, f]
                 work.rate[s, c, r] = min(work.rate[s, c, r] + added, limit)
     for s in range(stocks):
         work.peak[s, r] = 0.0
@@ -314,7 +378,7 @@ def _fleet_by_fleet(fishery: Fishery, work: Work, r: int) -> None:
 
 
 @inner
-def _record_catch(work: Work, out: Outcome, first: int) -> None:
+def _record_catch(work: Scratch, lanes: Lanes, first: uint64) -> None:
     for s in range(work.fishing.shape[0]):
         for r in range(LANES):
             work.lane[r] = 0.0
@@ -322,29 +386,34 @@ def _record_catch(work: Work, out: Outcome, first: int) -> None:
             for r in range(LANES):
                 work.lane[r] += work.fishing[s, f, r] * work.biomass[s, f, r]
         for r in range(LANES):
-            out.catch[s, 0, np.uint64(first + r)] = work.lane[r]
-            out.exploitation[s, 0, np.uint64(first + r)] = work.peak[s, r]
+            lanes.catch[s, first + uint64(r)] = work.lane[r]
+            lanes.exploitation[s, first + uint64(r)] = work.peak[s, r]
 
 
 @inner
-def _survive_and_age(fishery: Fishery, numbers: ndarray, work: Work) -> None:
+def _survive_and_age(tables: Tables, numbers: ndarray, column: uint64, work: Scratch) -> None:
     """Leave the mid-year numbers in work.fish, and next year's in `numbers` (App.10.I.8-9)."""
-    fish, rate, left, ages = work.fish, work.rate, work.lane, fishery.ages
+    fish, rate, left = work.fish, work.rate, work.lane
+    ages = tables.ages
+    varies = tables.half_survival.shape[-1] > 1
     for s in range(numbers.shape[0]):
         for c in range(numbers.shape[1] - 1, -1, -1):  # Oldest first: each moves into a free place.
-            half, age = work.half[s, c], c % ages
-            if fishery.baranov:
+            shared = tables.half_survival[s, c, 0]
+            if tables.baranov:
                 for r in range(LANES):
+                    half = tables.half_survival[s, c, column + uint64(r)] if varies else shared
                     lasting = half * math.exp(-rate[s, c, r] / 2)
                     fish[s, c, r] = numbers[s, c, r] * lasting
                     left[r] = fish[s, c, r] * lasting
             else:
                 for r in range(LANES):
+                    half = tables.half_survival[s, c, column + uint64(r)] if varies else shared
                     on_offer = numbers[s, c, r] * half
                     caught = on_offer * rate[s, c, r]
                     fish[s, c, r] = on_offer - caught / 2
                     left[r] = (on_offer - caught) * half
-            if age == ages - 2 and fishery.plus_group:
+            age = c % ages
+            if age == ages - 2 and tables.plus_group:
                 for r in range(LANES):
                     numbers[s, c + 1, r] += left[r]
             else:

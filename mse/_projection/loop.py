@@ -1,16 +1,15 @@
 """The closed loop (Rademeyer 2012, App. 10.I): the order of events in every year."""
 
-from collections import Counter
 from dataclasses import dataclass
+from functools import partial
 from typing import Literal
 
 import numpy as np
 
+from mse._projection.batches import Batch
 from mse._projection.memory import keep_freed_memory
 from mse._projection.monitoring import Monitor
-from mse._projection.noise import Noise
 from mse._projection.population import Population
-from mse._projection.setup import Setup
 from mse._rules.calling import decide
 from mse._rules.flags import CLOSED_YEARS
 from mse._rules.rule import Rule
@@ -25,43 +24,63 @@ class Projected:
 
 
 def project(
-    setup: Setup, rule: Rule, noise: Noise, probe: bool = True, until: int | None = None
-) -> Projected:
-    """With `probe`, each decision is repeated on a few replicates to see that none are mixed."""
+    batch: Batch, rule: Rule, probe: bool = True, until: int | None = None
+) -> list[Projected]:
+    """One result for each part of the batch.
+
+    With `probe`, each decision is repeated on a few replicates to see that none are mixed.
+    """
     keep_freed_memory()
+    if rule.has_memory:
+        # What it kept is of another batch. A function from Python may be watched by its caller,
+        # so it cannot be swapped for a copy, but it can be checked against one.
+        rule = rule.fresh(silent=False) if rule.packed.is_from_file else rule
+        probe = True
+    setup = batch.setup
+    agreed = setup.settings.agreed_tac
     years = range(setup.years.start, until + 1 if until else setup.years.stop)
-    future = setup.settings
-    count = len(noise.replicates)
-    flags = Counter[str]()
-    copy: Rule | Literal[False] = False
-    out = {name: np.empty((len(years), len(setup.stocks), count)) for name in BY_STOCK}
-    out |= {name: np.empty((len(years), count)) for name in ("tac", "cpue")}
+    out = {name: np.empty((len(years), len(setup.stocks), batch.count)) for name in BY_STOCK}
+    out |= {name: np.empty((len(years), batch.count)) for name in ("tac", "cpue")}
     tac = out["tac"]
-    population, monitor = Population(setup, noise), Monitor(setup, noise)
+    flags: dict[str, np.ndarray] = {}
+    copy: Rule | Literal[False] = False
+    population = Population(batch)
+    monitor = Monitor(batch)
 
     for step, year in enumerate(years):
-        data = monitor.known(year, tac, out["catch"])
-        if year in future.agreed_tac:
-            tac[step] = future.agreed_tac[year]
+        if year in agreed:
+            tac[step] = agreed[year]
         elif year in setup.decision_years:
             # A copy with no memory shows up a rule that keeps state. Making one may be slow, so
             # it is renewed at decisions 1, 2, 4, 8 and so on.
             if probe and (setup.decision_years.index(year) + 1).bit_count() == 1:
                 copy = rule.fresh()
-            tac[step] = decide(rule, data, f"model {setup.name}", noise.replicates, copy)
-            flags.update(data._flags)
+            data = monitor.known(year)
+            tac[step] = decide(rule, data, partial(batch.place, year), copy)
+            for name, raised in data._flags.items():
+                flags[name] = flags.get(name, 0) + raised
         else:
             tac[step] = tac[step - 1]
 
         if step > 0:
             population.recruit(step)
-        out["ssb"][step], out["recruits"][step] = population.ssb, population.recruits
+        out["ssb"][step] = population.ssb
+        out["recruits"][step] = population.recruits
         population.fish(step, tac[step])
-        out["catch"][step], out["exploitation"][step] = population.catch, population.exploitation
-        out["cpue"][step] = population.biomass(setup.cpue_rows)
-        monitor.sample(population)
+        out["catch"][step] = population.catch
+        out["exploitation"][step] = population.exploitation
+        out["cpue"][step] = population.cpue
+        monitor.record(year, tac[step], population)
 
-    if closed := np.count_nonzero(tac[len(future.agreed_tac) :] == 0):
-        flags[CLOSED_YEARS] = int(closed)
-    out["recruits"] *= setup.numbers.shape[1]
-    return Projected(out | {"index": monitor.all_indices()}, dict(flags))
+    out["recruits"] *= batch.by_lane(lambda own: np.array([own.numbers.shape[1]]))  # All sexes.
+    out["index"] = monitor.table
+    closed = (tac[len(agreed) :] == 0).sum(axis=0)
+    if closed.any():
+        flags[CLOSED_YEARS] = closed
+    return [
+        Projected(
+            arrays={name: array[..., lanes] for name, array in out.items()},
+            flags={name: int(raised[lanes].sum()) for name, raised in flags.items()},
+        )
+        for lanes in batch.lanes
+    ]

@@ -1,13 +1,14 @@
-"""Generates the data, and releases each value to the rule only when its lag has passed."""
+"""Generates the data that a rule sees."""
 
 from collections import deque
 
 import numpy as np
 
+from mse._projection.batches import Batch
 from mse._projection.compiling import compiled
-from mse._projection.noise import Noise
 from mse._projection.population import Population
 from mse._projection.setup import Setup
+from mse._projection.surveys import FutureSeries
 from mse._rules.observations import Observations
 from mse._rules.series import Rows, Series
 
@@ -31,85 +32,87 @@ def _combine(
 
 
 class Monitor:
-    def __init__(self, setup: Setup, noise: Noise) -> None:
-        self.setup, self.noise, count = setup, noise, len(noise.replicates)
-        first, generated = setup.past_years.start, setup.generated
-        self.rows = Rows(len(setup.index_years) * len(generated), count, _combine)
-        self.table = self.rows.values.reshape(len(setup.index_years), len(generated), count)
-        self.indices = {}
-        for series in setup.series:
-            real = series.own_from - first
-            self.indices[series.past.series, series.past.stock] = Series(
-                first,
-                series.past.value[:real],
-                series.lag,
-                series.past.gear[:real] + series.gear,
-                self.rows,
-            )
-        # The true biomass of the years that each series has yet to report. In the past it is 1,
-        # because the series' scale is then the fitted value itself.
-        self.waiting = [
-            deque[np.ndarray | float]([1.0] * (setup.years.start - s.own_from)) for s in generated
-        ]
-        self.reported = [0] * len(generated)
+    """Values are recorded as they happen. `Observations` keeps a rule to those past their lag."""
 
-        lag, self.landings = (
-            setup.settings.catch_lag,
-            Rows((len(setup.stocks) + 1) * len(setup.years), count, _combine),
-        )
+    def __init__(self, batch: Batch) -> None:
+        self.setup = setup = batch.setup
+        self.errors = batch.inputs.indices
+        years = len(setup.index_years)
+        self.rows = Rows(years * len(setup.generated), batch.count, _combine)
+        self.table = self.rows.values.reshape(years, len(setup.generated), batch.count)
+        self.indices = {(s.past.series, s.past.stock): self._real_part(s) for s in setup.series}
+        for i, series in enumerate(setup.generated):
+            for place, year in enumerate(range(setup.index_years.start, series.own_from)):
+                self.table[place, i] = series.past.value[year - setup.past_years.start]
+            # These years are past, so the series' scale is the fitted value itself.
+            for year in range(series.own_from, setup.years.start):
+                self._observe(i, year, 1.0)
+
+        past_catch = batch.by_lane(lambda own: np.moveaxis(own.past["catch"], 0, -1))
         self.catches = {
-            stock: Series(first, setup.past["catch"][:, s], lag, rows=self.landings)
+            stock: _Record(setup, past_catch[:, s], setup.settings.catch_lag, batch.count)
             for s, stock in enumerate(setup.stocks)
         }
-        self.tacs = Series(first, setup.past["tac"], 1, rows=self.landings)
-        self.shares = np.full((len(setup.stocks), count), 1 / len(setup.stocks))
-        for catch in [catch for catch in setup.past["catch"][:-lag] if catch.any()][-1:]:
-            self.shares[:] = (catch / catch.sum())[:, None]
-
-    def sample(self, population: Population) -> None:
-        for series, waiting in zip(self.setup.generated, self.waiting, strict=True):
-            waiting.append(population.biomass(series.rows, series.at_start))
-
-    def _report(self, i: int) -> None:
-        """I = q·B·exp(ε)    (App.10.I.24, 29)"""
-        series, step = self.setup.generated[i], self.reported[i]
-        year = series.own_from + step
-        row = (year - self.setup.index_years.start) * len(self.reported) + i
-        value = np.multiply(
-            self.noise.indices[i][step], self.waiting[i].popleft(), out=self.rows.values[row]
+        self.tacs = _Record(setup, batch.by_lane(lambda own: own.past["tac"].T), 1, batch.count)
+        self.shares = np.full((len(setup.stocks), batch.count), 1 / len(setup.stocks))
+        self._unreported = deque(
+            past_catch[_last_year_fished(past_catch, setup.settings.catch_lag) :]
         )
-        value *= series.scale[step] if series.taken[step] else np.nan
+
+    def _real_part(self, series: FutureSeries) -> Series:
+        first = self.setup.past_years.start
+        real = series.own_from - first
+        gear = series.past.gear[:real] + series.gear
+        return Series(first, series.past.value[:real], series.lag, gear, self.rows)
+
+    def _observe(self, i: int, year: int, biomass: np.ndarray | float) -> None:
+        """I = q·B·exp(ε)    (App.10.I.24, 29)"""
+        series = self.setup.generated[i]
+        step = year - series.own_from
+        row = (year - self.setup.index_years.start) * len(self.setup.generated) + i
         if series.taken[step]:
+            np.multiply(self.errors[i][step], biomass, out=self.rows.values[row])
             self.indices[series.past.series, series.past.stock].row_of[year] = row
-        self.reported[i] += 1
+        else:
+            self.rows.values[row] = np.nan
 
-    def known(self, year: int, tac: np.ndarray, catch: np.ndarray) -> Observations:
-        """What is known when the TAC of `year` is set. It must be called for every year."""
-        setup, step = self.setup, year - self.setup.years.start
-        for i, series in enumerate(setup.generated):
-            while series.own_from + self.reported[i] <= year - series.lag:
-                self._report(i)
-        landed = step - setup.settings.catch_lag
-        releases = [(self.tacs, step - 1, tac)] + [
-            (own, landed, catch[:, s]) for s, own in enumerate(self.catches.values())
-        ]
-        for place, (record, when, source) in enumerate(releases):
-            if when >= 0:
-                record.row_of[setup.years[when]] = row = when * len(releases) + place
-                self.landings.values[row] = source[when]
-        if landed >= -len(setup.past_years):  # A year with no catch leaves the shares as they were.
-            latest = catch[landed] if landed >= 0 else setup.past["catch"][landed, :, None]
-            total = latest.sum(axis=0)
-            np.divide(latest, total, out=self.shares, where=True if total.all() else total > 0)
-        shares = dict(zip(setup.stocks, self.shares, strict=True))
-        return Observations(year, self.indices, self.catches, self.tacs, shares, setup.plans)
+    def record(self, year: int, tac: np.ndarray, population: Population) -> None:
+        for i, biomass in enumerate(population.surveyed):
+            self._observe(i, year, biomass)
+        self.tacs.add(year, tac)
+        for record, catch in zip(self.catches.values(), population.catch, strict=True):
+            record.add(year, catch)
+        self._unreported.append(population.catch.copy())
 
-    def all_indices(self) -> np.ndarray:
-        """(year, series, replicate) once the last decision is made, with the real values before."""
-        first, years = self.setup.past_years.start, self.setup.index_years
-        for i, series in enumerate(self.setup.generated):
-            real = series.past.value[years.start - first : series.own_from - first]
-            self.table[: len(real), i] = real[:, None]
-            while self.waiting[i]:
-                self._report(i)
-        return self.table
+    def known(self, year: int) -> Observations:
+        """What is known when the TAC of `year` is set."""
+        while len(self._unreported) >= self.setup.settings.catch_lag:
+            catch = self._unreported.popleft()
+            total = catch.sum(axis=0)
+            # A year with no catch leaves the shares as they were.
+            np.divide(catch, total, out=self.shares, where=True if total.all() else total > 0)
+        shares = dict(zip(self.setup.stocks, self.shares, strict=True))
+        return Observations(year, self.indices, self.catches, self.tacs, shares, self.setup.plans)
+
+
+class _Record(Series):
+    """Catches or TACs. A past year needs a row only if the models of the batch differ in it."""
+
+    def __init__(self, setup: Setup, past: np.ndarray, lag: int, lanes: int) -> None:
+        (differing,) = np.nonzero(np.ptp(past, axis=1))
+        rows = Rows(len(differing) + len(setup.years), lanes, _combine)
+        super().__init__(setup.past_years.start, past[:, 0], lag, rows=rows)
+        for place in differing:
+            self.add(setup.past_years[place], past[place])
+
+    def add(self, year: int, values: np.ndarray) -> None:
+        row = self.row_of[year] = len(self.row_of)
+        self.rows.values[row] = values
+
+
+def _last_year_fished(past_catch: np.ndarray, lag: int) -> int:
+    """The place of the last year, known at the start, in which every lane had a catch."""
+    for place in range(len(past_catch) - lag, 0, -1):
+        if past_catch[place].sum(axis=0).all():
+            return place
+    return 0

@@ -1,12 +1,15 @@
-"""All the random numbers of a batch of replicates, drawn before any rule runs."""
+"""All the random numbers of some replicates of one model, drawn before any rule runs."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
+from mse._projection.autocorrelation import accumulate
 from mse._projection.kernel import LANES
 from mse._projection.setup import Setup
-from mse._projection.streams import Streams
+from mse._projection.streams import Streams, chance_below
+
+MOST_DEVIATIONS = 2  # Of an F ratio from its mean (App.10.I.4).
 
 
 @dataclass(frozen=True)
@@ -21,73 +24,118 @@ class Noise:
     indices: list[np.ndarray]  # For each generated series: (year from its own_from).
 
 
-def padded(count: int) -> int:
-    return -(-count // LANES) * LANES
+def padded(replicates: range) -> range:
+    """To whole blocks."""
+    return range(replicates.start, replicates.start - (-len(replicates) // LANES) * LANES)
+
+
+def by_replicate(by_draw: np.ndarray, replicates: range) -> np.ndarray:
+    """Along the last axis, replicate i takes draw i modulo their number. One value serves all."""
+    draws = by_draw.shape[-1]
+    if draws == 1:
+        return by_draw
+    return by_draw.take(np.arange(replicates.start, replicates.stop) % draws, axis=-1)
 
 
 def draw_noise(setup: Setup, seed: int, replicates: range) -> Noise:
-    streams, future = Streams(seed, setup.stream, replicates.start), setup.settings
-    stocks, years, count = len(setup.stocks), len(setup.years), len(replicates)
+    draw = _Drawer(setup, Streams(seed, setup.stream, replicates.start), replicates)
+    return Noise(
+        replicates=replicates,
+        initial=draw.initial(),
+        recruitment=draw.recruitment(),
+        ratios=draw.ratios(),
+        implementation=draw.implementation(),
+        indices=draw.indices(),
+    )
+
+
+@dataclass(frozen=True)
+class _Drawer:
+    setup: Setup
+    streams: Streams
+    replicates: range
 
     def lognormal(
-        name: tuple[str, ...], out: np.ndarray, sd: float, rho: float = 0, last: float = 0,
-        unbiased: bool = False,
-    ) -> np.ndarray:  # fmt: skip
-        """exp(ε), where ε[t] = ρ·ε[t−1] + √(1 − ρ²)·N(0, sd²) goes on from the `last` residual.
-
-        The median is 1, or with `unbiased` the mean.
-        """
-        streams.normal(
-            name, out, -(sd**2) / 2 if unbiased and not rho else 0, sd * np.sqrt(1 - rho**2)
-        )
-        if rho:
-            for year, row in enumerate(out):
-                row += rho * (out[year - 1] if year else last)
-            out -= unbiased * (sd**2 * (1 - rho ** (2 * np.arange(1, len(out) + 1))) / 2)[:, None]
+        self,
+        name: tuple[str, ...],
+        out: np.ndarray,
+        sd: np.ndarray,
+        correlation: float = 0.0,
+        last: np.ndarray | None = None,
+        has_mean_one: bool = False,
+    ) -> np.ndarray:
+        """exp(ε) by (year, replicate), with a median of 1. `sd` and `last` are by draw."""
+        sd = by_replicate(sd, self.replicates)
+        shift = -(sd**2) / 2 if has_mean_one and not correlation else 0.0
+        self.streams.normal(name, out, shift, sd * np.sqrt(1 - correlation**2))
+        if correlation:
+            accumulate(
+                out, correlation, 0.0 if last is None else by_replicate(last, self.replicates)
+            )
+            if has_mean_one:
+                # The variance builds up to sd² as the last known residual fades.
+                built_up = 1 - correlation ** (2 * np.arange(1, len(out) + 1))
+                out -= sd**2 * built_up[:, None] / 2
         return np.exp(out, out=out)
 
-    # The first year's recruits are part of the initial numbers (App.10.I.1).
-    initial, recruitment = (
-        np.empty((stocks, rows, count)) for rows in (future.uncertain_ages, years - 1)
-    )
-    rho = future.recruitment_correlation
-    for s, (stock, sd) in enumerate(zip(setup.stocks, setup.recruitment_sd, strict=True)):
-        lognormal(("initial numbers", stock), initial[s], sd)
-        lognormal(
-            ("recruitment", stock),
-            recruitment[s],
-            sd,
-            rho,
-            rho * setup.last_residual[s],
-            unbiased=True,
-        )
+    def _empty(self, *shape: int) -> np.ndarray:
+        return np.empty((*shape, len(self.replicates)))
 
-    ratios, drawn = (
-        np.empty((years, len(setup.fishery.varying), padded(count))),
-        np.empty((years, padded(count))),
-    )
-    for pair, (s, f) in enumerate(setup.fishery.varying):
-        mean, sd = setup.fishery.ratio[s, f], setup.ratio_sd[s, f]
-        streams.normal(
-            ("F ratio", setup.fleets[f], setup.stocks[s]), drawn, mean, sd, (max(-2, -mean / sd), 2)
-        )
-        np.maximum(drawn, 0, out=ratios[:, pair])
+    def initial(self) -> np.ndarray:
+        """The first year's recruits are part of the initial numbers (App.10.I.1)."""
+        recruitment = self.setup.recruitment
+        errors = self._empty(*recruitment.uncertain.shape)
+        for s, stock in enumerate(self.setup.stocks):
+            self.lognormal(("initial numbers", stock), errors[s], recruitment.sd[s])
+        errors[~recruitment.uncertain] = 1.0
+        return errors
 
-    implementation = np.full((years, 1), future.catch_factor)
-    if sd := future.implementation_sd:
-        implementation = implementation * lognormal(
-            ("catch",), np.empty((years, count)), sd, unbiased=True
-        )
+    def recruitment(self) -> np.ndarray:
+        recruitment = self.setup.recruitment
+        correlation = self.setup.settings.recruitment_correlation
+        errors = self._empty(len(self.setup.stocks), len(self.setup.years) - 1)
+        for s, stock in enumerate(self.setup.stocks):
+            in_first_year = correlation * recruitment.last_residual[s]
+            name = ("recruitment", stock)
+            self.lognormal(name, errors[s], recruitment.sd[s], correlation, in_first_year, True)
+        return errors
 
-    errors = np.empty((len(setup.generated), len(setup.index_years), count))
-    indices = [
-        lognormal(
-            ("index", s.past.series, s.past.stock),
-            out[: len(s.scale)],
-            s.sigma,
-            s.correlation,
-            s.last_error,
-        )
-        for s, out in zip(setup.generated, errors, strict=True)
-    ]
-    return Noise(replicates, initial, recruitment, ratios, implementation, indices)
+    def ratios(self) -> np.ndarray:
+        setup, allocation = self.setup, self.setup.allocation
+        lanes = padded(self.replicates)
+        drawn = np.empty((len(setup.years), len(lanes)))
+        ratios = np.empty((len(setup.years), len(allocation.varying), len(lanes)))
+        for pair, (s, f) in enumerate(allocation.varying):
+            mean, sd = allocation.ratio[:, s, f], allocation.ratio_sd[:, s, f]
+            to_zero = np.divide(mean, sd, out=np.full(len(sd), np.inf), where=sd > 0)
+            lowest = chance_below(-np.minimum(MOST_DEVIATIONS, to_zero))
+            self.streams.normal(
+                ("F ratio", setup.fleets[f], setup.stocks[s]),
+                drawn,
+                by_replicate(mean, lanes),
+                by_replicate(sd, lanes),
+                (by_replicate(lowest, lanes), chance_below(MOST_DEVIATIONS)),
+            )
+            np.maximum(drawn, 0, out=ratios[:, pair])
+        return ratios
+
+    def implementation(self) -> np.ndarray:
+        settings = self.setup.settings
+        years = len(self.setup.years)
+        factor = np.full((years, 1), settings.catch_factor)
+        if not settings.implementation_sd:
+            return factor
+        sd = np.array([settings.implementation_sd])
+        return factor * self.lognormal(("catch",), self._empty(years), sd, has_mean_one=True)
+
+    def indices(self) -> list[np.ndarray]:
+        return [
+            self.lognormal(
+                ("index", series.past.series, series.past.stock),
+                self._empty(len(series.scale)),
+                series.sigma,
+                series.correlation,
+                series.last_error,
+            )
+            for series in self.setup.generated
+        ]

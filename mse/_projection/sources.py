@@ -1,4 +1,4 @@
-"""Where a model's arrays come from: its definition if it is given, or else its stored fit."""
+"""Where a model's arrays come from: its tables if it is given, or else its stored fit or draws."""
 
 import logging
 from importlib.util import find_spec
@@ -8,9 +8,10 @@ import xarray as xr
 
 from mse._model.fishing_pattern import has_outdated_reference_points
 from mse._model.given import condition_given
-from mse._model.stored import UnfittedError, current_fit
+from mse._model.stored import UnfittedError, current_draws, current_fit
 from mse._study.definitions.catalogue import OperatingModel
 from mse._study.definitions.given import GivenModel
+from mse._support.errors import InputError
 
 log = logging.getLogger("mse")
 
@@ -18,7 +19,14 @@ log = logging.getLogger("mse")
 def conditioned_model(om: OperatingModel) -> xr.Dataset:
     model = om.definition
     if isinstance(model, GivenModel):
-        return condition_given(model, om.data)
+        given = condition_given(model, om.data)
+        if model.projection.from_draws and "draw" not in given.dims:
+            raise InputError(
+                f"key projection.from_draws: the tables of {om.fit_name} have no draws"
+            )
+        return given
+    if model.projection.from_draws:
+        return current_draws(om)
     fit = current_fit(om)
     if has_outdated_reference_points(model, fit):
         fault = f"the stored MSY of {om.fit_name} ignores a change of selectivity since msy.years"

@@ -10,6 +10,7 @@ from functools import cache
 from statistics import NormalDist
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from mse._projection.compiling import compiled
 from mse._support.hashes import digest
@@ -48,16 +49,24 @@ def normal_quantile(p: float, table: np.ndarray) -> float:
 
 @compiled
 def _fill(
-    out: np.ndarray, key: np.uint64, first: int, mean: float, sd: float, low: float, high: float,
+    out: np.ndarray,  # (year, replicate)
+    key: np.uint64,
+    first: int,
+    shape: np.ndarray,  # The mean, the SD, and the least and greatest chance, by replicate.
     table: np.ndarray,
-) -> None:  # fmt: skip
+) -> None:
+    mean, sd, low, high = shape[0], shape[1], shape[2], shape[3]
     for row in range(out.shape[0]):
         state = splitmix64(key, np.uint64(row))
         for r in range(out.shape[1]):  # Apart from the table look-up, this vectorises.
             bits = np.int64(splitmix64(state, np.uint64(first + r)) >> np.uint64(12))
-            out[row, r] = low + (high - low) * ((bits + 0.5) * 2.0**-52)
+            out[row, r] = low[r] + (high[r] - low[r]) * ((bits + 0.5) * 2.0**-52)
         for r in range(out.shape[1]):
-            out[row, r] = mean + sd * normal_quantile(out[row, r], table)
+            out[row, r] = mean[r] + sd[r] * normal_quantile(out[row, r], table)
+
+
+def chance_below(deviations: np.ndarray | float) -> np.ndarray:
+    return np.vectorize(NormalDist().cdf)(deviations)
 
 
 class Streams:
@@ -67,10 +76,19 @@ class Streams:
         self.seed, self.model, self.first = seed, model, first_replicate
 
     def normal(
-        self, name: tuple[str, ...], out: np.ndarray, mean: float, sd: float,
-        within: tuple[float, float] = (-np.inf, np.inf),
-    ) -> None:  # fmt: skip
-        """Fill (year, replicate) from a normal, truncated to `within` standard deviations."""
+        self,
+        name: tuple[str, ...],
+        out: np.ndarray,
+        mean: ArrayLike,
+        sd: ArrayLike,
+        between: tuple[ArrayLike, ArrayLike] = (0.0, 1.0),
+    ) -> None:
+        """Fill (year, replicate) from a normal, truncated to lie `between` two of its quantiles.
+
+        The mean, the SD and those two chances may each be by replicate.
+        """
         key = np.uint64(int(digest([self.seed, self.model, *name])[:16], 16))
-        low, high = map(NormalDist().cdf, within)
-        _fill(out, key, self.first, float(mean), float(sd), low, high, quantile_table())
+        shape = np.empty((4, out.shape[1]))
+        for row, value in zip(shape, (mean, sd, *between), strict=True):
+            row[:] = value
+        _fill(out, key, self.first, shape, quantile_table())

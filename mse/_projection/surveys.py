@@ -4,63 +4,41 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from mse._model.conditioned import Conditioned
 from mse._model.observed import ObservedIndex, observed_indices
+from mse._projection.autocorrelation import carried_forward
+from mse._projection.tables import Measure
 from mse._study.definitions.catalogue import OperatingModel
 from mse._study.definitions.common import BaseDefinition
 from mse._study.definitions.future import FutureIndex
 from mse._support.errors import InputError, unknown
 
 
-class Measures:
-    """Collects the weighted sums over cells that the kernel is to work out."""
-
-    def __init__(self, shape: tuple[int, ...]) -> None:
-        self.cells = shape[1] * shape[2]
-        self.rows: dict[bool, list[list[np.ndarray]]] = {
-            at_start: [[] for _ in range(shape[0])] for at_start in (True, False)
-        }
-
-    def add(self, weights: np.ndarray, at_start: bool) -> list[tuple[int, int]]:
-        """Returns the (stock, row) pairs that sum to this measure."""
-        places = []
-        for stock in np.flatnonzero(weights.any(axis=(1, 2))):
-            places.append((int(stock), len(self.rows[at_start][stock])))
-            self.rows[at_start][stock].append(weights[stock].ravel())
-        return places
-
-    def table(self, at_start: bool) -> np.ndarray:
-        by_stock = self.rows[at_start]
-        table = np.zeros((len(by_stock), max(map(len, by_stock)), self.cells))
-        for s, rows in enumerate(by_stock):
-            table[s, : len(rows)] = np.reshape(rows, (-1, self.cells))
-        return table
-
-
 @dataclass(frozen=True)
 class FutureSeries:
     past: ObservedIndex
     is_survey: bool
+    is_generated: bool  # False if the series has ended.
     lag: int
     own_from: int  # The first year that is generated; it may lie in the past.
-    at_start: bool
-    rows: list[tuple[int, int]]  # Empty if the series has ended.
-    sigma: float
+    sigma: np.ndarray  # By draw.
     correlation: float
-    last_error: float
-    # By year from own_from. `scale` is the expected value in the past, and q with its drift after.
+    last_error: np.ndarray  # By draw.
+    # (year from own_from, draw): the expected value in the past, and q with its drift after.
     scale: np.ndarray
-    taken: np.ndarray
+    taken: np.ndarray  # By year from own_from.
     gear: list[str | None]
     gear_factor: dict[str, float]  # Each gear's q over that of the gear of the future.
 
 
 def future_series(
-    om: OperatingModel, fit: dict[str, np.ndarray], years: range, measures: Measures
-) -> list[FutureSeries]:
+    om: OperatingModel, conditioned: Conditioned
+) -> tuple[list[FutureSeries], list[Measure]]:
+    """Every series, and what each generated one measures."""
     model = om.definition
-    gears = [str(gear) for gear in fit["gear"]]
+    years = model.projection.years_after(model.last_year)
     observed = observed_indices(model, om.data)
-    result = []
+    result, measures = [], []
     for i, past in enumerate(observed):
         index = model.indices[past.series]
         key = f"key projection.indices.{past.series}"
@@ -70,18 +48,24 @@ def future_series(
                 f"{key}: an index with `effort` cannot be projected; set generate = false"
             )
         gear = (settings.gear if settings.generate else None) or past.gear[-1]
-        known = {name: q for name, q in zip(gears, fit["index_q"][i], strict=True) if q > 0}
+        by_gear = zip(
+            conditioned.gears, np.moveaxis(conditioned.future.index_q[:, :, i], -1, 0), strict=True
+        )
+        known = {name: q for name, q in by_gear if (q > 0).all()}
         if (gear or "") not in known:
             raise InputError(f"{key}: {unknown('gear', gear, filter(None, known))}")
         q = known[gear or ""]
-        at_start = index.timing == "start"
+        if settings.generate:
+            weights = conditioned.future.index_weight[:, :, i, conditioned.gears.index(gear or "")]
+            measures.append(
+                Measure(weights, "at_start" if index.timing == "start" else "at_mid_year")
+            )
 
         own_from = (getattr(index, "last_year", None) or model.last_year) + 1
         real = own_from - model.first_year
-        expected = fit["index_expected"][i]
-        errors = np.log(past.value[:real] / expected[:real])
+        expected = conditioned.past.index_expected[:, i]
+        errors = np.log(past.value[:real] / expected[:, :real])
         drift = (1 + settings.drift) ** (np.array(years) - model.last_year)
-        weights = fit["index_weight"][i, gears.index(gear or "")] * settings.generate
         taken = _years_taken(
             settings,
             years=np.arange(own_from, years.stop),
@@ -92,29 +76,25 @@ def future_series(
             FutureSeries(
                 past=past,
                 is_survey=not index.fleet,
+                is_generated=settings.generate,
                 lag=model.lag(past.series),
                 own_from=own_from,
-                at_start=at_start,
-                rows=measures.add(weights, at_start),
-                sigma=float(fit["index_sigma"][i]),
+                sigma=conditioned.index_sigma[:, i],
                 correlation=settings.correlation,
                 last_error=carried_forward(errors, settings.correlation),
-                scale=np.concatenate([expected[real:], q * drift]),
+                scale=_one_after_the_other(expected[:, real:], q * drift).T,
                 taken=taken,
                 gear=past.gear[real:] + [gear] * len(years),
-                gear_factor={name: other / q for name, other in known.items()},
+                gear_factor={name: float(np.median(own / q)) for name, own in known.items()},
             )
         )
-    return result
+    return result, measures
 
 
-def carried_forward(residuals: np.ndarray, correlation: float) -> float:
-    """What is expected to be left, in the last year, of the last residual that was fitted."""
-    (fitted,) = np.nonzero(np.isfinite(residuals))
-    if not len(fitted):
-        return 0.0
-    years_since = len(residuals) - 1 - fitted[-1]
-    return float(residuals[fitted[-1]] * correlation**years_since)
+def _one_after_the_other(*parts: np.ndarray) -> np.ndarray:
+    """Join arrays of (draw, year), of which some may not vary by draw."""
+    draws = max(map(len, parts))
+    return np.hstack([np.broadcast_to(part, (draws, part.shape[1])) for part in parts])
 
 
 def _last_year_taken(

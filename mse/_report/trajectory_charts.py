@@ -52,21 +52,13 @@ class _RuleOnGroup:
         self.worms: dict[tuple[str, str | None], list[np.ndarray]] = {}
 
         def add(name: str, of: str, stock: str | None, scale: Scale = lambda _: 1.0) -> None:
-            first = self.past_years.start if of in frame.past else start
             with np.errstate(divide="ignore", invalid="ignore"):
                 scales = [np.reshape(scale(run), (-1, 1)) for run in runs]
-                future = np.array(
-                    [
-                        run.window(of, stock, start, end) / s
-                        for run, s in zip(runs, scales, strict=True)
-                    ]
-                )
-                if first < start:
-                    past = [
-                        run.window(of, stock, first, start - 1)[0] / np.median(s)
-                        for run, s in zip(runs, scales, strict=True)
-                    ]
-                    self.past[name, stock] = _median(np.array(past), weights)
+                scaled = list(zip(runs, scales, strict=True))
+                future = np.array([run.window(of, stock, start, end) / s for run, s in scaled])
+                if of in frame.past:
+                    past = [_scaled_past(run, of, stock, self.past_years, s) for run, s in scaled]
+                    self.past[name, stock] = _quantiles_over_models(past, weights, LEVELS)
             self.bands[name, stock] = pooled_quantiles(future, weights, LEVELS)
             picks = [
                 (i * max(len(runs) // WORMS, 1) % len(runs), i % future.shape[1])
@@ -74,7 +66,7 @@ class _RuleOnGroup:
             ]
             self.worms[name, stock] = [future[pick].copy() for pick in picks]
 
-        self.cpue_year = start - 1 if np.isfinite(frame.past["cpue"][-1]) else start
+        self.cpue_year = start - 1 if np.isfinite(frame.past["cpue"][0, -1]) else start
         add("tac", "tac", None)
         add(
             "cpue",
@@ -91,17 +83,27 @@ class _RuleOnGroup:
             [100 * relative_change(run.window("tac", None, start - 1, end)) for run in runs]
         )
         self.bands["change", None] = pooled_quantiles(change, weights, LEVELS)
-        self.msy_ssb = {
-            s: _median(np.array([[run.reference("B_MSY", s)] for run in runs]), weights)[0]
-            for s in frame.stocks
-        }
+        self.msy_ssb = {}
+        for stock in frame.stocks:
+            by_model = [run.reference("B_MSY", stock) for run in runs]
+            self.msy_ssb[stock] = _quantiles_over_models(by_model, weights, (0.5,)).item()
 
-    def history(self, name: str, stock: str | None, years: int = 1000) -> Layer:
-        """Ends on the first projected median, so that past and future join."""
-        values = np.append(self.past[name, stock], self.bands[name, stock][MEDIAN, 0])[-years - 1 :]
-        return Layer(
-            "line", range(self.past_years.stop + 1 - len(values), self.past_years.stop + 1), values
-        )
+    def history(self, name: str, stock: str | None, years: int = 1000) -> list[Layer]:
+        """The median, in its 95% band. Both end on the first projected year, to join the future."""
+        bands = np.hstack([self.past[name, stock], self.bands[name, stock][:, :1]])[:, -years - 1 :]
+        when = range(self.past_years.stop + 1 - bands.shape[1], self.past_years.stop + 1)
+        line = Layer("line", when, bands[MEDIAN])
+        if np.allclose(bands[0, :-1], bands[-1, :-1], equal_nan=True):
+            return [line]
+        return [Layer("band", when, low=bands[0], high=bands[-1], alpha=0.2), line]
+
+
+def _scaled_past(
+    run: Trajectories, of: str, stock: str | None, years: range, scale: np.ndarray
+) -> np.ndarray:
+    """(draw, year). The first replicates take the draws in order."""
+    past = run.past(of, stock, years[0], years[-1])[: len(run.replicates)]
+    return past / (scale[: len(past)] if len(past) > 1 else np.median(scale))
 
 
 def _at(stock: str, year: int) -> Scale:
@@ -112,15 +114,18 @@ def _reference(name: str, stock: str) -> Scale:
     return lambda run: run.reference(name, stock)
 
 
-def _median(by_model: np.ndarray, weights: np.ndarray) -> np.ndarray:
-    """Over the models that have each year."""
-    medians = []
-    for column in by_model.T:
+def _quantiles_over_models(
+    by_model: list[np.ndarray], weights: np.ndarray, levels: tuple[float, ...]
+) -> np.ndarray:
+    """From each model's (draw, year) to (level, year), over the models that have each year."""
+    counts = [len(own) for own in by_model]
+    each = (weights / counts).repeat(counts)
+    found = np.full((by_model[0].shape[1], len(levels)), np.nan)
+    for year, column in enumerate(np.vstack(by_model).T):
         order = np.argsort(column)[: np.isfinite(column).sum()]
-        medians.append(
-            quantiles(column[order], weights[order], (0.5,))[0] if len(order) else np.nan
-        )
-    return np.array(medians)
+        if len(order):
+            found[year] = quantiles(column[order], each[order], levels)
+    return found.T
 
 
 class TrajectoryCharts:
@@ -140,7 +145,7 @@ class TrajectoryCharts:
                 for worm in own.worms[name, stock]
             ]
             bands = band_layers(years, own.bands[name, stock], self.styles[rule])
-            layers = [*bands, *worms, own.history(name, stock), *extra]
+            layers = [*bands, *worms, *own.history(name, stock), *extra]
             return Panel(title, layers, "Year", label, from_zero=True, whole_x=True)
 
         biomass = with_units("Female spawning biomass", self.units)
@@ -159,8 +164,8 @@ class TrajectoryCharts:
             ),
         ]
         caption = (
-            f"{BANDS} Thin lines are single replicates, grey is the past, and "
-            "dashes on biomass mark the median B_MSY."
+            f"{BANDS} Thin lines are single replicates, grey is the past with its 95% band, "
+            "and dashes on biomass mark the median B_MSY."
         )
         return Chart(
             f"worm_{self.group}_{rule}", f"{rule} on {self.group}", caption, panels, rule=rule
@@ -170,7 +175,7 @@ class TrajectoryCharts:
         years, first = self.frame.years, self._of(next(iter(self.styles)))
 
         def panel(title: str, label: str, name: str, stock: str | None) -> Panel:
-            layers = [first.history(name, stock, years=6), *([] if name == "tac" else [hline(1)])]
+            layers = [*first.history(name, stock, years=6), *([] if name == "tac" else [hline(1)])]
             for rule, style in self.styles.items():
                 bands = self._of(rule).bands[name, stock]
                 layers.append(Layer("line", years, bands[MEDIAN], style=style, rule=rule))

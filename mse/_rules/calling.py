@@ -1,5 +1,6 @@
 """Calls a rule, and refuses whatever is not one sound TAC for each replicate."""
 
+from collections.abc import Callable
 from typing import Literal
 
 import numpy as np
@@ -15,21 +16,16 @@ PROBE_SIZES = (7, 1)  # In turn. A batch of one is what real advice uses.
 def decide(
     rule: Rule,
     data: Observations,
-    setting: str,
-    replicates: range | None,
+    place: Callable[[int | None], str],
     probe: Rule | Literal[False] = False,
 ) -> np.ndarray:
-    """`replicates` numbers the batch for error messages; it is None for real data.
+    """`place` says where a lane is, or the whole batch, for an error message.
 
     `probe` is a copy of the rule, which must come to the same TACs from a few replicates alone.
     """
 
     def refuse(lane: int | None, why: str) -> RuleError:
-        which = ""
-        if replicates:
-            whole = f"replicates {replicates[0]}-{replicates[-1]}"
-            which = f", {whole}" if lane is None else f", replicate {replicates[lane]}"
-        return RuleError(f"rule {rule.name}, {setting}, year {data.year}{which}: {why}")
+        return RuleError(f"rule {rule.name}, {place(lane)}: {why}")
 
     try:
         tac = _call(rule, data)
@@ -54,12 +50,12 @@ def decide(
             alone = _call(probe, data._subset(lanes))
         except (Exception, SystemExit) as error:
             raise refuse(lanes[0], f"fails on a batch of {size}: {described(error)}") from error
-        for place in np.flatnonzero(~(np.abs(alone - tac[lanes]) <= 1e-9 * tac[lanes] + 1e-12)):
+        for i in np.flatnonzero(~(np.abs(alone - tac[lanes]) <= 1e-9 * tac[lanes] + 1e-12)):
             raise refuse(
-                lanes[place],
+                lanes[i],
                 "the rule mixes replicates: this one's TAC is "
-                f"{tac[lanes[place]]:.10g} in the whole "
-                f"batch and {alone[place]:.10g} in a batch of {size}. Look for a mean, sum or sort "
+                f"{tac[lanes[i]]:.10g} in the whole "
+                f"batch and {alone[i]:.10g} in a batch of {size}. Look for a mean, sum or sort "
                 "over the wrong axis, for random numbers, or for state kept between calls",
             )
     return tac

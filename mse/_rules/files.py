@@ -8,10 +8,12 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from importlib import import_module, invalidate_caches
+from importlib.util import resolve_name
 from pathlib import Path
 from types import ModuleType
 
 from mse._rules.errors import described
+from mse._rules.fingerprint import is_library
 from mse._support.errors import InputError
 from mse._support.hashes import digest
 
@@ -33,13 +35,14 @@ def run_file(path: Path) -> RuleFile:
     module.__file__ = str(path.resolve())
     working_folder = os.getcwd()
     with _IMPORTING:
+        hidden = {name: sys.modules.pop(name) for name in _namesakes(folder)}
         before = set(sys.modules)
         sys.modules[module.__name__] = module
-        sys.path.append(str(folder))
+        sys.path.insert(0, str(folder))  # As Python does for a script.
         invalidate_caches()
         try:
             exec(compile(source, str(path), "exec"), vars(module))
-            has_late_imports = _import_early(source, folder)
+            has_late_imports = _import_early(source, folder, before)
         except (Exception, SystemExit) as error:
             raise InputError(f"{path}: cannot be loaded: {described(error)}") from error
         finally:
@@ -47,11 +50,24 @@ def run_file(path: Path) -> RuleFile:
             with suppress(ValueError):
                 sys.path.remove(str(folder))
             del sys.modules[module.__name__]
-            names = [name for name in sorted(set(sys.modules) - before) if _lies_in(folder, name)]
-            beside = {name: sys.modules.pop(name) for name in names}
+            beside = {name: sys.modules.pop(name) for name in _loaded_from(folder, before)}
+            sys.modules.update(hidden)
     texts = [source, *(Path(str(own.__file__)).read_bytes() for own in beside.values())]
     source_hash = digest(b"".join(text.replace(b"\r\n", b"\n") for text in texts))
-    return RuleFile(module, source_hash, beside if has_late_imports else {})
+    late_imports = dict(beside) if has_late_imports else {}
+    if b"sys.modules" in source:  # It may look itself up.
+        late_imports[module.__name__] = module
+    return RuleFile(module, source_hash, late_imports)
+
+
+def _loaded_from(folder: Path, before: set[str]) -> list[str]:
+    return [name for name in sorted(set(sys.modules) - before) if _lies_in(folder, name)]
+
+
+def _namesakes(folder: Path) -> list[str]:
+    """The user's modules from elsewhere that would be taken for one beside the rule."""
+    own = {path.stem for path in folder.glob("*.py")} - {"__main__"}
+    return [n for n in own & set(sys.modules) if not is_library(n) and not _lies_in(folder, n)]
 
 
 def _lies_in(folder: Path, name: str) -> bool:
@@ -62,32 +78,50 @@ def _lies_in(folder: Path, name: str) -> bool:
     return Path(file) == folder / f"{top}.py" or folder / top in Path(file).parents
 
 
-def _import_early(source: bytes, folder: Path) -> bool:
+def _import_early(source: bytes, folder: Path, before: set[str]) -> bool:
     """Import now what functions import from the folder, so that it is hashed and can travel."""
+    wanted = _imports_in_functions(source, None)
+    read: set[str] = set()
+    found = False
+    while True:
+        for name in wanted:
+            top = name.split(".")[0]
+            if (folder / f"{top}.py").is_file() or (folder / top).is_dir():
+                with suppress(ImportError):  # It may be a name within a module.
+                    import_module(name)
+                    found = True
+        unread = set(_loaded_from(folder, before)) - read
+        if not unread:
+            return found
+        read |= unread
+        wanted = []
+        for module in (sys.modules[name] for name in sorted(unread)):
+            if str(module.__file__).endswith(".py"):
+                wanted += _imports_in_functions(
+                    Path(str(module.__file__)).read_bytes(), module.__package__
+                )
+
+
+def _imports_in_functions(source: bytes, package: str | None) -> list[str]:
     functions = [node for node in ast.walk(ast.parse(source)) if isinstance(node, ast.FunctionDef)]
     names = []
     for node in (node for function in functions for node in ast.walk(function)):
         if isinstance(node, ast.Import):
             names += [alias.name for alias in node.names]
-        elif isinstance(node, ast.ImportFrom) and node.module:
-            names += [node.module, *(f"{node.module}.{alias.name}" for alias in node.names)]
-    found = False
-    for name in names:
-        top = name.split(".")[0]
-        if (folder / f"{top}.py").is_file() or (folder / top).is_dir():
-            with suppress(ImportError):  # It may be a name within a module.
-                import_module(name)
-                found = True
-    return found
+        elif isinstance(node, ast.ImportFrom) and (package or not node.level):
+            module = resolve_name("." * node.level + (node.module or ""), package)
+            names += [module, *(f"{module}.{alias.name}" for alias in node.names)]
+    return names
 
 
 @contextmanager
 def importable(modules: dict[str, ModuleType]) -> Iterator[None]:
     with _IMPORTING:
-        added = modules.keys() - sys.modules.keys()
-        sys.modules.update({name: modules[name] for name in added})
+        hidden = {name: sys.modules[name] for name in modules if name in sys.modules}
+        sys.modules.update(modules)
         try:
             yield
         finally:
-            for name in added:
+            for name in modules:
                 sys.modules.pop(name, None)
+            sys.modules.update(hidden)

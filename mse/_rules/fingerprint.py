@@ -16,6 +16,7 @@ import numpy as np
 
 from mse._support.hashes import digest
 
+LOOKS_UP_BY_NAME = {"globals", "eval", "exec", "query"}  # Code with these may use any global.
 _INSTALLED = tuple(sysconfig.get_path(kind) for kind in ("stdlib", "purelib", "platlib"))
 
 
@@ -70,7 +71,8 @@ def _parts(item: Any) -> Any:
     if isinstance(item, CodeType):
         return item.co_code, item.co_consts, item.co_names
     if isinstance(item, ModuleType):
-        return [item.__name__] if is_library(item.__name__) else _members(item)
+        is_installed = sys.modules.get(item.__name__) is item and is_library(item.__name__)
+        return [item.__name__] if is_installed else _members(item)
     if isinstance(item, type):
         own = [] if is_library(item.__module__) else [item.__bases__, _members(item)]
         return [item.__qualname__, *own]
@@ -99,7 +101,7 @@ def _function_parts(function: FunctionType) -> list[Any]:
     if is_library(function.__globals__.get("__name__")):
         return [function.__qualname__, enclosed]
     names = list(names_in(function.__code__))
-    if {"globals", "eval"} & set(names):
+    if LOOKS_UP_BY_NAME & set(names):
         names = [name for name in function.__globals__ if not name.startswith("__")]
     used = {name: function.__globals__[name] for name in names if name in function.__globals__}
     defaults = function.__defaults__, function.__kwdefaults__

@@ -37,7 +37,7 @@ class Observations:
         self._indices, self._catches, self._tacs, self._shares = _indices, _catches, _tacs, _shares
         self._lanes: Lanes = None
         self._count = _tacs.rows.values.shape[1]
-        self._flags: dict[str, int] = {}
+        self._flags: dict[str, np.ndarray] = {}  # How often each was raised, by replicate.
         self._working: dict[str, Any] | None = None  # Kept only for advice.
         self._asked: set[tuple[str, str]] = set()
 
@@ -114,7 +114,7 @@ class Observations:
         """Count the replicates in which something happened, such as a failed fit."""
         name = str(name)
         raised = np.broadcast_to(np.asarray(where, dtype=bool), self._count)
-        self._flags[name] = self._flags.get(name, 0) + int(raised.sum())
+        self._flags[name] = self._flags.get(name, 0) + raised.astype(int)
         self.record(name, raised)
 
     def _slope(
@@ -165,6 +165,8 @@ class Observations:
         if years is None:
             return range(series.first_year, last + 1)
         if isinstance(years, tuple | list):
+            if len(years) != 2:
+                raise InputError(f"years: expected a whole count or (first, last), found {years}")
             if years[1] > last:
                 raise InputError(f"{name} is known only up to {last}, not to {years[1]}")
             window = range(years[0], years[1] + 1)

@@ -9,7 +9,7 @@ import sys
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from types import ModuleType
 from typing import Any
@@ -17,7 +17,7 @@ from typing import Any
 import cloudpickle
 
 from mse._rules.files import run_file
-from mse._rules.fingerprint import fingerprint, is_library, names_in
+from mse._rules.fingerprint import LOOKS_UP_BY_NAME, fingerprint, is_library, names_in
 from mse._support.errors import InputError
 
 Function = Callable[..., Any]
@@ -43,6 +43,7 @@ class Packed:
     key: str
     pickled: bytes | None
     source: Source | None
+    is_from_file: bool
 
     @classmethod
     def of(cls, function: Function, modules: Modules, source: Source | None) -> "Packed":
@@ -51,7 +52,13 @@ class Packed:
             pickled = _pickled_if_it_loads(content)
         if pickled is None and source is None:  # A worker may still be able to import it.
             pickled = _pickled_if_it_loads(content)
-        return cls(fingerprint(content), pickled, source)
+        packed = cls(fingerprint([function, modules]), pickled, source, is_from_file=bool(source))
+        if pickled is None and source:
+            try:
+                packed.unpack(silent=True)
+            except InputError:  # The file cannot be run twice.
+                return replace(packed, source=None)
+        return packed
 
     @property
     def can_unpack(self) -> bool:
@@ -98,7 +105,7 @@ def _hidden_globals(function: Function) -> dict[str, Any]:
     """A pickle holds the globals that code names. With globals() or eval, it may need any."""
     namespace = getattr(inspect.unwrap(function), "__globals__", {})
     own = [f for f in namespace.values() if inspect.isfunction(f) and f.__globals__ is namespace]
-    if any({"globals", "eval"} & set(names_in(f.__code__)) for f in own):
+    if any(LOOKS_UP_BY_NAME & set(names_in(f.__code__)) for f in own):
         return {name: value for name, value in namespace.items() if not name.startswith("__")}
     return {}
 

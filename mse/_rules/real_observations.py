@@ -124,7 +124,7 @@ class RealObservations(Observations):
                     f"{name} for {stock} has no value in {spans(missing)}, "
                     "within the years that the rule uses"
                 )
-        notes += [f"the rule raised a flag: {name}" for name, count in self._flags.items() if count]
+        notes += [f"the rule raised a flag: {name}" for name, n in self._flags.items() if n.any()]
         return notes
 
 

@@ -98,11 +98,16 @@ class Rule:
         with importable(self.late_imports) if self.late_imports else nullcontext():
             return self.function(data, *in_order, **keywords)
 
-    def fresh(self) -> "Rule":
+    @property
+    def has_memory(self) -> bool:
+        """Whether earlier calls have left something behind in the function or its globals."""
+        return fingerprint([self.function, self.late_imports]) != self.packed.key
+
+    def fresh(self, silent: bool = True) -> "Rule":
         """A copy that remembers no earlier call, if one can be made."""
         if not self.packed.can_unpack:
             return self
-        function, late_imports = self.packed.unpack(silent=True)
+        function, late_imports = self.packed.unpack(silent)
         return replace(self, function=function, late_imports=late_imports)
 
     @property
@@ -153,7 +158,7 @@ def where_they_can_run(
     if staying and (scheduler or jobs not in (None, 1)):
         log.warning(
             "note: %s holds an object that cannot be copied, so it runs in this process alone; "
-            "put the rule in a file of its own to use workers",
+            "to use workers, put the rule in a file that can be run more than once",
             staying[0],
         )
     return (1, None) if staying else (jobs, scheduler)

@@ -2,6 +2,7 @@
 
 Errors come from a bootstrap over replicate numbers. Replicate i is drawn for every model and rule
 at once, so shared random numbers are respected, and differences between rules are paired.
+Replicates that share a draw of the parameters are resampled together.
 """
 
 from dataclasses import dataclass
@@ -54,64 +55,84 @@ def pooled_quantiles(
     ).T
 
 
-@lru_cache(maxsize=4)
-def _resampling(replicates: int) -> tuple[np.ndarray, np.ndarray]:
-    """Each replicate's group, and (resample, group): the weight that its replicates then have."""
-    groups = min(replicates, MOST_GROUPS)
-    group = np.arange(replicates) % groups
-    counts = np.random.default_rng(groups).multinomial(
-        groups, np.full(groups, 1 / groups), RESAMPLES
-    )
-    drawn = counts / (counts @ np.bincount(group))[:, None]
-    return group, drawn if replicates > 1 else np.full(drawn.shape, np.nan)
+@dataclass(frozen=True)
+class _Resampling:
+    group: np.ndarray  # (model, replicate): which replicates are resampled together.
+    weight: np.ndarray  # (resample, group): what each replicate of the group then weighs.
+
+    def mean(self, values: np.ndarray, weights: np.ndarray) -> np.ndarray:
+        """From (model, replicate[, year]) to (resample[, year])."""
+        centre = weights @ values[:, 0]  # Taken out, so that equal values have no spread at all.
+        sums = np.zeros((self.weight.shape[1], *values.shape[2:]))
+        for own, group, weight in zip(values, self.group, weights, strict=True):
+            np.add.at(sums, group, weight * (own - own[0]))
+        return centre + self.weight @ sums
 
 
-def _resampled_mean(by_replicate: np.ndarray) -> np.ndarray:
-    group, drawn = _resampling(len(by_replicate))
-    sums = np.zeros((drawn.shape[1], *by_replicate.shape[1:]))
-    np.add.at(sums, group, by_replicate - by_replicate[0])
-    return by_replicate[0] + drawn @ sums
+@lru_cache(maxsize=16)
+def _resampling(replicates: int, draws: tuple[int, ...]) -> _Resampling:
+    """`draws` is by model. Models with the same number are resampled alike."""
+    group = np.empty((len(draws), replicates), dtype=int)
+    weights: list[np.ndarray] = []
+    for count in dict.fromkeys(draws):
+        independent = min(count, replicates) if count > 1 else replicates
+        groups = min(independent, MOST_GROUPS)
+        own = np.arange(replicates) % independent % groups
+        group[np.equal(draws, count)] = own + sum(earlier.shape[1] for earlier in weights)
+        chances = np.full(groups, 1 / groups)
+        times = np.random.default_rng(groups).multinomial(groups, chances, RESAMPLES)
+        weights.append(times / (times @ np.bincount(own))[:, None])
+    weight = np.hstack(weights)
+    return _Resampling(group, weight if replicates > 1 else np.full(weight.shape, np.nan))
 
 
 def estimate(
-    statistic: Statistic, values: np.ndarray, weights: np.ndarray, first_year: int
+    statistic: Statistic,
+    values: np.ndarray,
+    weights: np.ndarray,
+    first_year: int,
+    draws: tuple[int, ...] | None = None,
 ) -> Estimate:
     """`values` is (model, replicate[, year]) from `per_replicate`, and `weights` sum to 1."""
+    resampling = _resampling(values.shape[1], draws or (1,) * len(values))
     if statistic.summary == "recovery":
         return _recovery(
-            np.tensordot(weights, values, axes=1), statistic.quantile or 0.5, first_year
+            values.astype(float), weights, resampling, statistic.quantile or 0.5, first_year
         )
     if np.isnan(values).any():
         return Estimate(np.nan, np.full(RESAMPLES, np.nan), (np.nan,) * 3)
     order = np.argsort(values, axis=None)
-    model, replicate = np.divmod(order, values.shape[1])
-    ordered, each = values.ravel()[order], weights[model]
+    ordered = values.ravel()[order]
+    each = weights[order // values.shape[1]]
     *interval, value = quantiles(ordered, each, (*INTERVAL, statistic.quantile or 0.5)).tolist()
     if statistic.quantile is None:
-        by_replicate = weights @ values
-        return Estimate(float(by_replicate.mean()), _resampled_mean(by_replicate), tuple(interval))
-    resampled = _resampled_quantile(ordered, each, replicate, values.shape[1], statistic.quantile)
+        mean = float((weights @ values).mean())
+        return Estimate(mean, resampling.mean(values, weights), tuple(interval))
+    group = resampling.group.ravel()[order]
+    resampled = _resampled_quantile(ordered, each, group, resampling, statistic.quantile)
     return Estimate(value, resampled, tuple(interval))
 
 
 def _resampled_quantile(
-    ordered: np.ndarray, each: np.ndarray, replicate: np.ndarray, replicates: int, level: float
+    ordered: np.ndarray, each: np.ndarray, group: np.ndarray, resampling: _Resampling, level: float
 ) -> np.ndarray:
     """A resampled quantile stays near the original one, so only that stretch is searched."""
-    group, drawn = _resampling(replicates)
+    drawn = resampling.weight
+    replicates = resampling.group.shape[1]
     if replicates == 1:
         return drawn[:, 0]
+
+    def weight_before(place: int) -> np.ndarray:
+        return drawn @ np.bincount(group[:place], each[:place], drawn.shape[1])
+
     position = np.cumsum(each) / replicates
-    middle = np.searchsorted(position, level)
-    below = np.bincount(group[replicate[:middle]], each[:middle], drawn.shape[1])
-    shifts = drawn @ below - level
+    shifts = weight_before(int(np.searchsorted(position, level))) - level
     reach = 1.5 * np.abs(shifts).max() + 4 * each.max() / replicates
     low, high = np.searchsorted(position, [level - reach, level + reach])
     near = slice(low, min(high + 1, len(ordered)))
     if ordered[near][0] == ordered[near][-1]:
         return np.full(RESAMPLES, ordered[low])
-    before = drawn @ np.bincount(group[replicate[:low]], each[:low], drawn.shape[1])
-    reached = before[:, None] + np.cumsum(drawn[:, group[replicate[near]]] * each[near], axis=1)
+    reached = weight_before(low)[:, None] + np.cumsum(drawn[:, group[near]] * each[near], axis=1)
     # Resampling adds its own roughness to that of the sample, which inflates the error. A mean over
     # nearby levels takes it out, and spans the gap where the level falls between two models.
     nudges = np.linspace(-1, 1, 6) * (SMOOTHING * shifts.std() + 1e-12)
@@ -119,17 +140,19 @@ def _resampled_quantile(
     return ordered[near].take(places, mode="clip").mean(axis=0)
 
 
-def _recovery(above: np.ndarray, level: float, first_year: int) -> Estimate:
+def _recovery(
+    above: np.ndarray, weights: np.ndarray, resampling: _Resampling, level: float, first_year: int
+) -> Estimate:
     """A quantile is above the threshold once more than 1 − level of the weight is."""
 
     def first(share: np.ndarray, quantile: float) -> np.ndarray:
         met = share > 1 - quantile + 1e-12
         return np.where(met.any(axis=-1), first_year + met.argmax(axis=-1), np.nan)
 
-    share = above.mean(axis=0)
+    _, replicates, years = above.shape
+    share = weights @ above.mean(axis=1)
     # For the error, a resample with no recovery counts as recovering in the year after the last.
-    resampled = np.nan_to_num(first(_resampled_mean(above), level), nan=first_year + above.shape[1])
+    resampled = np.nan_to_num(first(resampling.mean(above, weights), level), nan=first_year + years)
     interval = tuple(float(first(share, 1 - quantile)) for quantile in INTERVAL)
-    return Estimate(
-        float(first(share, level)), resampled if len(above) > 1 else resampled * np.nan, interval
-    )
+    error = resampled if replicates > 1 else resampled * np.nan
+    return Estimate(float(first(share, level)), error, interval)

@@ -20,31 +20,42 @@ class Frame:
     stocks: list[str]
     past_years: range
     years: range
-    past: Mapping[str, np.ndarray]  # (year[, stock])
-    reference: Mapping[str, np.ndarray]  # (stock)
+    past: Mapping[str, np.ndarray]  # (draw, year[, stock]); one draw if it does not vary.
+    reference: Mapping[str, np.ndarray]  # (draw, stock)
+    draws: int = 1  # Replicate i has draw i modulo this.
 
 
 @dataclass(frozen=True)
 class Trajectories:
     frame: Frame
     future: Callable[[str], np.ndarray]  # (replicate, year[, stock])
+    replicates: range
 
     def window(self, of: str, stock: str | None, first: int, last: int) -> np.ndarray:
         """(replicate, year), with the past joined on where the years reach into it."""
-        frame, start = self.frame, self.frame.years.start
+        start = self.frame.years.start
         ahead = self._pick(
             self.future(of)[:, max(first - start, 0) : max(last + 1 - start, 0)], 2, stock
         )
-        if first >= start:
-            # One layout, so that a stored run and a tuning sum in the same order.
-            return np.ascontiguousarray(ahead, dtype=float)
-        behind = frame.past[of][first - frame.past_years.start : last + 1 - frame.past_years.start]
-        behind = self._pick(behind, 1, stock)
-        joined = np.hstack([np.broadcast_to(behind, (len(ahead), len(behind))), ahead])
-        return np.ascontiguousarray(joined)
+        if first < start:
+            behind = self._by_replicate(self.past(of, stock, first, last))
+            ahead = np.hstack([np.broadcast_to(behind, (len(ahead), behind.shape[1])), ahead])
+        # One layout, so that a stored run and a tuning sum in the same order.
+        return np.ascontiguousarray(ahead, dtype=float)
 
-    def reference(self, name: str, stock: str | None) -> float:
-        return float(self._pick(self.frame.reference[name], 0, stock))
+    def past(self, of: str, stock: str | None, first: int, last: int) -> np.ndarray:
+        """(draw, year), for those of the years that are past."""
+        start = self.frame.past_years.start
+        return self._pick(self.frame.past[of][:, first - start : last + 1 - start], 2, stock)
+
+    def reference(self, name: str, stock: str | None) -> np.ndarray:
+        """(replicate, 1), or (1, 1) if all the replicates have the same."""
+        return self._by_replicate(self._pick(self.frame.reference[name], 1, stock))[:, None]
+
+    def _by_replicate(self, by_draw: np.ndarray) -> np.ndarray:
+        if len(by_draw) == 1:
+            return by_draw
+        return by_draw[np.arange(self.replicates.start, self.replicates.stop) % len(by_draw)]
 
     def _pick(self, array: np.ndarray, stock_axis: int, stock: str | None) -> np.ndarray:
         if array.ndim == stock_axis:
@@ -145,14 +156,14 @@ def _statistic_findings(statistic: Statistic, periods: Periods, frame: Frame) ->
         yield f"expected at least {statistic.span} years"
     else:
         shape = (
-            1,
+            frame.draws,
             len(frame.years),
             *(() if statistic.of in ("tac", "cpue") else [len(frame.stocks)]),
         )
-        blank = Trajectories(frame, lambda _: np.ones(shape))
+        blank = Trajectories(frame, lambda _: np.ones(shape), range(frame.draws))
         spans = [(own[0] - statistic.is_of_changes, own[1])]
         if statistic.over in ("K", "B_MSY"):
-            if np.isnan(blank.reference(str(statistic.over), statistic.stock)):
+            if np.isnan(blank.reference(str(statistic.over), statistic.stock)).any():
                 yield f"the model has no {statistic.over}, as no fleet selects the stock"
         elif statistic.over is not None:
             spans.append(years_of(statistic.over, periods))
@@ -171,7 +182,7 @@ def standard_statistics(frame: Frame, first_decision: int) -> dict[str, Statisti
         "lowTAC": {"of": "tac", "years": ruled, "summary": "min", "headline": 0.025},
         "AAV": {"of": "tac", "years": ruled, "summary": "aav"},
     }
-    for stock, msy_ssb in zip(frame.stocks, frame.reference["B_MSY"], strict=True):
+    for stock, msy_ssb in zip(frame.stocks, frame.reference["B_MSY"][0], strict=True):
         ssb = {"of": "ssb", "stock": stock}
         content[f"low_{stock}"] = ssb | {
             "years": (start, end),

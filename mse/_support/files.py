@@ -10,7 +10,10 @@ from pathlib import Path
 
 from mse._support.errors import InputError
 
-FORMAT_VERSION = 1
+# A file states the oldest format that can hold it, so that an earlier release opens what it can.
+FIRST_FORMAT = 1
+FORMAT_WITH_DRAWS = 2
+FORMAT_VERSION = 2  # The newest that this release reads.
 NO_ROOM = (errno.ENOSPC, errno.EFBIG, errno.EDQUOT)
 
 

@@ -41,7 +41,9 @@ def open_stored(path: Path, needs: str, cure: str = "delete and remake it") -> x
             store = xr.backends.NetCDF4DataStore(open_netcdf(path))
             unless_sound.callback(store.close)
             stored = xr.open_dataset(store, engine="store", cache=False)
-        except (OSError, RuntimeError, ValueError, KeyError, TypeError, AttributeError) as error:
+        except MemoryError:
+            raise
+        except Exception as error:  # A damaged header can make the libraries raise anything.
             cause = getattr(error, "strerror", error)
             raise InputError(f"{path}: cannot be read ({cause}); {cure}") from None
         check_format(stored.attrs.get("format_version"), path)

@@ -18,6 +18,7 @@ from mse._support.errors import InputError
 
 Result = TypeVar("Result")
 
+TASKS_ON_A_CLUSTER = 32
 WORTH_WORKERS_SECONDS = 10.0  # Starting workers costs about four.
 
 # joblib renews a worker whose memory has grown, as it does with compiled code. No work is lost.
@@ -28,6 +29,11 @@ def job_count(jobs: int | None) -> int:
     if jobs is not None and jobs < 1 and jobs != -1:
         raise InputError(f"jobs: expected 1 or more (or -1 for every core), found {jobs}")
     return joblib.cpu_count() if jobs in (None, -1) else int(jobs or 1)
+
+
+def fewest_tasks(jobs: int | None, scheduler: str | None) -> int:
+    """How finely to cut a job so that every worker that was asked for has some of it."""
+    return TASKS_ON_A_CLUSTER if scheduler else job_count(jobs) if jobs else 1
 
 
 def stop_with_parent() -> None:

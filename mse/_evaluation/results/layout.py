@@ -6,7 +6,7 @@ import numpy as np
 
 from mse._evaluation.experiment import Experiment
 from mse._evaluation.results.pieces import DTYPES, Piece
-from mse._projection.batches import Batch
+from mse._projection.batches import Part
 from mse._projection.loop import BY_STOCK
 from mse._support.hashes import word_sum
 
@@ -38,93 +38,124 @@ def bytes_per_replicate(experiment: Experiment) -> int:
     return per_year * len(_index_years(experiment)) * len(experiment.setups)
 
 
+def has_draws(experiment: Experiment) -> bool:
+    return any(setup.draws > 1 for setup in experiment.setups.values())
+
+
+class _Writer:
+    def __init__(self, file: Any) -> None:
+        self.file = file
+        self.sums = 0
+
+    def axis(self, name: str, labels: Any) -> None:
+        self.file.createDimension(name, len(labels))
+        self.put(name, (name,), labels)
+
+    def put(self, name: str, dimensions: tuple[str, ...], values: Any) -> None:
+        if isinstance(values, list):
+            self.file.createVariable(name, str, dimensions)[:] = np.array(values, dtype=object)
+        else:
+            array = np.asarray(values)
+            self.file.createVariable(name, array.dtype, dimensions)[:] = array
+            self.sums += word_sum(array)
+
+
 def create(file: Any, experiment: Experiment) -> int:
     """Write all but the trajectories. Returns the sum of the words written, as `store` does."""
-    sums = []
-    setups, series = list(experiment.setups.values()), _series(experiment)
-    past_years = max((setup.past_years for setup in setups), key=len)
-    gears = sorted(
-        {gear for s in setups for item in s.generated for gear in item.gear_factor} | {""}
-    )
-    axes: dict[str, Any] = {
-        "cmp": [rule.name for rule in experiment.rules],
-        "om": list(experiment.setups),
-        "replicate": range(experiment.replicates),
-        "year": setups[0].years,
-        "stock": setups[0].stocks,
-        "past_year": past_years,
-        "index_year": _index_years(experiment),
-        "series": [" ".join(key) for key in series],
-        "gear": gears,
-    }
-
-    def put(name: str, dimensions: tuple[str, ...], values: Any) -> None:
-        if isinstance(values, list):
-            file.createVariable(name, str, dimensions)[:] = np.array(values, dtype=object)
-        else:
-            file.createVariable(name, np.asarray(values).dtype, dimensions)[:] = np.asarray(values)
-            sums.append(word_sum(np.asarray(values)))
-
+    setups = list(experiment.setups.values())
+    writer = _Writer(file)
     file.set_fill_off()
-    for name, labels in axes.items():
-        file.createDimension(name, len(labels))
-        put(name, (name,), labels)
+    writer.axis("cmp", [rule.name for rule in experiment.rules])
+    writer.axis("om", list(experiment.setups))
+    writer.axis("replicate", range(experiment.replicates))
+    writer.axis("year", setups[0].years)
+    writer.axis("stock", setups[0].stocks)
+    writer.axis("past_year", max((setup.past_years for setup in setups), key=len))
+    writer.axis("index_year", _index_years(experiment))
+    writer.axis("series", [" ".join(key) for key in _series(experiment)])
     for name, kind in DTYPES.items():
-        own = (
-            ("index_year", "series")
-            if name == "index"
-            else ("year", "stock")
-            if name in BY_STOCK
-            else ("year",)
-        )
+        own = ("year", "stock") if name in BY_STOCK else ("year",)
+        own = ("index_year", "series") if name == "index" else own
         variable = file.createVariable(name, kind, ("cmp", "om", "replicate", *own))
         variable.long_name = LONG_NAMES[name]
-    for name in setups[0].reference:
-        put(name, ("om", "stock"), np.array([setup.reference[name] for setup in setups]))
-    for name, example in setups[0].past.items():
-        values = np.full((len(setups), len(past_years), *example.shape[1:]), np.nan)
-        for row, setup in zip(values, setups, strict=True):
-            row[-len(setup.past_years) :] = setup.past[name]
-        put(f"past_{name}", ("om", "past_year", "stock")[: values.ndim], values)
+    _write_models(writer, experiment)
+    _write_gears(writer, experiment)
+    return writer.sums
 
-    # What an exceptional-circumstances check needs to put real and simulated indices on one scale.
+
+def _write_models(writer: _Writer, experiment: Experiment) -> None:
+    """With draws, reference points are by replicate, so that they divide the trajectories."""
+    setups = list(experiment.setups.values())
+    by_draw = has_draws(experiment)
+    draws = min(max(setup.draws for setup in setups), experiment.replicates)
+    replicates = np.arange(experiment.replicates if by_draw else 1)
+    if by_draw:
+        writer.axis("draw", range(draws))
+        taken = np.array([replicates % setup.draws for setup in setups])
+        writer.put("replicate_draw", ("om", "replicate"), taken)
+    for name in setups[0].reference:
+        values = np.array([s.reference[name].take(replicates, axis=0, mode="wrap") for s in setups])
+        if by_draw:
+            writer.put(name, ("om", "replicate", "stock"), values)
+        else:
+            writer.put(name, ("om", "stock"), values[:, 0])
+    past_years = max(len(setup.past_years) for setup in setups)
+    for name, example in setups[0].past.items():
+        values = np.full((len(setups), draws, past_years, *example.shape[2:]), np.nan)
+        for own, setup in zip(values, setups, strict=True):
+            own[: setup.draws, -len(setup.past_years) :] = setup.past[name][:draws]
+        axes = ("past_year", "stock")[: example.ndim - 1]
+        if by_draw and name not in ("tac", "catch"):
+            writer.put(f"past_{name}", ("om", "draw", *axes), values)
+        else:
+            writer.put(f"past_{name}", ("om", *axes), values[:, 0])
+
+
+def _write_gears(writer: _Writer, experiment: Experiment) -> None:
+    """What a check of new data needs to put real and simulated indices on one scale."""
+    setups = list(experiment.setups.values())
+    series = _series(experiment)
+    gears = sorted({gear for s in setups for own in s.generated for gear in own.gear_factor} | {""})
     by_gear = np.full((len(setups), len(series), len(gears)), np.nan)
-    by_year = np.ones((len(setups), len(axes["index_year"]), len(series)))
+    by_year = np.ones((len(setups), len(_index_years(experiment)), len(series)))
     kinds = {}
     for m, setup in enumerate(setups):
         for item in setup.generated:
             i = series.index((item.past.series, item.past.stock))
             by_gear[m, i] = [item.gear_factor.get(gear, np.nan) for gear in gears]
             used = item.past.gear[: item.own_from - setup.past_years.start] + item.gear
-            factors = [
-                item.gear_factor.get(gear or "", 1.0) for gear in used[-len(setup.index_years) :]
-            ]
-            by_year[m, -len(factors) :, i], kinds[i] = (
-                factors,
-                "survey" if item.is_survey else "cpue",
-            )
-    put("gear_factor", ("om", "series", "gear"), by_gear)
-    put("index_gear_factor", ("om", "index_year", "series"), by_year)
-    put("series_name", ("series",), [name for name, _ in series])
-    put("series_stock", ("series",), [stock for _, stock in series])
-    put("series_kind", ("series",), [kinds[i] for i in range(len(series))])
-    return sum(sums)
+            recent = used[-len(setup.index_years) :]
+            by_year[m, -len(recent) :, i] = [item.gear_factor.get(g or "", 1.0) for g in recent]
+            kinds[i] = "survey" if item.is_survey else "cpue"
+    writer.axis("gear", gears)
+    writer.put("gear_factor", ("om", "series", "gear"), by_gear)
+    writer.put("index_gear_factor", ("om", "index_year", "series"), by_year)
+    writer.put("series_name", ("series",), [name for name, _ in series])
+    writer.put("series_stock", ("series",), [stock for _, stock in series])
+    writer.put("series_kind", ("series",), [kinds[i] for i in range(len(series))])
 
 
-def store(file: Any, experiment: Experiment, batch: Batch, rule: int, piece: Piece) -> int:
+def store(file: Any, experiment: Experiment, part: Part, rule: int, piece: Piece) -> int:
+    model = list(experiment.setups).index(part.setup.name)
     sums = 0
-    model = list(experiment.setups).index(batch.setup.name)
     for name in DTYPES:
-        values, shape = piece[name][0], file[name].shape[3:]
+        values = piece[name][0]
         if name == "index":
-            series = _series(experiment)
-            places = [series.index((s.past.series, s.past.stock)) for s in batch.setup.generated]
-            if values.shape[1:] != shape or places != sorted(
-                places
-            ):  # Models differ in their series.
-                own, values = values, np.full((len(values), *shape), np.nan, dtype=values.dtype)
-                values[:, -own.shape[1] :, places] = own
+            values = _among_all_series(values, file[name].shape[3:], experiment, part)
         if values.size:
-            file[name][rule, model, batch.replicates.start : batch.replicates.stop] = values
+            file[name][rule, model, part.replicates.start : part.replicates.stop] = values
             sums += word_sum(values)
     return sums
+
+
+def _among_all_series(
+    own: np.ndarray, shape: tuple[int, ...], experiment: Experiment, part: Part
+) -> np.ndarray:
+    """Models may differ in their series, and in the year that those start."""
+    series = _series(experiment)
+    places = [series.index((s.past.series, s.past.stock)) for s in part.setup.generated]
+    if own.shape[1:] == shape and places == sorted(places):
+        return own
+    values = np.full((len(own), *shape), np.nan, dtype=own.dtype)
+    values[:, -own.shape[1] :, places] = own
+    return values

@@ -1,4 +1,7 @@
-"""A piece is one rule on one batch. Finished pieces wait on disk, so that a run can resume."""
+"""A piece is one rule on one part of a model's replicates.
+
+Finished pieces wait on disk, so that a run can resume.
+"""
 
 import json
 import os
@@ -8,8 +11,9 @@ from tokenize import TokenError
 import joblib
 import numpy as np
 
-from mse._projection.batches import Batch
+from mse._projection.batches import Batch, Part
 from mse._projection.loop import Projected, project
+from mse._projection.setup import Setup
 from mse._rules.rule import Rule
 from mse._support.files import replacing
 from mse._support.hashes import code_hash, digest, word_sum
@@ -23,13 +27,13 @@ DTYPES = {
 Piece = np.ndarray  # One record: each variable as (replicate, year, ...), and the flags as JSON.
 
 
-def piece_name(batch: Batch, setup_key: str, rule: str) -> str:
-    span = [batch.replicates.start, batch.replicates.stop]
-    return digest([code_hash(), np.__version__, setup_key, rule, batch.seed, span])[:40] + ".npy"
+def piece_name(part: Part, seed: int, setup_key: str, rule: str) -> str:
+    span = [part.replicates.start, part.replicates.stop]
+    return digest([code_hash(), np.__version__, setup_key, rule, seed, span])[:40] + ".npy"
 
 
-def setup_key(batch: Batch) -> str:
-    return str(joblib.hash(batch.setup, "sha1"))
+def setup_key(setup: Setup) -> str:
+    return str(joblib.hash(setup, "sha1"))
 
 
 def packed(result: Projected) -> Piece:
@@ -64,14 +68,15 @@ def load(path: Path, verify: bool = True) -> Piece | None:
 
 
 def compute(
-    batch: Batch, rules: list[Rule], paths: list[Path] | None, client: int
-) -> list[Piece | None]:
-    """Pieces are saved to `paths` where they are made, and returned only if they must travel."""
-    pieces: list[Piece | None] = []
-    for place, rule in enumerate(rules):
-        piece = packed(project(batch.setup, rule, batch.noise, probe=batch.replicates.start == 0))
-        if paths:
-            save(piece, paths[place])
-        pieces.append(None if paths and os.getpid() != client else piece)
-    batch.forget_noise()
-    return pieces
+    batch: Batch, rules: list[Rule], paths: list[list[Path]] | None, client: int
+) -> list[list[Piece | None]]:
+    """By rule and part. Pieces are saved where they are made, unless they have to travel."""
+    made: list[list[Piece | None]] = []
+    for r, rule in enumerate(rules):
+        pieces = list(map(packed, project(batch, rule, probe=batch.has_a_first_replicate)))
+        for piece, path in zip(pieces, paths[r] if paths else (), strict=False):
+            save(piece, path)
+        is_on_disk_only = paths and os.getpid() != client
+        made.append([None if is_on_disk_only else piece for piece in pieces])
+    batch.forget_inputs()
+    return made

@@ -69,27 +69,34 @@ class StoredRun:
         def years(axis: str) -> range:
             return range(int(self.arrays[axis][0]), int(self.arrays[axis][-1]) + 1)
 
+        def by_draw(name: str) -> np.ndarray:
+            """(model, draw, ...). The first replicates take the draws in order."""
+            variable = self.arrays.variables[name]
+            varies = {"draw", "replicate"} & set(variable.dims)
+            return variable[:, :most_draws].values if varies else variable.values[:, None]
+
+        most_draws = self.arrays.sizes.get("draw", 1)
         past = {
-            n: self.arrays[f"past_{n}"].values for n in ("tac", "catch", "ssb", "recruits", "cpue")
+            name: by_draw(f"past_{name}") for name in ("tac", "catch", "ssb", "recruits", "cpue")
         }
-        reference = {n: self.arrays[n].values for n in ("K", "B_MSY", "MSY", "exploitation_MSY")}
-        shared = self.arrays["stock"].values.tolist(), years("past_year"), years("year")
-        return {
-            om: Frame(
-                *shared, {n: a[m] for n, a in past.items()}, {n: a[m] for n, a in reference.items()}
+        reference = {name: by_draw(name) for name in ("K", "B_MSY", "MSY", "exploitation_MSY")}
+        frames = {}
+        for m, (om, record) in enumerate(self.record["models"].items()):
+            draws = min(record.get("draws", 1), most_draws)
+            frames[om] = Frame(
+                stocks=self.arrays["stock"].values.tolist(),
+                past_years=years("past_year"),
+                years=years("year"),
+                past={name: values[m, :draws] for name, values in past.items()},
+                reference={name: values[m, :draws] for name, values in reference.items()},
+                draws=draws,
             )
-            for m, om in enumerate(self.record["models"])
-        }
+        return frames
 
     def trajectories(self, rule: str, om: str, most: int | None = None) -> Trajectories:
-        place = (
-            list(self.record["rules"]).index(rule),
-            list(self.record["models"]).index(om),
-            slice(most),
-        )
-        return Trajectories(
-            self.frames[om], cache(lambda name: self.arrays.variables[name][place].values)
-        )
+        place = list(self.record["rules"]).index(rule), list(self.record["models"]).index(om)
+        future = cache(lambda name: self.arrays.variables[name][(*place, slice(most))].values)
+        return Trajectories(self.frames[om], future, range(self.record["replicates"])[:most])
 
 
 class Results:

@@ -15,13 +15,13 @@ import numpy as np
 
 from mse._evaluation.experiment import Experiment, model_hash
 from mse._evaluation.results import layout, pieces
-from mse._projection.batches import Batch, batches
+from mse._projection.batches import Batch, Part, gathered, parts_of
 from mse._rules.rule import where_they_can_run
 from mse._support.errors import InputError
-from mse._support.files import FORMAT_VERSION, naming_failed_write
+from mse._support.files import FIRST_FORMAT, FORMAT_WITH_DRAWS, naming_failed_write
 from mse._support.hashes import digest, run_checksum
 from mse._support.netcdf import open_netcdf
-from mse._support.parallel import completed
+from mse._support.parallel import completed, fewest_tasks
 from mse._support.progress import progress
 from mse._version import __version__
 
@@ -34,7 +34,7 @@ def describe(experiment: Experiment) -> dict[str, Any]:
     """All that a report needs beside the arrays. It is also the manifest."""
     models = experiment.models.values()
     return {
-        "format_version": FORMAT_VERSION,
+        "format_version": FORMAT_WITH_DRAWS if layout.has_draws(experiment) else FIRST_FORMAT,
         "version": __version__,
         "numpy_version": np.__version__,
         "name": experiment.name,
@@ -57,6 +57,7 @@ def describe(experiment: Experiment) -> dict[str, Any]:
                 "input_hash": model_hash(om),
                 "fit_hash": digest(om.fit_path.read_bytes()) if om.fit_path.exists() else None,
                 "assumed": om.definition.assumed,
+                "draws": experiment.setups[om.name].draws,
             }
             for om in models
         },
@@ -91,9 +92,9 @@ def simulate(
             file = open_netcdf(path, "w")
             stack.callback(_close_quietly, file)
             sums = layout.create(file, experiment)
-        for batch, rule, piece in _pieces(experiment, work, jobs, scheduler):
+        for part, rule, piece in _pieces(experiment, work, jobs, scheduler):
             with naming_failed_write(path):
-                sums += layout.store(file, experiment, batch, rule, piece)
+                sums += layout.store(file, experiment, part, rule, piece)
             flags[experiment.rules[rule].name].update(json.loads(piece["flags"][0]))
         setups = experiment.setups.values()
         for name, own in record["rules"].items():
@@ -103,7 +104,9 @@ def simulate(
         with naming_failed_write(path):
             text = json.dumps(record)
             checksum = run_checksum(sums, text)
-            file.setncatts({"format_version": FORMAT_VERSION, "run": text, "checksum": checksum})
+            file.setncatts(
+                {"format_version": record["format_version"], "run": text, "checksum": checksum}
+            )
             file.close()
 
 
@@ -115,49 +118,66 @@ def _close_quietly(file: Any) -> None:
 
 def _pieces(
     experiment: Experiment, work: Path, jobs: int | None, scheduler: str | None
-) -> Iterator[tuple[Batch, int, pieces.Piece]]:
-    rules, tasks, reused = experiment.rules, [], 0
-    rule_keys = [rule.key for rule in rules]
+) -> Iterator[tuple[Part, int, pieces.Piece]]:
+    """Each part under each rule: first what an earlier attempt finished, then the rest."""
+    rules = experiment.rules
     jobs, scheduler = where_they_can_run(rules, jobs, scheduler)
-    for setup in experiment.setups.values():
-        own = [
-            Batch(setup, experiment.seed, span) for span in batches(setup, experiment.replicates)
-        ]
-        setup_key = pieces.setup_key(own[0])
-        for batch in own:
-            to_do = {}
-            for rule, key in enumerate(rule_keys):
-                path = work / pieces.piece_name(batch, setup_key, key)
-                if (piece := pieces.load(path)) is None:
-                    to_do[rule] = path
-                else:
-                    reused += 1
-                    yield batch, rule, piece
-            items = list(to_do.items())
-            tasks += [
-                (batch, dict(items[i : i + RULES_PER_TASK]))
-                for i in range(0, len(items), RULES_PER_TASK)
-            ]
+    paths = _paths(experiment, work.resolve())
+    to_do: dict[tuple[int, ...], list[Part]] = {}  # The parts that lack the same rules.
+    reused = 0
+    for part, by_rule in paths.items():
+        lacking = []
+        for rule, path in enumerate(by_rule):
+            if (piece := pieces.load(path)) is None:
+                lacking.append(rule)
+            else:
+                reused += 1
+                yield part, rule, piece
+        to_do.setdefault(tuple(lacking), []).append(part)
     if reused:
         log.info("Resuming: %d finished pieces are reused", reused)
-    arguments = [
-        (
-            batch,
-            [rules[rule] for rule in paths],
-            None if scheduler else [p.resolve() for p in paths.values()],
-            os.getpid(),
-        )
-        for batch, paths in tasks
-    ]
-    with progress(
-        "Projecting", sum(len(b.replicates) * len(paths) for b, paths in tasks)
-    ) as advance:
+
+    tasks = list(_tasks(to_do, experiment.seed, fewest_tasks(jobs, scheduler)))
+    arguments = []
+    for batch, chosen in tasks:
+        files = None if scheduler else [[paths[part][r] for part in batch.parts] for r in chosen]
+        arguments.append((batch, [rules[r] for r in chosen], files, os.getpid()))
+    with progress("Projecting", sum(batch.count * len(own) for batch, own in tasks)) as advance:
         for place, made in completed(pieces.compute, arguments, jobs, scheduler):
-            batch, paths = tasks[place]
-            for (rule, path), piece in zip(paths.items(), made, strict=True):
-                if scheduler and piece is not None:
-                    pieces.save(piece, path)
-                if piece is None and (piece := pieces.load(path, verify=False)) is None:
-                    raise InputError(f"{path} was removed while the run needed it; run again")
-                yield batch, rule, piece
-                advance(len(batch.replicates))
+            batch, chosen = tasks[place]
+            for rule, by_part in zip(chosen, made, strict=True):
+                for part, piece in zip(batch.parts, by_part, strict=True):
+                    yield part, rule, _on_hand(piece, paths[part][rule], must_save=bool(scheduler))
+            advance(batch.count * len(chosen))
+
+
+def _paths(experiment: Experiment, work: Path) -> dict[Part, list[Path]]:
+    rule_keys = [rule.key for rule in experiment.rules]
+    paths = {}
+    for setup in experiment.setups.values():
+        setup_key = pieces.setup_key(setup)
+        for part in parts_of(setup, experiment.replicates):
+            names = [pieces.piece_name(part, experiment.seed, setup_key, key) for key in rule_keys]
+            paths[part] = [work / name for name in names]
+    return paths
+
+
+def _tasks(
+    to_do: dict[tuple[int, ...], list[Part]], seed: int, fewest: int
+) -> Iterator[tuple[Batch, tuple[int, ...]]]:
+    """The rules of a task share its random numbers, which are then drawn only once."""
+    for lacking, parts in to_do.items():
+        groups = [lacking[i : i + RULES_PER_TASK] for i in range(0, len(lacking), RULES_PER_TASK)]
+        for own in gathered(parts, -(-fewest // len(groups))) if groups else ():
+            batch = Batch(own, seed)
+            yield from ((batch, chosen) for chosen in groups)
+
+
+def _on_hand(piece: pieces.Piece | None, path: Path, must_save: bool) -> pieces.Piece:
+    if piece is None:
+        piece = pieces.load(path, verify=False)
+    elif must_save:
+        pieces.save(piece, path)
+    if piece is None:
+        raise InputError(f"{path} was removed while the run needed it; run again")
+    return piece

@@ -18,7 +18,7 @@ from mse._study.definitions.tables import ModelData, TableCache, load_data
 from mse._study.folders import Study
 from mse._support.errors import InputError, Problems, unknown
 from mse._support.hashes import digest
-from mse._support.paths import file_name, file_names
+from mse._support.paths import PathLike, file_name, file_names, suffix_of, typed_path
 from mse._support.toml import read_toml
 
 # Keys that no fit depends on.
@@ -66,6 +66,10 @@ class OperatingModel:
     @property
     def fit_path(self) -> Path:
         return self.fit_root / "operating_models" / "fits" / f"{self.fit_file}.nc"
+
+    @property
+    def draws_path(self) -> Path:
+        return self.fit_path.with_suffix(".draws.nc")
 
     @contextmanager
     def naming_its_file(self) -> Iterator[None]:
@@ -147,11 +151,22 @@ class Catalogue:
             [*names, *(name for name in self.unreadable if name in files)], key=natural_order
         )
 
+    def name_of(self, typed: PathLike) -> str:
+        """A model or set may also be named by the path of its file."""
+        if suffix_of(typed) != ".toml" or typed in self.entries or typed in self.sets:
+            return str(typed)
+        path = typed_path(typed)
+        known = self.study.all_files("operating_models", ".toml").get(path.stem)
+        if not (known and path.is_file() and known.samefile(path)):
+            raise InputError(f"{path}: expected a file under operating_models/ of the study")
+        return path.stem
+
     def is_set(self, name: str) -> bool:
         return name.split("+")[0] in self.sets
 
     def members(self, name: str, _inside: tuple[str, ...] = ()) -> dict[str, float]:
         """The models that `name` stands for, with weights that sum to 1."""
+        name = self.name_of(name)
         base, *changes = name.split("+")
         if base not in self.sets:
             self._entry(base)
@@ -172,6 +187,7 @@ class Catalogue:
 
     def model(self, name: str, projection: Origin | None = None) -> OperatingModel:
         """Resolve one model. `projection` is a trial's [projection] table, laid on last."""
+        name = self.name_of(name)
         content: Content = {}
         origins: list[Origin] = []
         stages: list[Stage] = []

@@ -46,6 +46,7 @@ class FutureIndex(Strict):
 class Projection(Strict):
     last_year: Year | None = None
     trial: str | None = None
+    from_draws: bool = False
 
     previous_tac: NonNegative | None = None
     agreed_tac: dict[Year, NonNegative] = Field(default_factory=dict)

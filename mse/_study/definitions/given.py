@@ -27,6 +27,18 @@ Profile = Annotated[
 ]
 
 
+# A number, or the name of a column of the draws table.
+Number = Annotated[
+    Annotated[NonNegative, Tag("<number>")] | Annotated[str, Tag("<text>")],
+    either(shape_of, "expected a number or a column name"),
+]
+# Year = value, or the name of a column of the by_year table.
+ByYear = Annotated[
+    Annotated[dict[Year, Positive], Tag("<table>")] | Annotated[str, Tag("<text>")],
+    either(shape_of, "expected a table of year = value, or a column name"),
+]
+
+
 class ProfileBySex(Strict):
     female: Profile
     male: Profile
@@ -44,16 +56,10 @@ AtAge = Annotated[
 
 class GivenRecruitment(Strict):
     curve: Literal["beverton_holt", "ricker"]
-    h: Annotated[float, Field(gt=0.2)]
-    gamma: Positive = 1.0
-    R0: Positive
-    sd: NonNegative
-
-    @model_validator(mode="after")
-    def _check(self) -> Self:
-        if self.curve == "beverton_holt":
-            require(self.h <= 1 and self.gamma == 1, "beverton_holt has h up to 1, and no gamma")
-        return self
+    h: Number
+    gamma: Number = 1.0
+    R0: Number
+    sd: Number
 
 
 class GivenStock(Strict):
@@ -63,7 +69,7 @@ class GivenStock(Strict):
     catch_weight: AtAge | None = None
     maturity: AtAge
     recruitment: GivenRecruitment
-    past_ssb: dict[Year, Positive] = Field(default_factory=dict)
+    past_ssb: ByYear = Field(default_factory=dict)
 
 
 class GivenFleet(Strict):
@@ -74,8 +80,8 @@ class GivenIndex(Strict):
     fleet: str | None = None
     selectivity: dict[str, AtAge] = Field(default_factory=dict)
     timing: Literal["start", "mid"] = "mid"
-    q: Annotated[dict[str, Positive], Field(min_length=1)]
-    sigma: dict[str, NonNegative]
+    q: Annotated[dict[str, Number], Field(min_length=1)]
+    sigma: dict[str, Number]
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -88,6 +94,8 @@ class GivenData(Strict):
     catch: Sources
     indices: Sources = Field(default_factory=list)
     at_age: Sources = Field(default_factory=list)
+    by_year: Sources = Field(default_factory=list)
+    draws: Sources = Field(default_factory=list)
 
 
 class GivenModel(BaseDefinition):
@@ -113,11 +121,27 @@ class GivenModel(BaseDefinition):
                 }
         return {key: value for key, value in found.items() if value[1] is not None}
 
-    def columns(self) -> list[str]:
-        """The columns of the at_age table that the definition names."""
-        values = [
-            part
-            for _, value in self.profiles().values()
-            for part in ([value.female, value.male] if isinstance(value, ProfileBySex) else [value])
-        ]
+    def numbers(self) -> dict[str, tuple[str, float | str]]:
+        """Every single number that may vary by draw, with its stock, under its key."""
+        found = {
+            f"stocks.{name}.recruitment.{key}": (name, getattr(stock.recruitment, key))
+            for name, stock in self.stocks.items()
+            for key in ("h", "gamma", "R0", "sd")
+        }
+        for name, index in self.indices.items():
+            for key in ("q", "sigma"):
+                own = getattr(index, key).items()
+                found |= {f"indices.{name}.{key}.{stock}": (stock, value) for stock, value in own}
+        return found
+
+    def columns(self, table: str) -> list[str]:
+        """The columns of at_age, by_year or draws that the definition names."""
+        values: list[Any] = []
+        if table == "at_age":
+            for _, value in self.profiles().values():
+                values += [value.female, value.male] if isinstance(value, ProfileBySex) else [value]
+        elif table == "by_year":
+            values = [stock.past_ssb for stock in self.stocks.values()]
+        else:
+            values = [value for _, value in self.numbers().values()]
         return sorted({value for value in values if isinstance(value, str)})

@@ -38,7 +38,11 @@ def findings(model: Model | GivenModel) -> Iterator[Finding]:
             seen = (model.fleets.get(given.fleet or "") or given).selectivity
             yield from _known(f"indices.{name}.q", "stock", given.q, [*seen, ALL_STOCKS])
         for name, given_stock in model.stocks.items():
-            yield from _within(f"stocks.{name}.past_ssb", given_stock.past_ssb, model.years)
+            if isinstance(given_stock.past_ssb, dict):
+                yield from _within(f"stocks.{name}.past_ssb", given_stock.past_ssb, model.years)
+        for table in ("by_year", "draws"):
+            if getattr(model.data, table) and not model.columns(table):
+                yield f"data.{table}", "no key names a column of it; remove it, or name one"
 
 
 def _known(

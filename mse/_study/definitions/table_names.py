@@ -13,7 +13,7 @@ SAMPLED = ("ages", "lengths", "keys")
 
 
 def valid_names(model: Model | GivenModel, kind: str) -> dict[str, list[str]]:
-    may_pool = kind == "indices" or kind in SAMPLED
+    may_pool = kind in ("indices", "draws") or kind in SAMPLED
     valid = {
         "stock": [*model.stocks, *([ALL_STOCKS] if may_pool else [])],
         "fleet": list(model.fleets),

@@ -12,7 +12,16 @@ from mse._study.definitions.given import GivenModel
 from mse._study.definitions.model import Model
 from mse._study.definitions.table_names import possible_pairs, spelt, valid_names, with_known_names
 from mse._study.tables.cells import plain_name
-from mse._study.tables.columns import AGE_CLASS, AMOUNT, KINDS, MOST_AGES, NAME, TableKind
+from mse._study.tables.columns import (
+    AGE_CLASS,
+    AMOUNT,
+    KINDS,
+    MOST_AGES,
+    NAME,
+    YEAR,
+    Column,
+    TableKind,
+)
 from mse._study.tables.proportions import Part, as_proportions
 from mse._study.tables.reader import Names, Table, duplicates, read_table
 from mse._study.tables.rows import Row, grouped, listed, once, spans
@@ -20,6 +29,14 @@ from mse._support.errors import InputError, Problems, unknown
 from mse._support.hashes import digest
 
 TableCache = dict[tuple[Any, ...], tuple[Table, Problems]]
+
+DRAW = Column("a whole number of zero or more", lambda x: x >= 0, whole=True)
+# The required and the optional columns that say what a row is of. A given model names the rest.
+GIVEN_TABLES = {
+    "at_age": ({"stock": NAME, "age": AGE_CLASS}, {"sex": NAME, "draw": DRAW}),
+    "by_year": ({"stock": NAME, "year": YEAR}, {"draw": DRAW}),
+    "draws": ({"stock": NAME, "draw": DRAW}, {}),
+}
 
 
 @dataclass(frozen=True)
@@ -55,8 +72,8 @@ def load_data(model: Model | GivenModel, cache: TableCache) -> ModelData:
 def _rows_of_kind(
     model: Model | GivenModel, kind: str, cache: TableCache, problems: Problems, notes: list[str]
 ) -> list[Row]:
-    if isinstance(model, GivenModel) and kind == "at_age":
-        columns = _at_age_kind(model)
+    if isinstance(model, GivenModel) and kind in GIVEN_TABLES:
+        columns = _given_kind(model, kind)
     else:
         columns = KINDS[kind]
     valid = valid_names(model, kind)
@@ -88,10 +105,11 @@ def _rows_of_kind(
     return rows
 
 
-def _at_age_kind(model: GivenModel) -> TableKind:
+def _given_kind(model: GivenModel, kind: str) -> TableKind:
     # A cell may be blank where, say, a fleet does not take that stock.
-    values = {plain_name(name): AMOUNT for name in model.columns()}
-    return TableKind({"stock": NAME, "age": AGE_CLASS}, {"sex": NAME} | values, tuple(values))
+    values = {plain_name(name): AMOUNT for name in model.columns(kind)}
+    required, optional = GIVEN_TABLES[kind]
+    return TableKind(required, optional | values, tuple(values))
 
 
 def _check_keys(source: Source, kind: TableKind, valid: dict[str, list[str]]) -> None:

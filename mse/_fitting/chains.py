@@ -1,0 +1,130 @@
+"""Steps of one chain of NUTS (Hoffman & Gelman 2014), by BlackJAX."""
+
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from mse._fitting.posterior import Space, log_density, value_and_gradient
+from mse._fitting.quantities import quantities
+from mse._likelihood.objective import Plan
+from mse._likelihood.problem import Problem
+from mse._model.recruitment import Array
+from mse._support.errors import InputError
+
+try:
+    import blackjax
+except ImportError:
+    raise InputError(
+        'sampling needs BlackJAX: install the extra, as in pip install ".[fit]"'
+    ) from None
+
+MOST_DOUBLINGS = 10
+TRUST_IN_OLD_SCALE = 10  # In steps.
+
+
+@dataclass(frozen=True)
+class Leg:
+    """Some steps of one chain: where they start, and how they are taken."""
+
+    seed: tuple[int, ...]
+    start: np.ndarray
+    steps: int
+    scale: (
+        np.ndarray
+    )  # The sampler moves in z, where u = scale·z, and the posterior is about round.
+    size: float
+    acceptance: float | None  # In warm-up, the size of a step is tuned towards this rate.
+
+
+class Steps(NamedTuple):
+    """By step."""
+
+    u: np.ndarray
+    gradient: np.ndarray
+    size: np.ndarray
+    diverged: np.ndarray
+    leapfrogs: np.ndarray
+    quantities: np.ndarray  # (step, quantity, stock), after warm-up.
+
+
+@jax.jit
+def _step(
+    key: Array,
+    u: Array,
+    state: blackjax.mcmc.hmc.HMCState,
+    size: Array,
+    scale: Array,
+    space: Space,
+    plan: Plan,
+) -> tuple[Any, ...]:
+    def density(z: Array) -> Array:
+        return log_density(u + scale @ z, space, plan)
+
+    kernel = blackjax.nuts.build_kernel()
+    state, info = kernel(key, state, density, size, jnp.ones_like(u), MOST_DOUBLINGS)
+    return state, info.acceptance_rate, info.is_divergent, info.num_integration_steps
+
+
+def walk(problem: Problem, leg: Leg) -> Steps:
+    space = Space.of(problem)
+    fixed = jax.device_put((leg.scale, space, problem.plan))
+    value, gradient = value_and_gradient(problem, space, leg.start)
+    state = blackjax.mcmc.hmc.HMCState(
+        np.zeros(len(leg.start)), np.float64(-value), -gradient @ leg.scale
+    )
+    keys = np.random.default_rng(leg.seed).integers(2**32, size=(leg.steps, 2), dtype=np.uint32)
+    size = leg.size
+    rows = []
+    for number, key in enumerate(keys):
+        state, rate, diverged, leapfrogs = jax.device_get(
+            _step(key, leg.start, state, np.float64(size), *fixed)
+        )
+        if leg.acceptance:
+            size *= np.exp(2 * (np.nan_to_num(rate) - leg.acceptance) / (number + 10) ** 0.6)
+        rows.append((state.position, state.logdensity_grad, size, diverged, leapfrogs))
+    z, slopes, sizes, diverged, leapfrogs = map(np.array, zip(*rows, strict=True))
+    u = leg.start + z @ leg.scale.T
+    found = [] if leg.acceptance else [quantities(problem, x) for x in space.x_of(u)]
+    return Steps(
+        u=u,
+        gradient=np.linalg.solve(leg.scale.T, slopes.T).T,
+        size=sizes,
+        diverged=diverged,
+        leapfrogs=leapfrogs,
+        quantities=np.array([list(own.values()) for own in found]),
+    )
+
+
+def rescaled(scale: np.ndarray, u: np.ndarray, gradient: np.ndarray) -> np.ndarray:
+    """A better scale, from the (step, coordinate) of every chain.
+
+    For a normal posterior, the covariance of the points is the inverse of that of the gradients.
+    Their geometric mean needs few steps (the sampler nutpie does the same). It falls short
+    along a bent ridge, so directions that are still clearly the widest are then stretched.
+    """
+
+    def covariance(values: np.ndarray) -> np.ndarray:
+        centred = values - values.mean(axis=0)
+        return (centred.T @ centred + TRUST_IN_OLD_SCALE * np.eye(len(scale))) / (
+            len(values) + TRUST_IN_OLD_SCALE
+        )
+
+    of_points = covariance(np.linalg.solve(scale, u.T).T)
+    of_gradients = covariance(gradient @ scale)
+    root, inverse_root = _power(of_gradients, 0.5), _power(of_gradients, -0.5)
+    scale = scale @ _power(inverse_root @ _power(root @ of_points @ root, 0.5) @ inverse_root, 0.5)
+    variances, directions = np.linalg.eigh(covariance(np.linalg.solve(scale, u.T).T))
+    import os
+
+    stretch = np.maximum(variances / np.median(variances), 1) ** float(
+        os.environ.get("STRETCH", 0.5)
+    )
+    return scale @ directions * stretch
+
+
+def _power(matrix: np.ndarray, power: float) -> np.ndarray:
+    sizes, directions = np.linalg.eigh(matrix)
+    return directions * np.maximum(sizes, 1e-12) ** power @ directions.T
