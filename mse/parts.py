@@ -57,7 +57,8 @@ def level(
     """
     spans = reference if isinstance(reference, Mapping) else dict.fromkeys(weights, reference)
     for series in weights:
-        if series not in spans or (isinstance(spans[series], int) and spans[series] > _MOST_YEARS):
+        span: object = spans.get(series)
+        if series not in spans or (isinstance(span, int) and span > _MOST_YEARS):
             raise _InputError(f"reference: expected (first, last) years for {series}")
 
     def ratios() -> _Terms:

@@ -102,8 +102,7 @@ def rescaled(scale: np.ndarray, u: np.ndarray, gradient: np.ndarray) -> np.ndarr
     """A better scale, from the (step, coordinate) of every chain.
 
     For a normal posterior, the covariance of the points is the inverse of that of the gradients.
-    Their geometric mean needs few steps (the sampler nutpie does the same). It falls short
-    along a bent ridge, so directions that are still clearly the widest are then stretched.
+    Their geometric mean needs few steps (the sampler nutpie does the same).
     """
 
     def covariance(values: np.ndarray) -> np.ndarray:
@@ -115,14 +114,7 @@ def rescaled(scale: np.ndarray, u: np.ndarray, gradient: np.ndarray) -> np.ndarr
     of_points = covariance(np.linalg.solve(scale, u.T).T)
     of_gradients = covariance(gradient @ scale)
     root, inverse_root = _power(of_gradients, 0.5), _power(of_gradients, -0.5)
-    scale = scale @ _power(inverse_root @ _power(root @ of_points @ root, 0.5) @ inverse_root, 0.5)
-    variances, directions = np.linalg.eigh(covariance(np.linalg.solve(scale, u.T).T))
-    import os
-
-    stretch = np.maximum(variances / np.median(variances), 1) ** float(
-        os.environ.get("STRETCH", 0.5)
-    )
-    return scale @ directions * stretch
+    return scale @ _power(inverse_root @ _power(root @ of_points @ root, 0.5) @ inverse_root, 0.5)
 
 
 def _power(matrix: np.ndarray, power: float) -> np.ndarray:
