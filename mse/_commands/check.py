@@ -6,6 +6,7 @@ import pandas as pd
 
 from mse._commands.fit import check_model, idle_keys_of_a_stored_fit
 from mse._evaluation.experiment import assemble, prepare_and_doubt
+from mse._model.earlier import as_fitted
 from mse._model.observed import observed_indices
 from mse._model.stored import UnfittedError, current_draws
 from mse._rules.loading import load_rule
@@ -64,8 +65,8 @@ def check(*, study: PathLike | None = None) -> pd.DataFrame:
 
 def _check_model(catalogue: Catalogue, name: str, can_fit: bool, notes: list[str]) -> list[str]:
     """Returns the warnings, and raises the errors."""
-    om = catalogue.model(name)
-    notes += om.data.notes
+    om = as_fitted(catalogue, name)
+    notes += om.notes + om.data.notes
     with om.naming_its_file():
         observed_indices(om.definition, om.data)
     errors = Problems(map(str, idle_projection_keys(om)))

@@ -2,12 +2,14 @@
 
 import logging
 from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
+from mse._model.earlier import as_fitted
 from mse._model.fishing_pattern import has_outdated_reference_points
 from mse._model.stored import current_fit, estimates, read_fit, write_fit
 from mse._report import fit_tables
@@ -56,7 +58,7 @@ def fit(
     folder = output_folder(out, "runs/fits")
     folder.mkdir(parents=True, exist_ok=True)
     name = catalogue.name_of(name)
-    models = fitted_models(catalogue, name)
+    models = fitted_models(catalogue, name, to_refit=True)
     fits: dict[str, xr.Dataset] = {}
     failures: dict[str, list[str]] = {}
     with progress(f"Fitting {name}", len(models)) as advance:
@@ -82,14 +84,15 @@ def fit(
     return fit_tables.summary(fits)
 
 
-def fitted_models(catalogue: Catalogue, name: str) -> list[OperatingModel]:
+def fitted_models(catalogue: Catalogue, name: str, to_refit: bool = False) -> list[OperatingModel]:
     """The models that `name` needs fitted, each once and checked."""
+    resolve = catalogue.model if to_refit else partial(as_fitted, catalogue)
     everything = name == "all" and name not in [*catalogue.entries, *catalogue.sets]
     names = catalogue.own_models() if everything else list(catalogue.members(name))
     problems, models = Problems(), {}
     for member in names:
         with problems.collect():
-            om = catalogue.model(catalogue.model(member).fit_name)
+            om = resolve(resolve(member).fit_name)
             if isinstance(om.definition, Model) and om.name not in models:
                 for text in idle_keys_of_a_stored_fit(om):
                     log.warning("warning: %s", text)
@@ -98,7 +101,7 @@ def fitted_models(catalogue: Catalogue, name: str) -> list[OperatingModel]:
     problems.raise_any()
     if not models:
         raise InputError(f"{name} is given by another assessment, so there is nothing to fit")
-    for note in dict.fromkeys(note for om in models.values() for note in om.data.notes):
+    for note in dict.fromkeys(note for om in models.values() for note in om.notes + om.data.notes):
         log.info("note: %s", note)
     return list(models.values())
 

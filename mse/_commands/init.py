@@ -23,7 +23,7 @@ def init(directory: PathLike, *, hake: bool = False) -> pd.DataFrame:
         path.relative_to(source)
         for folder in FOLDERS
         for path in sorted((source / folder).rglob("*"))
-        if path.is_file() and "__pycache__" not in path.parts
+        if path.is_file() and not any(part[0] == "_" for part in path.relative_to(source).parts)
     ]
     if target.is_file():
         raise InputError(f"{target} is a file; expected a new or empty folder")

@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from mse._model.earlier import as_fitted
 from mse._model.stored import current_fit, estimates
 from mse._report.tables import write_csv
 from mse._study.definitions.catalogue import Catalogue
@@ -35,7 +36,7 @@ def simulate(
     from mse._fitting.simulation import simulated
     from mse._likelihood.problem import Problem
 
-    om = Catalogue(Study.at(study)).model(name)
+    om = as_fitted(Catalogue(Study.at(study)), name)
     if not isinstance(om.definition, Model):
         raise InputError(
             f"{name} is given by another assessment, so it has no fit to simulate from"

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from mse._model.doubts import doubts
+from mse._model.earlier import as_fitted
 from mse._projection.setup import Setup, prepare
 from mse._projection.sources import conditioned_model
 from mse._rules.loading import RuleLike, load_rules, split_function
@@ -99,7 +100,7 @@ def assemble(
     overlay = (path, {"projection": definition.projection}) if definition.projection else None
     for member in dict.fromkeys(member for members in groups.values() for member in members):
         with problems.collect():
-            models[member] = catalogue.model(member, overlay)
+            models[member] = as_fitted(catalogue, member, overlay)
             setups[member], doubted = prepare_and_doubt(models[member])
             notes += [f"warning: {text}" for text in doubted]
     problems += _idle_settings(list(models.values()), path)
@@ -182,6 +183,7 @@ def _unknown_groups(catalogue: Catalogue, trial: Trial) -> Iterator[str]:
 
 def _doubts(models: list[OperatingModel]) -> list[str]:
     notes = [f"warning: {idle}" for om in models for idle in idle_fit_keys(om)]
+    notes += [f"note: {text}" for om in models for text in om.notes]
     units = sorted({om.definition.units for om in models} - {""})
     if len(units) > 1:
         notes.append(f"warning: the models are in {' and '.join(units)}; nothing is converted")

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from mse._study.definitions.base import Origin, Strict, validate
+from mse._study.definitions.corrections import Release, earlier_releases
 from mse._study.definitions.given import GivenModel
 from mse._study.definitions.layers import Content, laid_over, leaf_keys
 from mse._study.definitions.model import Model
@@ -33,6 +34,7 @@ class Entry:
     path: Path
     parent: str | None
     layers: list[Content]
+    note: str | None = None
 
 
 @dataclass(frozen=True)
@@ -60,6 +62,8 @@ class OperatingModel:
     fit_root: Path
     fit_parent: str | None  # Where a fit of this model looks for a first guess.
     fit_file: str  # The name of the fit's file, and of its folder of results.
+    lineage: list[str]  # Its ancestors, itself, and whatever was added with '+'.
+    notes: list[str] = field(compare=False)
     stages: list[Stage] = field(repr=False, compare=False)
     cache: TableCache = field(repr=False, compare=False)
 
@@ -100,7 +104,8 @@ class _SetFile(Strict):
 
 
 class Catalogue:
-    def __init__(self, study: Study) -> None:
+    def __init__(self, study: Study, release: Release | None = None) -> None:
+        """With a `release`, the bundled definitions are as they were in it."""
         self.study = study
         self.entries: dict[str, Entry] = {}
         self.sets: dict[str, tuple[Path, str, dict[str, float]]] = {}
@@ -108,6 +113,8 @@ class Catalogue:
         self._tables: TableCache = {}
         for root in reversed(study.roots):
             for name, path in study.files("operating_models", ".toml", root).items():
+                if release and root == study.roots[-1]:
+                    path = release.files.get(name, path)
                 self._forget(name, root, path)
                 try:
                     self._add(name, root, path)
@@ -192,7 +199,8 @@ class Catalogue:
         origins: list[Origin] = []
         stages: list[Stage] = []
         owners: list[tuple[str, Path]] = []
-        for label, entry in self._lineage(name, ()):
+        lineage = self._lineage(name, ())
+        for label, entry in lineage:
             before = _fitted_part(content)
             for layer in entry.layers:
                 content = laid_over(content, layer, entry.path)
@@ -213,6 +221,8 @@ class Catalogue:
             fit_root=fit_root,
             fit_parent=owners[-2][0] if len(owners) > 1 else None,
             fit_file=self._fit_file(fit_name, fit_root),
+            lineage=[label for label, _ in lineage],
+            notes=[entry.note for _, entry in lineage if entry.note],
             stages=stages,
             cache=self._tables,
         )
@@ -252,8 +262,9 @@ class Catalogue:
 
     def _changes(self, names: list[str]) -> list[tuple[str, Entry]]:
         taken: dict[str, str] = {}
-        for name in names:
-            layers = self._entry(name).layers
+        entries = [(name, self._entry_to_add(name)) for name in names]
+        for name, entry in entries:
+            layers = entry.layers
             if not any(_fitted_part(layer) or layer.get("projection") for layer in layers):
                 raise InputError(
                     f"{name} sets no [projection] key of its own, so '+' would add nothing"
@@ -268,7 +279,21 @@ class Catalogue:
                     if key in taken:
                         raise InputError(f"{taken[key]} and {name} both set {key}")
                     taken[key] = name
-        return [(name, self.entries[name]) for name in names]
+        return entries
+
+    def _entry_to_add(self, name: str) -> Entry:
+        """A bundled variant that once could be added with '+' still can, as it was then."""
+        entry = self._entry(name)
+        if entry.root == self.study.roots[-1] and any(map(_fitted_part, entry.layers)):
+            for release in earlier_releases():
+                if name in release.corrections:
+                    earlier = _without(read_toml(release.files[name]), {"parent"})
+                    note = (
+                        f"+{name} changes only the future, as it always has; the model {name} "
+                        f"itself was corrected: {release.corrections[name].what}"
+                    )
+                    return replace(entry, path=release.files[name], layers=[earlier], note=note)
+        return entry
 
 
 def natural_order(name: str) -> list[tuple[int, str]]:

@@ -1,10 +1,12 @@
 """Finds and reads trials."""
 
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 from mse._study.definitions.base import Origin, validate
 from mse._study.definitions.catalogue import Catalogue
+from mse._study.definitions.corrections import earlier_releases
 from mse._study.definitions.given import GivenModel
 from mse._study.definitions.layers import merged
 from mse._study.definitions.model import Model
@@ -82,7 +84,14 @@ def choose_trial(
 
 
 def _first_model(catalogue: Catalogue, group: str) -> Model | GivenModel:
-    return catalogue.model(next(iter(catalogue.members(group)))).definition
+    name = next(iter(catalogue.members(group)))
+    try:
+        return catalogue.model(name).definition
+    except InputError:  # It may have been written over a parent that has since been corrected.
+        for release in earlier_releases():
+            with suppress(InputError):
+                return Catalogue(catalogue.study, release).model(name).definition
+        raise
 
 
 def _default_if_it_suits(catalogue: Catalogue, model: Model | GivenModel) -> str | None:
