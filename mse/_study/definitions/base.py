@@ -1,5 +1,6 @@
 """What all definitions share: strict keys, estimable values and readable errors."""
 
+from typing import Literal
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Annotated, Any, Self, TypeVar
@@ -87,6 +88,22 @@ def shape_of(content: Any) -> str:
 
 def either(choose: Callable[[Any], str], expected: str) -> Discriminator:
     return Discriminator(choose, custom_error_type="shape", custom_error_message=expected)
+
+
+# When in the year something is measured: a name, or the fraction of the year that has passed.
+Timing = Annotated[
+    Annotated[Literal["start", "mid"], Tag("<text>")] | Annotated[Fraction, Tag("<number>")],
+    either(shape_of, 'expected "start", "mid" or a fraction of the year'),
+]
+
+
+def time_of(timing: str | float) -> float:
+    return {"start": 0.0, "mid": 0.5}[timing] if isinstance(timing, str) else timing
+
+
+def has_start_weights(timing: str | float) -> bool:
+    """Weights are known at the start and the middle of the year. The nearer one is used."""
+    return time_of(timing) < 0.25
 
 
 class Prior(Strict):

@@ -106,7 +106,7 @@ class Residuals(Strict):
 
 
 class Recruitment(Strict):
-    curve: Literal["beverton_holt", "ricker"]
+    curve: Literal["beverton_holt", "ricker", "hockey_stick"]
     h: Value
     gamma: Value = 1.0
     residuals: Residuals | None = None

@@ -1,5 +1,6 @@
 """The keys shared by models that are fitted here and models given from elsewhere."""
 
+from mse._study.definitions.base import Fraction
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
@@ -51,8 +52,10 @@ class BaseDefinition(Strict):
     assumed: dict[str, str] = Field(default_factory=dict)
     first_year: Year
     last_year: Year
+    min_age: Age = 0
     max_age: Annotated[Age, Field(ge=1)]
     plus_group: bool = True
+    spawn_time: Fraction = 0.0
     sexes: Literal[1, 2] = 1
     catch_equation: Literal["pope", "baranov"] = "pope"
     msy: ReferencePoints = ReferencePoints()
@@ -63,11 +66,18 @@ class BaseDefinition(Strict):
         return range(self.first_year, self.last_year + 1)
 
     @property
+    def ages(self) -> range:
+        """Arrays start at age 0 even so. Below min_age fish only wait: see _model/ages.py."""
+        return range(self.min_age, self.max_age + 1)
+
+    @property
     def sex_names(self) -> list[str]:
         return ["female", "male"] if self.sexes == 2 else ["both"]
 
     def lag(self, series: str) -> int:
         """The TAC of year y is set with this series up to y − lag."""
+        if series in self.projection.new_indices:
+            return self.projection.new_indices[series].lag or 1
         is_survey = not vars(self)["indices"][series].fleet
         return self.projection.index(series, is_survey).lag or (1 if is_survey else 2)
 
@@ -81,6 +91,7 @@ class BaseDefinition(Strict):
             1 <= len(self.years) <= MOST_YEARS,
             f"expected 1 to {MOST_YEARS} years from first_year to last_year",
         )
+        require(self.min_age < self.max_age, "expected min_age below max_age")
         for table in ("stocks", "fleets", "indices"):
             names = [plain_name(name) for name in getattr(self, table)]
             require(len(set(names)) == len(names), f"two {table} differ only in case or spacing")

@@ -1,5 +1,8 @@
 """The [projection] table: settings that act only in the future, and so need no refit."""
 
+from typing import Literal, Self
+from pydantic import Tag, model_validator
+from mse._study.definitions.base import Ages, Timing, either, require, shape_of
 from typing import Annotated
 
 from pydantic import Field
@@ -41,18 +44,104 @@ class FutureIndex(Strict):
     interval: Count = 1
     missing: list[Year] = Field(default_factory=list)
     stopped: bool = False
+    power: Positive = 1.0  # Below 1, the index is hyperstable.
+    needs_catch: bool = False
+
+
+class NewIndex(FutureIndex):
+    """A series that the model was not fitted to, and that only a rule sees."""
+
+    of: Literal["biomass", "numbers", "ssb", "recruits", "mean_length"]
+    sigma: NonNegative
+    q: Positive = 1.0
+    stock: str | None = None
+    fleet: str | None = None
+    selectivity: list[NonNegative] | None = None
+    ages: Ages | None = None
+    timing: Timing = "mid"
+    length: list[Positive] | None = None
+    past: dict[Year, Positive] = Field(default_factory=dict)
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        allowed = {
+            "ssb": (),
+            "recruits": (),
+            "mean_length": ("fleet", "ages", "length"),
+        }.get(self.of, ("fleet", "selectivity", "ages", "timing"))
+        for key in self.changed("fleet", "selectivity", "ages", "timing", "length", "gear"):
+            require(key in allowed, f"an index of {self.of} has no {key}")
+        require(not (self.fleet and self.selectivity), "expected a fleet or a selectivity, not both")
+        return self
+
+
+ByAge = Annotated[
+    Annotated[NonNegative, Tag("<number>")] | Annotated[list[NonNegative], Tag("<list>")],
+    either(shape_of, "expected a number or a list by age"),
+]
+
+
+class Change(Strict):
+    """A factor, or new values, for each listed year. It is linear between them, and then holds."""
+
+    of: Literal["mortality", "weight", "maturity", "selectivity", "recruitment"]
+    stock: str | None = None
+    fleet: str | None = None
+    factor: dict[Year, ByAge] = Field(default_factory=dict)
+    values: dict[Year, ByAge] = Field(default_factory=dict)
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        require(bool(self.factor) != bool(self.values), "expected `factor` or `values`, by year")
+        require(self.of == "selectivity" or not self.fleet, "only selectivity is by fleet")
+        if self.of == "recruitment":
+            numbers = [own for own in self.factor.values() if isinstance(own, float) and own > 0]
+            require(numbers and len(numbers) == len(self.factor), "expected factors above zero")
+        return self
+
+
+class Resample(Strict):
+    """In each year, each replicate takes these from one of the past years, at random."""
+
+    biology: Years | None = None
+    selectivity: Years | None = None
+    recruitment: Years | None = None
+
+
+class Discards(Strict):
+    """Deaths are F·(factor·S + extra at `ages`), while landings are F·S."""
+
+    factor: Annotated[float, Field(ge=1)] = 1.0
+    extra: NonNegative = 0.0
+    ages: Ages = (0, 0)
+
+
+ByStock = Annotated[
+    Annotated[NonNegative, Tag("<number>")] | Annotated[dict[str, NonNegative], Tag("<table>")],
+    either(shape_of, "expected a number, or a number for each stock"),
+]
 
 
 class Projection(Strict):
     last_year: Year | None = None
     trial: str | None = None
     from_draws: bool = False
+    random_stream: str | None = None
 
     previous_tac: NonNegative | None = None
     agreed_tac: dict[Year, NonNegative] = Field(default_factory=dict)
+    agreed_f: dict[Year, ByStock] = Field(default_factory=dict)
     tac_interval: Count = 1
+    decision_years: Annotated[list[Year], Field(min_length=1)] | None = None
+    banking: list[Annotated[float, Field(gt=-1, lt=1)]] = Field(default_factory=list)
     catch_factor: NonNegative = 1.0
     implementation_sd: NonNegative = 0.0
+    implementation_correlation: Correlation = 0.0
+    reported_factor: Positive = 1.0
+    reported_sd: NonNegative = 0.0
+    max_exploitation: Annotated[float, Field(gt=0, le=20)] | None = None
+    fbar_ages: Ages | None = None
+    discards: dict[str, Discards] = Field(default_factory=dict)
 
     sectors: dict[str, Sector] = Field(default_factory=dict)
     split_years: Years | None = None
@@ -64,14 +153,35 @@ class Projection(Strict):
     recruitment_sd: NonNegative | None = None
     recruitment_years: Years | None = None
     recruitment_correlation: Correlation = 0.0
+    recruitment_centre: Literal["mean", "median"] | None = None
+    recruitment_clip: Positive | None = None
     uncertain_ages: Age = 0
     capacity: CapacityChange | None = None
+
+    changes: dict[str, Change] = Field(default_factory=dict)
+    resample: Resample = Resample()
+    reference_year: Year | None = None
+    limits: dict[str, ByStock] = Field(default_factory=dict)
 
     catch_lag: Count = 2
     cpue_fleets: Annotated[list[str], Field(min_length=1)] | None = None
     cpue: FutureIndex = FutureIndex()
     surveys: FutureIndex = FutureIndex()
     indices: dict[str, FutureIndex] = Field(default_factory=dict)
+    new_indices: dict[str, NewIndex] = Field(default_factory=dict)
+
+    @property
+    def agreed_years(self) -> int:
+        """How many years have an agreed TAC or F, before the rule starts."""
+        listed = [*self.agreed_tac, *self.agreed_f]
+        return max(listed) - min(listed) + 1 if listed else 0
+
+    def decisions_after(self, last_data_year: int) -> list[int]:
+        """The years whose TAC the rule sets. In the others it is agreed, or carried over."""
+        ruled = self.years_after(last_data_year)[self.agreed_years :]
+        if self.decision_years:
+            return [year for year in ruled if year in self.decision_years]
+        return list(ruled[:: self.tac_interval])
 
     def years_after(self, last_data_year: int) -> range:
         return range(last_data_year + 1, (self.last_year or last_data_year + DEFAULT_HORIZON) + 1)

@@ -1,5 +1,6 @@
 """The definition of a model given by an assessment made elsewhere. It needs no fit."""
 
+from mse._study.definitions.base import Ages, Correlation, Timing
 from collections.abc import Mapping
 from typing import Annotated, Any, Literal, Self
 
@@ -17,6 +18,8 @@ from mse._study.definitions.base import (
     shape_of,
 )
 from mse._study.definitions.common import BaseDefinition, Sources
+
+CURVES = ("beverton_holt", "ricker", "hockey_stick")
 
 # One number for all ages, a list by age, or the name of a column of the at_age table.
 Profile = Annotated[
@@ -55,31 +58,36 @@ AtAge = Annotated[
 
 
 class GivenRecruitment(Strict):
-    curve: Literal["beverton_holt", "ricker"]
+    curve: str  # One of CURVES, or a column of the draws table.
     h: Number
     gamma: Number = 1.0
     R0: Number
     sd: Number
+    correlation: Annotated[Annotated[Correlation, Tag("<number>")] | Annotated[str, Tag("<text>")], either(shape_of, "expected a number or a column name")] = 0.0
 
 
 class GivenStock(Strict):
-    numbers: AtAge
+    numbers: AtAge | None = None  # Without them, the stock starts unfished.
     mortality: AtAge
     weight: AtAge
     catch_weight: AtAge | None = None
     maturity: AtAge
     recruitment: GivenRecruitment
     past_ssb: ByYear = Field(default_factory=dict)
+    past_recruits: ByYear = Field(default_factory=dict)
 
 
 class GivenFleet(Strict):
     selectivity: Annotated[dict[str, AtAge], Field(min_length=1)]
+    retention: dict[str, AtAge] = Field(default_factory=dict)  # Of the fish that it kills.
 
 
 class GivenIndex(Strict):
     fleet: str | None = None
     selectivity: dict[str, AtAge] = Field(default_factory=dict)
-    timing: Literal["start", "mid"] = "mid"
+    timing: Timing = "mid"
+    of: Literal["biomass", "numbers"] = "biomass"
+    ages: Ages | None = None
     q: Annotated[dict[str, Number], Field(min_length=1)]
     sigma: dict[str, Number]
 
@@ -91,7 +99,7 @@ class GivenIndex(Strict):
 
 
 class GivenData(Strict):
-    catch: Sources
+    catch: Sources = Field(default_factory=list)
     indices: Sources = Field(default_factory=list)
     at_age: Sources = Field(default_factory=list)
     by_year: Sources = Field(default_factory=list)
@@ -100,7 +108,7 @@ class GivenData(Strict):
 
 class GivenModel(BaseDefinition):
     given: Literal[True]
-    data: GivenData
+    data: GivenData = GivenData()
     stocks: Annotated[dict[str, GivenStock], Field(min_length=1, max_length=MOST_STOCKS)]
     fleets: Annotated[dict[str, GivenFleet], Field(min_length=1, max_length=MOST_FLEETS)]
     indices: Annotated[dict[str, GivenIndex], Field(max_length=MOST_FLEETS)] = Field(
@@ -119,6 +127,8 @@ class GivenModel(BaseDefinition):
                 found |= {
                     f"{table}.{name}.selectivity.{s}": (s, v) for s, v in gear.selectivity.items()
                 }
+        for name, fleet in self.fleets.items():
+            found |= {f"fleets.{name}.retention.{s}": (s, v) for s, v in fleet.retention.items()}
         return {key: value for key, value in found.items() if value[1] is not None}
 
     def numbers(self) -> dict[str, tuple[str, float | str]]:
@@ -126,13 +136,18 @@ class GivenModel(BaseDefinition):
         found = {
             f"stocks.{name}.recruitment.{key}": (name, getattr(stock.recruitment, key))
             for name, stock in self.stocks.items()
-            for key in ("h", "gamma", "R0", "sd")
+            for key in ("h", "gamma", "R0", "sd", "correlation")
         }
         for name, index in self.indices.items():
             for key in ("q", "sigma"):
                 own = getattr(index, key).items()
                 found |= {f"indices.{name}.{key}.{stock}": (stock, value) for stock, value in own}
         return found
+
+    @property
+    def curve_columns(self) -> list[str]:
+        """The columns of the draws table that name each draw's recruitment curve."""
+        return sorted({stock.recruitment.curve for stock in self.stocks.values()} - set(CURVES))
 
     def columns(self, table: str) -> list[str]:
         """The columns of at_age, by_year or draws that the definition names."""
@@ -141,7 +156,7 @@ class GivenModel(BaseDefinition):
             for _, value in self.profiles().values():
                 values += [value.female, value.male] if isinstance(value, ProfileBySex) else [value]
         elif table == "by_year":
-            values = [stock.past_ssb for stock in self.stocks.values()]
+            values = [v for s in self.stocks.values() for v in (s.past_ssb, s.past_recruits)]
         else:
             values = [value for _, value in self.numbers().values()]
         return sorted({value for value in values if isinstance(value, str)})

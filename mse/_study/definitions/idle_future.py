@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from mse._study.definitions.future import FutureIndex
 from mse._study.definitions.given import GivenModel
 from mse._study.definitions.model import Model
-from mse._study.definitions.references import Finding
+from mse._study.definitions.findings import Finding
 
 
 def idle_in_projection(model: Model | GivenModel) -> Iterator[Finding]:
@@ -16,21 +16,35 @@ def idle_in_projection(model: Model | GivenModel) -> Iterator[Finding]:
 def _fishing(model: Model | GivenModel) -> Iterator[Finding]:
     future = model.projection
     years = model.projection.years_after(model.last_year)
-    if len(future.agreed_tac) > len(years):
-        yield "agreed_tac", f"the projection ends in {years[-1]}"
+    ends = f"the projection ends in {years[-1]}"
+    if future.agreed_years > len(years):
+        yield "agreed_f" if max(future.agreed_f, default=0) > years[-1] else "agreed_tac", ends
+    if future.decision_years and min(future.decision_years) > years[-1]:
+        yield "decision_years", ends
+    for name, change in future.changes.items():
+        if min(change.factor or change.values) > years[-1]:
+            yield f"changes.{name}", ends
+    if future.implementation_correlation and not future.implementation_sd:
+        yield "implementation_correlation", "implementation_sd is 0"
+    for name, discards in future.discards.items():
+        if discards.changed("ages") and not discards.extra:
+            yield f"discards.{name}.ages", "extra is 0"
     sectors = [sector.fleets for sector in future.sectors.values() if sector.share]
     if future.split_years and all(len(fleets) == 1 for fleets in sectors or [list(model.fleets)]):
         yield "split_years", "no sector has two fleets to split its share between"
     if all(len(fleet.selectivity) == 1 for fleet in model.fleets.values()):
         for key in future.changed("ratio_years", "ratio_varies", "ratio_factor"):
             yield key, "no fleet takes two stocks"
-    if len(future.agreed_tac) >= len(years):
-        for key in future.changed("tac_interval", "capacity"):
+    if future.agreed_years >= len(years):
+        for key in future.changed("tac_interval", "capacity", "banking"):
             yield key, "it counts from the rule's first year, and every TAC is agreed"
 
 
 def _recruitment(model: Model | GivenModel) -> Iterator[Finding]:
     future = model.projection
+    if future.resample.recruitment:
+        for key in future.changed("recruitment_correlation", "recruitment_clip"):
+            yield key, "past residuals are resampled as they are"
     if future.recruitment_years and isinstance(model, GivenModel):
         yield "recruitment_years", "a given model has no residuals"
     elif future.recruitment_years and future.recruitment_sd is not None:

@@ -1,5 +1,7 @@
 """The definition of a model that is fitted to data."""
 
+from mse._study.definitions.future import Discards
+from mse._study.definitions.base import Timing
 from itertools import pairwise
 from typing import Annotated, Any, Literal, Self
 
@@ -91,14 +93,6 @@ def _as_blocks(content: Any) -> Any:
 Selectivity = dict[str, Annotated[list[Block], BeforeValidator(_as_blocks), Field(min_length=1)]]
 
 
-class Discards(Strict):
-    """Past deaths are F·(factor·S + extra at `ages`), while landings are F·S."""
-
-    factor: Annotated[float, Field(ge=1)] = 1.0
-    extra: NonNegative = 0.0
-    ages: Ages = (0, 0)
-
-
 class Fleet(Strict):
     selectivity: Annotated[Selectivity, Field(min_length=1)]
     scale: dict[str, dict[Sex, Value]] = Field(default_factory=dict)
@@ -111,7 +105,9 @@ class Index(Strict):
     fleet: str | None = None
     selectivity: Selectivity = Field(default_factory=dict)
     scale: dict[str, dict[Sex, Value]] = Field(default_factory=dict)
-    timing: Literal["start", "mid"] = "mid"
+    timing: Timing = "mid"
+    of: Literal["biomass", "numbers"] = "biomass"
+    ages: Ages | None = None
     last_year: Year | None = None
     sigma: Positive | None = None
     min_sigma: Positive = 0.01
@@ -126,6 +122,8 @@ class Index(Strict):
     @model_validator(mode="after")
     def _check(self) -> Self:
         require(bool(self.fleet) != bool(self.selectivity), "expected a fleet or a selectivity")
+        for key in self.changed("of", "ages"):
+            require(self.selectivity, f"`{key}` needs a selectivity of the index's own")
         require(self.fleet or not self.effort, "effort needs a fleet")
         require(self.selectivity or not self.scale, "scale needs a selectivity")
         return self
@@ -190,7 +188,7 @@ class LengthGrid(Strict):
 
 
 class Data(Strict):
-    catch: Sources
+    catch: Annotated[Sources, Field(min_length=1)]
     indices: Sources = Field(default_factory=list)
     ages: Sources = Field(default_factory=list)
     lengths: Sources = Field(default_factory=list)

@@ -33,7 +33,7 @@ TableCache = dict[tuple[Any, ...], tuple[Table, Problems]]
 DRAW = Column("a whole number of zero or more", lambda x: x >= 0, whole=True)
 # The required and the optional columns that say what a row is of. A given model names the rest.
 GIVEN_TABLES = {
-    "at_age": ({"stock": NAME, "age": AGE_CLASS}, {"sex": NAME, "draw": DRAW}),
+    "at_age": ({"stock": NAME, "age": AGE_CLASS}, {"sex": NAME, "draw": DRAW, "year": YEAR}),
     "by_year": ({"stock": NAME, "year": YEAR}, {"draw": DRAW}),
     "draws": ({"stock": NAME, "draw": DRAW}, {}),
 }
@@ -64,7 +64,9 @@ def load_data(model: Model | GivenModel, cache: TableCache) -> ModelData:
     for kind in vars(model.data):
         rows = _rows_of_kind(model, kind, cache, problems, notes)
         tables[kind] = sorted(rows, key=lambda row: [(v is not None, v) for v in row.values()])
-    catch = _catch_array(model, tables["catch"], problems)
+    catch = np.zeros((len(model.years), len(model.stocks), len(model.fleets)))
+    if model.data.catch:
+        catch = _catch_array(model, tables["catch"], problems)
     problems.raise_any()
     return ModelData(tables, catch, list(dict.fromkeys(notes)))
 
@@ -91,7 +93,8 @@ def _rows_of_kind(
                 )
             # Refused rows may be the very ones that `only` or `years` asks for.
             rows = _asked_for(table.rows, source, must_find=not own)
-            rows = _within_the_model(rows, source, model, notes)
+            if kind != "at_age":  # Its years may lie in the future, or be blank.
+                rows = _within_the_model(rows, source, model, notes)
             parts.append(Part(with_known_names(rows, valid, own), source.values, table.unit))
     rows = [row for part in parts for row in part.rows]
     if isinstance(model, Model) and kind == "indices":
@@ -108,6 +111,11 @@ def _rows_of_kind(
 def _given_kind(model: GivenModel, kind: str) -> TableKind:
     # A cell may be blank where, say, a fleet does not take that stock.
     values = {plain_name(name): AMOUNT for name in model.columns(kind)}
+    if kind == "draws":
+        values |= {plain_name(name): NAME for name in model.curve_columns}
+        for stock in model.stocks.values():
+            if isinstance(name := stock.recruitment.correlation, str):
+                values[plain_name(name)] = Column("a number between -1 and 1", lambda x: -1 < x < 1)
     required, optional = GIVEN_TABLES[kind]
     return TableKind(required, optional | values, tuple(values))
 
@@ -115,7 +123,7 @@ def _given_kind(model: GivenModel, kind: str) -> TableKind:
 def _check_keys(source: Source, kind: TableKind, valid: dict[str, list[str]]) -> None:
     """Refuse a key of the source that could do nothing."""
     applies = {
-        "years": "year" in kind.columns,
+        "years": "year" in kind.required,
         "only": bool(kind.owner) or "reader" in kind.columns,
         "values": kind.is_composition,
     }
