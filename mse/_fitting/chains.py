@@ -7,8 +7,9 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from mse._fitting.posterior import Space, log_density, value_and_gradient
+from mse._fitting.posterior import Space
 from mse._fitting.quantities import quantities
+from mse._fitting.ridge import Ridges, log_density, u_of
 from mse._likelihood.objective import Plan
 from mse._likelihood.problem import Problem
 from mse._model.recruitment import Array
@@ -25,16 +26,25 @@ MOST_DOUBLINGS = 10
 TRUST_IN_OLD_SCALE = 10  # In steps.
 
 
+class Point(NamedTuple):
+    """Where a chain is. The density and its gradient are those of w."""
+
+    u: np.ndarray
+    w: np.ndarray
+    log_density: np.ndarray
+    gradient: np.ndarray
+
+
 @dataclass(frozen=True)
 class Leg:
     """Some steps of one chain: where they start, and how they are taken."""
 
     seed: tuple[int, ...]
-    start: np.ndarray
+    start: Point
     steps: int
-    scale: (
-        np.ndarray
-    )  # The sampler moves in z, where u = scale·z, and the posterior is about round.
+    ridges: Ridges
+    # The sampler moves in z, where w = scale·z, and the posterior is about round.
+    scale: np.ndarray
     size: float
     acceptance: float | None  # In warm-up, the size of a step is tuned towards this rate.
 
@@ -43,6 +53,8 @@ class Steps(NamedTuple):
     """By step."""
 
     u: np.ndarray
+    w: np.ndarray
+    log_density: np.ndarray
     gradient: np.ndarray
     size: np.ndarray
     diverged: np.ndarray
@@ -52,53 +64,39 @@ class Steps(NamedTuple):
 
 @jax.jit
 def _step(
-    key: Array,
-    u: Array,
-    state: blackjax.mcmc.hmc.HMCState,
-    size: Array,
-    scale: Array,
-    space: Space,
-    plan: Plan,
+    key: Array, start: Point, size: Array, scale: Array, ridges: Ridges, space: Space, plan: Plan
 ) -> tuple[Any, ...]:
     def density(z: Array) -> Array:
-        return log_density(u + scale @ z, space, plan)
+        return log_density(start.w + scale @ z, start.u, ridges, space, plan)
 
+    origin = jnp.zeros_like(start.w)
+    state = blackjax.mcmc.hmc.HMCState(origin, start.log_density, start.gradient @ scale)
     kernel = blackjax.nuts.build_kernel()
-    state, info = kernel(key, state, density, size, jnp.ones_like(u), MOST_DOUBLINGS)
+    state, info = kernel(key, state, density, size, jnp.ones_like(origin), MOST_DOUBLINGS)
     return state, info.acceptance_rate, info.is_divergent, info.num_integration_steps
 
 
 def walk(problem: Problem, leg: Leg) -> Steps:
     space = Space.of(problem)
-    fixed = jax.device_put((leg.scale, space, problem.plan))
-    value, gradient = value_and_gradient(problem, space, leg.start)
-    state = blackjax.mcmc.hmc.HMCState(
-        np.zeros(len(leg.start)), np.float64(-value), -gradient @ leg.scale
-    )
+    scale, *model = jax.device_put((leg.scale, leg.ridges, space, problem.plan))
+    inverse_scale = np.linalg.inv(leg.scale)
     keys = np.random.default_rng(leg.seed).integers(2**32, size=(leg.steps, 2), dtype=np.uint32)
-    size = leg.size
+    here, size = leg.start, leg.size
     rows = []
     for number, key in enumerate(keys):
-        state, rate, diverged, leapfrogs = jax.device_get(
-            _step(key, leg.start, state, np.float64(size), *fixed)
-        )
+        taken = _step(key, here, np.float64(size), scale, *model)
+        state, rate, diverged, leapfrogs = jax.device_get(taken)
+        w = here.w + leg.scale @ state.position
+        u = np.asarray(u_of(w, here.u, *model))
+        here = Point(u, w, state.logdensity, state.logdensity_grad @ inverse_scale)
         if leg.acceptance:
             size *= np.exp(2 * (np.nan_to_num(rate) - leg.acceptance) / (number + 10) ** 0.6)
-        rows.append((state.position, state.logdensity_grad, size, diverged, leapfrogs))
-    z, slopes, sizes, diverged, leapfrogs = map(np.array, zip(*rows, strict=True))
-    u = leg.start + z @ leg.scale.T
-    found = [] if leg.acceptance else [quantities(problem, x) for x in space.x_of(u)]
-    return Steps(
-        u=u,
-        gradient=np.linalg.solve(leg.scale.T, slopes.T).T,
-        size=sizes,
-        diverged=diverged,
-        leapfrogs=leapfrogs,
-        quantities=np.array([list(own.values()) for own in found]),
-    )
+        found = {} if leg.acceptance else quantities(problem, space.x_of(u))
+        rows.append((*here, size, diverged, leapfrogs, list(found.values())))
+    return Steps._make(map(np.array, zip(*rows, strict=True)))
 
 
-def rescaled(scale: np.ndarray, u: np.ndarray, gradient: np.ndarray) -> np.ndarray:
+def rescaled(scale: np.ndarray, w: np.ndarray, gradient: np.ndarray) -> np.ndarray:
     """A better scale, from the (step, coordinate) of every chain.
 
     For a normal posterior, the covariance of the points is the inverse of that of the gradients.
@@ -111,7 +109,7 @@ def rescaled(scale: np.ndarray, u: np.ndarray, gradient: np.ndarray) -> np.ndarr
             len(values) + TRUST_IN_OLD_SCALE
         )
 
-    of_points = covariance(np.linalg.solve(scale, u.T).T)
+    of_points = covariance(np.linalg.solve(scale, w.T).T)
     of_gradients = covariance(gradient @ scale)
     root, inverse_root = _power(of_gradients, 0.5), _power(of_gradients, -0.5)
     return scale @ _power(inverse_root @ _power(root @ of_points @ root, 0.5) @ inverse_root, 0.5)

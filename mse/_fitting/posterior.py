@@ -57,12 +57,17 @@ class Space(NamedTuple):
         return np.where(self.bounded, logit(place), x) @ self.basis
 
 
-def log_density(u: Array, space: Space, plan: objective.Plan) -> Array:
+def values_of(u: Array, space: Space) -> Array:
     t = space.basis @ u
     x = jnp.where(space.bounded, space.lower + (space.upper - space.lower) * jax.nn.sigmoid(t), t)
     natural = jnp.where(space.logged, jnp.exp(jnp.where(space.logged, x, 0)), x)
+    return space.offset + space.links @ natural
+
+
+def log_density(u: Array, space: Space, plan: objective.Plan) -> Array:
+    t = space.basis @ u
     log_jacobian = (space.bounded * (jax.nn.log_sigmoid(t) + jax.nn.log_sigmoid(-t))).sum()
-    return log_jacobian - objective.total(space.offset + space.links @ natural, plan)
+    return log_jacobian - objective.total(values_of(u, space), plan)
 
 
 def value_and_gradient(problem: Problem, space: Space, u: np.ndarray) -> tuple[float, np.ndarray]:

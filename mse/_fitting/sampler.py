@@ -7,13 +7,14 @@ draws depend on the seed, and not on the workers.
 from collections.abc import Callable
 from dataclasses import dataclass, field, fields
 from pathlib import Path
-from typing import Self
+from typing import Any, Self
 from zipfile import BadZipFile
 
 import numpy as np
 
-from mse._fitting.chains import Leg, Steps, rescaled
+from mse._fitting.chains import Leg, Point, Steps, rescaled
 from mse._fitting.posterior import Space, mode_and_scale, value_and_gradient
+from mse._fitting.ridge import Ridges
 from mse._likelihood.problem import Problem
 from mse._support.files import replacing
 
@@ -30,13 +31,16 @@ def _nothing() -> np.ndarray:
 
 @dataclass
 class Chains:
-    position: np.ndarray  # (chain, coordinate)
+    ends: Point  # By chain.
+    ridges: Ridges
     scale: np.ndarray
     size: float = FIRST_SIZE
     rounds: int = 0
-    # (chain, step, ...): in warm-up the last round, and after it every step.
-    u: np.ndarray = field(default_factory=_nothing)
+    # (chain, step, ...) of the last round of warm-up.
+    w: np.ndarray = field(default_factory=_nothing)
     gradient: np.ndarray = field(default_factory=_nothing)
+    # (chain, step, ...) of every step since.
+    u: np.ndarray = field(default_factory=_nothing)
     diverged: np.ndarray = field(default_factory=_nothing)
     leapfrogs: np.ndarray = field(default_factory=_nothing)
     quantities: np.ndarray = field(default_factory=_nothing)
@@ -47,12 +51,14 @@ class Chains:
         space = Space.of(problem)
         mode, scale = mode_and_scale(problem, space, x)
         highest = value_and_gradient(problem, space, mode)[0] + 2 * len(mode) + 5
+        ridges = Ridges.of(problem, space, mode)
         starts = []
         for step in np.random.default_rng(seed).normal(size=(chains, len(mode))) @ scale.T:
             while value_and_gradient(problem, space, mode + step)[0] > highest:
                 step = step / 2
-            starts.append(mode + step)
-        return cls(np.array(starts), scale)
+            starts.append(_point(problem, space, ridges, mode + step))
+        ends = Point._make(map(np.array, zip(*starts, strict=True)))
+        return cls(ends, ridges, ridges.slopes(problem, space, mode) @ scale)
 
     @property
     def is_warm(self) -> bool:
@@ -70,13 +76,14 @@ class Chains:
         legs = [
             Leg(
                 seed=(seed, chain, self.rounds),
-                start=start,
+                start=Point._make(start),
                 steps=steps,
+                ridges=self.ridges,
                 scale=self.scale,
                 size=self.size,
                 acceptance=None if self.is_warm else acceptance,
             )
-            for chain, start in enumerate(self.position)
+            for chain, start in enumerate(zip(*self.ends, strict=True))
         ]
         taken = Steps._make(map(np.array, zip(*walk(legs), strict=True)))
         if self.is_warm:
@@ -85,30 +92,45 @@ class Chains:
                 setattr(self, name, np.concatenate([*earlier, getattr(taken, name)], axis=1))
         else:
             self._adapt(taken)
-        self.position = taken.u[:, -1]
+        self.ends = Point._make(getattr(taken, name)[:, -1] for name in Point._fields)
         self.rounds += 1
 
     def _adapt(self, taken: Steps) -> None:
         self.size = float(np.exp(np.log(taken.size[:, taken.size.shape[1] // 2 :]).mean()))
         if self.rounds < len(WARM_UP) - 1:
             # The first round is mostly the way from the starts, so only it is used by itself.
-            u, gradient = (
+            w, gradient = (
                 np.concatenate([old, new], axis=1) if self.rounds > 1 else new
-                for old, new in ((self.u, taken.u), (self.gradient, taken.gradient))
+                for old, new in ((self.w, taken.w), (self.gradient, taken.gradient))
             )
             width = len(self.scale)
-            self.scale = rescaled(self.scale, u.reshape(-1, width), gradient.reshape(-1, width))
-        self.u, self.gradient = taken.u, taken.gradient
+            self.scale = rescaled(self.scale, w.reshape(-1, width), gradient.reshape(-1, width))
+        self.w, self.gradient = taken.w, taken.gradient
 
     def save(self, path: Path) -> None:
+        arrays = {own.name: getattr(self, own.name) for own in fields(self)}
+        for group in ("ends", "ridges"):
+            arrays |= {f"{group}.{name}": a for name, a in arrays.pop(group)._asdict().items()}
         with replacing(path) as scratch:
-            np.savez(scratch, **{own.name: getattr(self, own.name) for own in fields(self)})
+            np.savez(scratch, **arrays)
 
     @classmethod
     def load(cls, path: Path) -> Self | None:
         """None if there is no such state, or if it is damaged: a zip file has checksums."""
         try:
             with np.load(path, allow_pickle=False) as stored:
-                return cls(**{name: a if a.ndim else a.item() for name, a in stored.items()})  # type: ignore[arg-type]
+                arrays: dict[str, Any] = {n: a if a.ndim else a.item() for n, a in stored.items()}
         except (OSError, ValueError, EOFError, BadZipFile):
             return None
+        ends = Point._make(arrays.pop(f"ends.{name}") for name in Point._fields)
+        ridges = Ridges._make(arrays.pop(f"ridges.{name}") for name in Ridges._fields)
+        return cls(ends, ridges, **arrays)
+
+
+def _point(problem: Problem, space: Space, ridges: Ridges, u: np.ndarray) -> Point:
+    """Its gradient leaves out the Jacobian's: that is near enough for the first step of warm-up."""
+    value, gradient = value_and_gradient(problem, space, u)
+    slopes = ridges.slopes(problem, space, u)
+    log_density = -value - np.linalg.slogdet(slopes)[1]
+    w = ridges.w_of(problem, space, u)
+    return Point(u, w, log_density, -np.linalg.solve(slopes.T, gradient))

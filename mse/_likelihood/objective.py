@@ -46,12 +46,25 @@ class State(NamedTuple):
     terms: dict[str, Array]
 
 
-def state(values: Array, plan: Plan) -> State:
+class BiologyAndGear(NamedTuple):
+    life: biology.Biology
+    curves: Array
+    pieces: selectivity.Pieces
+    selectivity: Array
+    selected_weight: Array
+
+
+def biology_and_gear(values: Array, plan: Plan) -> BiologyAndGear:
     life = biology.biology(values, plan.biology)
     shapes = curves.curves(values, plan.curves)
     pieces = selectivity.pieces(values, plan.selectivity, shapes, life)
     by_age = selectivity.by_fleet(plan.selectivity, pieces.selectivity)
     by_weight = selectivity.by_fleet(plan.selectivity, pieces.selected_weight)
+    return BiologyAndGear(life, shapes, pieces, by_age, by_weight)
+
+
+def state(values: Array, plan: Plan) -> State:
+    life, shapes, pieces, by_age, by_weight = biology_and_gear(values, plan)
     past = dynamics.history(values, plan.dynamics, life, by_age, by_weight)
 
     fits: dict[str, Array] = {}
