@@ -27,17 +27,18 @@ if TYPE_CHECKING:
     from mse._commands.screen import screen
     from mse._commands.simulate import simulate
     from mse._commands.tune import tune
+    from mse._rules.decision import F
     from mse._rules.observations import Observations
     from mse._rules.rule import cmp
 
 # `list` is left out, so that `from mse import *` does not hide the built-in.
 __all__ = [
-    "ConvergenceError", "InputError", "Observations", "RuleError", "__version__", "advice", "check",
-    "cmp", "diagnose", "exceptional", "export", "fit", "init", "parts", "plots", "reading_error",
-    "report", "run", "sample", "screen", "simulate", "tune",
+    "ConvergenceError", "F", "InputError", "Observations", "RuleError", "__version__", "advice",
+    "check", "cmp", "diagnose", "exceptional", "export", "fit", "init", "parts", "plots",
+    "reading_error", "report", "run", "sample", "screen", "simulate", "tune",
 ]  # fmt: skip
 
-_HOMES = {"Observations": "_rules.observations", "cmp": "_rules.rule"}
+_HOMES = {"F": "_rules.decision", "Observations": "_rules.observations", "cmp": "_rules.rule"}
 
 
 def __getattr__(name: str) -> object:

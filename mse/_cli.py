@@ -339,10 +339,13 @@ def advice(
         for name, value in result.items()
         if name not in ("cmp", "year", "tac", "review", "notes")
     ]
+    answer = f"the TAC for {year} is {result['tac']:.3f}"
+    if math.isnan(result["tac"]):
+        answer = f"the F for {year} is as follows"
     terminal.show(
         ["working", "value"],
         rows,
-        f"{result['cmp']}: the TAC for {year} is {result['tac']:.3f}",
+        f"{result['cmp']}: {answer}",
         digits=6,
     )
 

@@ -9,7 +9,16 @@ from mse._rules.observations import Gear, Observations, Window
 from mse._rules.series import Sum as _Sum
 from mse._support.errors import InputError as _InputError
 
-__all__ = ["level", "limit_change", "trend"]
+__all__ = [
+    "is_due",
+    "level",
+    "limit_change",
+    "only_stock",
+    "recent_ratio",
+    "safeguard",
+    "stabilise",
+    "trend",
+]
 
 _MOST_YEARS = 1000  # A larger count of years is a single year, written without its pair.
 _Terms = dict[str, tuple[_Sum, _Sum | None] | None]  # By series: a sum over a sum, or dropped.
@@ -31,6 +40,10 @@ def trend(
     """
     if not max_missing >= 0:
         raise _InputError(f"max_missing: expected zero or more, found {max_missing}")
+
+    if _have_own_gaps(data, stock, weights):
+        each = {s: data.slope(s, stock, years, gear=gear, max_missing=max_missing) for s in weights}
+        return _mean_of_those_known(data, f"slope.{stock}", each, weights)
 
     def slopes() -> _Terms:
         found = {series: data._slope(series, stock, years, gear, max_missing) for series in weights}
@@ -60,6 +73,13 @@ def level(
         span: object = spans.get(series)
         if series not in spans or (isinstance(span, int) and span > _MOST_YEARS):
             raise _InputError(f"reference: expected (first, last) years for {series}")
+
+    if _have_own_gaps(data, stock, weights):
+        each = {
+            s: data.mean(s, stock, years, gear=gear) / data.mean(s, stock, spans[s], gear=gear)
+            for s in weights
+        }
+        return _mean_of_those_known(data, f"level.{stock}", each, weights)
 
     def ratios() -> _Terms:
         terms: _Terms = {}
@@ -116,6 +136,79 @@ def limit_change(
         bound = [capped < limited, np.greater(tac, highest), np.less(tac, lowest)]
         data.record("limit", np.select(bound, ["cap", "increase", "decrease"], "none"))
     return capped
+
+
+def only_stock(data: Observations, stock: str | None) -> str:
+    """`stock`, or else the model's only one."""
+    if stock is None and len(data.stocks) > 1:
+        raise _InputError(f"expected one of {', '.join(data.stocks)}, as in --set stock=NAME")
+    return stock or data.stocks[0]
+
+
+def is_due(data: Observations, every: int) -> bool:
+    """Whether a rule that decides every so many years does so now."""
+    if every != int(every) or every < 1:
+        raise _InputError(f"every: expected a whole number of years, found {every}")
+    since = (data.year - data.first_year) % every
+    if since:
+        data.record("held_since", data.year - since)
+    return not since
+
+
+def recent_ratio(data: Observations, series: str, stock: str) -> np.ndarray:
+    """ICES's r: the mean of the last two years of an index, over that of the three before."""
+    last = data.last_year(series, stock)
+    ratio = data.mean(series, stock, 2) / data.mean(series, stock, (last - 4, last - 2))
+    data.record("r", ratio)
+    return _or_one(data, "r", ratio)
+
+
+def safeguard(
+    data: Observations, series: str, stock: str, trigger: float | None = None
+) -> np.ndarray:
+    """ICES's b: the latest index over `trigger`, and at most 1.
+
+    By default the trigger is 1.4 times the lowest value known at the rule's first decision.
+    """
+    values = data.index(series, stock)
+    known_then = values[:, : max(values.shape[1] - (data.year - data.first_year), 0)]
+    level = 1.4 * np.fmin.reduce(known_then, axis=1, initial=np.nan) if trigger is None else trigger
+    if np.isnan(level).any() or not np.min(level) > 0:
+        raise _InputError(f"expected a trigger above zero, or {series} before {data.first_year}")
+    b = np.minimum(values[:, -1] / level, 1)
+    data.record("trigger", level)
+    data.record("b", b)
+    return _or_one(data, "b", b)
+
+
+def stabilise(data: Observations, tac: np.ndarray, b: np.ndarray) -> np.ndarray:
+    """ICES's stability clause: at most 20% up and 30% down, unless the safeguard b is under 1."""
+    limited = limit_change(data, tac, up=0.2, down=0.3, reopen=True)
+    if (b < 1).all():
+        data.record("limit", "none, as b is under 1")
+    return np.where(b < 1, tac, limited)
+
+
+def _or_one(data: Observations, name: str, factor: np.ndarray) -> np.ndarray:
+    if np.isnan(factor).any():
+        data.flag(f"{name} taken as 1 for lack of values", np.isnan(factor))
+    return np.nan_to_num(factor, nan=1.0)
+
+
+def _have_own_gaps(data: Observations, stock: str, names: Mapping[str, float]) -> bool:
+    return any(data._series(series, stock).has_own_gaps for series in names)
+
+
+def _mean_of_those_known(
+    data: Observations, name: str, values: dict[str, np.ndarray], weights: Mapping[str, float]
+) -> np.ndarray:
+    """For series whose gaps differ between replicates. NaN where none is known."""
+    for series, own in values.items():
+        if weights[series] and np.isnan(own).any():
+            data.flag(f"{series} dropped from {name} for lack of values", np.isnan(own))
+    total = np.sum([weights[series] * np.isfinite(own) for series, own in values.items()], axis=0)
+    summed = np.nansum([weights[series] * own for series, own in values.items()], axis=0)
+    return summed / np.where(total > 0, total, np.nan)
 
 
 def _weighted_mean(

@@ -369,7 +369,7 @@ REFUSED = [
     (GIVEN, P + "agreed_tac", {"2005": 20}, "consecutive years from 2009"),
     (GIVEN, P + "agreed_tac", {str(year): 20 for year in range(2009, 2020)}, "ends in 2016"),
     (GIVEN, P + "split_years", [2005, 2012], "expected years from 2001"),
-    (GIVEN, P + "recruitment_years", [2002, 2006], "has no residuals"),
+    (GIVEN, P + "recruitment_years", [2002, 2006], "states its own sd"),
     (GIVEN, P + "cpue_fleets", [], "at least 1 item"),
     (GIVEN, P + "surveys.missing", [2005, 2011], "generated only in 2009-2016"),
     (GIVEN, P + "surveys.missing", [2030], "generated only in 2009-2016"),
@@ -397,6 +397,11 @@ ELSEWHERE = {
     "trial",
     "reference_gear",  # test_generated_data, and below
 }
+# Each is checked by hand in test_biology, test_fishing, test_new_data or test_risk.
+BY_HAND = """min_age spawn_time of past_recruits retention random_stream agreed_f decision_years
+banking implementation_correlation reported_factor reported_sd max_exploitation fbar_ages
+recruitment_centre recruitment_clip changes resample biology reference_year limits new_indices
+power needs_catch past"""
 
 
 def table(name, header, rows):
@@ -538,4 +543,6 @@ def test_no_key_is_left_out():
     schemas = Strict.__subclasses__() + BaseDefinition.__subclasses__()
     of_models = [s for s in schemas if not s.__module__.endswith(("trial", "sets", "catalogue"))]
     keys = {key for schema in of_models for key in schema.model_fields}
-    assert keys - set(names([FITTED_CHANGES, GIVEN_CHANGES])) - {"catch"} <= ELSEWHERE
+    assert keys - set(names([FITTED_CHANGES, GIVEN_CHANGES])) - {"catch"} <= ELSEWHERE | set(
+        BY_HAND.split()
+    )

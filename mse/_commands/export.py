@@ -10,6 +10,7 @@ import pandas as pd
 import xarray as xr
 
 from mse._evaluation.results.reading import open_trajectories, trajectories_path
+from mse._statistics.statistics import stored_as
 from mse._support.errors import InputError, unknown
 from mse._support.files import replacing
 from mse._support.netcdf import write_dataset
@@ -73,7 +74,7 @@ def _slick(stored: xr.Dataset) -> xr.Dataset:
         "SSB": stored["ssb"],
         "Catch": stored["catch"],
         "B/BMSY": stored["ssb"] / stored["B_MSY"],
-        "F/FMSY": stored["exploitation"] / stored["exploitation_MSY"],
+        "F/FMSY": stored[stored_as("f", stored)] / stored.get("F_MSY", stored["exploitation_MSY"]),
     }
     indicators = {"TAC": stored["tac"]} | {
         f"{name} {stock}": values.sel(stock=stock, drop=True)

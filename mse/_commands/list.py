@@ -11,6 +11,18 @@ from mse._support.paths import PathLike
 
 UNREADABLE = "(has mistakes: see `mse check`)"
 
+FOR_ANY_STOCK = {
+    "zero",
+    "constant",
+    "rfb",
+    "rb",
+    "chr",
+    "two_over_three",
+    "index_target",
+    "hockey_stick",
+    "recruit_index",
+}
+
 
 def list(*, study: PathLike | None = None) -> pd.DataFrame:
     """The models, sets, rules and trials of the study, with a line on each.
@@ -39,7 +51,7 @@ def list(*, study: PathLike | None = None) -> pd.DataFrame:
     }
     trials = {name for root in roots for name in found.files("trials", ".toml", root)}
     for kind, names in (
-        ("rule", own_rules | (rule_files(found).keys() & {"zero", "constant"})),
+        ("rule", own_rules | (rule_files(found).keys() & FOR_ANY_STOCK)),
         ("trial", trials),
     ):
         for name in names:

@@ -8,6 +8,7 @@ from typing import Any
 
 from mse._evaluation.tested_on import TestedOn, first_decision_year
 from mse._rules.calling import decide
+from mse._rules.decision import Aim
 from mse._rules.loading import RuleLike, load_rules
 from mse._rules.real_catches import read_catches
 from mse._rules.real_data import RealIndices
@@ -49,19 +50,23 @@ def advise(
     real = RealIndices(indices, year, model, lags)
     catches = read_catches(catch, real)
     data = RealObservations(real, catches, {**past_tacs, year - 1: previous_tac}, shares)
+    if real.is_ours:
+        data.first_year = min(first_decision_year(model.definition), year)
     is_held, notes = _place_in_cycle(model, year) if real.is_ours else (False, [])
     try:
-        by_rule = _decision(rule, data)
+        by_rule, others = _decision(rule, data)
     except RuleError as error:
         if not is_held:
             _show(real.notes + catches.notes + data._notes_on_use())  # They may hold the cause.
             raise
         # Simulation never calls the rule in such a year, so it need not work in one.
-        by_rule = math.nan
+        by_rule, others = math.nan, {}
         notes.append(f"the rule itself gives no TAC this year: {error}")
     finally:
         real.check_use(data._asked)
 
+    if others and math.isnan(by_rule):
+        notes.append("the rule sets an F, so the TAC needs a forecast from an assessment")
     notes += real.notes + catches.notes + data._notes_on_use()
     if real.is_ours:
         series = {name for name, _ in data._asked}
@@ -79,11 +84,12 @@ def advise(
         "year": year,
         "tac": float(previous_tac) if is_held else by_rule,
         **({"rule_tac": by_rule} if is_held else {}),
+        **{f"rule_{name}" if is_held else name: value for name, value in others.items()},
         "unconstrained_tac": by_rule,
         "previous_tac": previous_tac,
     }
     for name, value in (data._working or {}).items():
-        result[f"rule.{name}" if name in RESERVED else name] = value
+        result[f"rule.{name}" if name in (*RESERVED, *others) else name] = value
     return result | {"om": model.name, "review": review, "notes": notes}
 
 
@@ -109,11 +115,16 @@ def _check_options(
         raise InputError("lag: expected whole years of 1 or more")
 
 
-def _decision(rule: Rule, data: RealObservations) -> float:
-    tac = float(decide(rule, data, lambda _: f"real data, year {data.year}")[0])
+def _decision(rule: Rule, data: RealObservations) -> tuple[float, dict[str, float]]:
+    """The whole TAC, which is NaN under an F, and whatever the rule sets in its place."""
+    aim, values = decide(rule, data, lambda _: f"real data, year {data.year}")
     if data._refusals:
         raise RuleError(f"rule {rule.name}, real data, year {data.year}: {data._refusals[0]}")
-    return tac
+    if aim == Aim.TAC:
+        return float(values[0, 0]), {}
+    name = "f" if aim == Aim.F else "tac"
+    by_stock = {f"{name}.{s}": float(own[0]) for s, own in zip(data.stocks, values, strict=True)}
+    return math.nan if aim == Aim.F else float(values.sum()), by_stock
 
 
 def _place_in_cycle(om: OperatingModel, year: int) -> tuple[bool, list[str]]:
@@ -123,6 +134,13 @@ def _place_in_cycle(om: OperatingModel, year: int) -> tuple[bool, list[str]]:
         return False, [
             f"{om.name} has the TAC of {year} as agreed, at {future.agreed_tac[year]:g}; "
             "this is the rule's answer, which simulation does not use in that year"
+        ]
+    if future.decision_years:
+        if year in future.decision_years or year < min(future.decision_years):
+            return False, []
+        return True, [
+            f"{year} is not among the decision_years of {om.name}. "
+            "The TAC stays at the previous TAC, and rule_tac is what the rule would give"
         ]
     interval = future.tac_interval
     first = first_decision_year(om.definition)

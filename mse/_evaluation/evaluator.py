@@ -1,18 +1,25 @@
 """Statistics of a rule without storing its trajectories: what tuning and screening need."""
 
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
 from mse._evaluation.experiment import Experiment, frame_of
-from mse._evaluation.results.pieces import DTYPES
+from mse._evaluation.results.pieces import DTYPES, EXTRAS
 from mse._projection.batches import Batch, Part, bytes_per_replicate, gathered, parts_of
 from mse._projection.loop import Projected, project
 from mse._rules.flags import flag_line
 from mse._rules.rule import Rule, where_they_can_run
 from mse._statistics.pooling import Estimate, estimate
-from mse._statistics.statistics import Periods, Trajectories, needed_years, per_replicate, years_of
+from mse._statistics.statistics import (
+    Periods,
+    Trajectories,
+    needed_years,
+    per_replicate,
+    stored_as,
+    years_of,
+)
 from mse._study.definitions.trial import Statistic
 from mse._support.parallel import completed, fewest_tasks
 
@@ -78,7 +85,7 @@ class Evaluator:
         return by_model
 
     def flag_lines(self, rule: Rule) -> list[str]:
-        def total(spans: list[range]) -> int:
+        def total(spans: list[Sequence[int]]) -> int:
             return self.experiment.replicates * sum(y <= self.until for span in spans for y in span)
 
         setups = self.experiment.setups.values()
@@ -111,6 +118,7 @@ def _as_stored(part: Part, result: Projected) -> Trajectories:
     """In the precision of a stored run, so that `tune` and `run` give the same numbers."""
 
     def future(name: str) -> np.ndarray:
-        return np.moveaxis(result.arrays[name], -1, 0).astype(DTYPES[name], copy=False)
+        name = stored_as(name, result.arrays)
+        return np.moveaxis(result.arrays[name], -1, 0).astype((DTYPES | EXTRAS)[name], copy=False)
 
     return Trajectories(frame_of(part.setup), future, part.replicates)

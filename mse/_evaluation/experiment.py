@@ -12,7 +12,7 @@ from mse._projection.setup import Setup, prepare
 from mse._projection.sources import conditioned_model
 from mse._rules.loading import RuleLike, load_rules, split_function
 from mse._rules.rule import Rule
-from mse._statistics.statistics import Frame, findings, standard_statistics
+from mse._statistics.statistics import Frame, findings, needs_dynamic_B0, standard_statistics
 from mse._study.definitions.catalogue import Catalogue, OperatingModel
 from mse._study.definitions.idle import idle_fit_keys, idle_projection_keys
 from mse._study.definitions.trial import Trial
@@ -101,7 +101,9 @@ def assemble(
     for member in dict.fromkeys(member for members in groups.values() for member in members):
         with problems.collect():
             models[member] = as_fitted(catalogue, member, overlay)
-            setups[member], doubted = prepare_and_doubt(models[member])
+            setups[member], doubted = prepare_and_doubt(
+                models[member], needs_dynamic_B0(definition)
+            )
             notes += [f"warning: {text}" for text in doubted]
     problems += _idle_settings(list(models.values()), path)
     problems += [f"{path}, {text}" for text in _unknown_groups(catalogue, definition)]
@@ -111,7 +113,9 @@ def assemble(
 
     first = next(iter(setups.values()))
     if not definition.statistics:
-        standard = standard_statistics(frame_of(first), first.decision_years.start)
+        standard = standard_statistics(
+            frame_of(first), first.years.start + first.settings.agreed_years
+        )
         definition = definition.model_copy(update={"statistics": standard})
     for setup in setups.values():
         if (setup.stocks, setup.years) != (first.stocks, first.years):
@@ -136,10 +140,10 @@ def assemble(
     )
 
 
-def prepare_and_doubt(om: OperatingModel) -> tuple[Setup, list[str]]:
+def prepare_and_doubt(om: OperatingModel, dynamic_B0: bool = False) -> tuple[Setup, list[str]]:
     with om.naming_its_file():
         dataset = conditioned_model(om)
-    return prepare(om, dataset), doubts(om, dataset)
+    return prepare(om, dataset, dynamic_B0), doubts(om, dataset)
 
 
 def _rules(

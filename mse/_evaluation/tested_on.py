@@ -104,28 +104,33 @@ def _is_same(used: Any, wanted: Any) -> bool:
 
 
 def first_decision_year(model: BaseDefinition) -> int:
-    return model.last_year + 1 + len(model.projection.agreed_tac)
+    future = model.projection
+    return min(future.decision_years or [model.last_year + 1 + future.agreed_years])
 
 
 def _lag_of(series: str) -> str:
     return f"the lag of {series}"
 
 
-def _timing(om: OperatingModel, series: Collection[str]) -> dict[str, int]:
+def _timing(om: OperatingModel, series: Collection[str]) -> dict[str, object]:
     """When the rule decides, and when its data arrive."""
     model = om.definition
     future = model.projection
-    timing = {"tac_interval": future.tac_interval, "catch_lag": future.catch_lag}
+    timing: dict[str, object] = {
+        "tac_interval": future.tac_interval,
+        "decision_years": future.decision_years,
+        "catch_lag": future.catch_lag,
+    }
     if future.tac_interval > 1:
         timing["the first decision year"] = first_decision_year(model)
-    for name, index in model.indices.items():
+    for name, index in model.series.items():
         if name in series:
             timing[_lag_of(name)] = model.lag(name)
             timing[f"the interval of {name}"] = future.index(name, not index.fleet).interval
     return timing
 
 
-def _differences(other: Mapping[str, int], used: Mapping[str, int]) -> str:
+def _differences(other: Mapping[str, object], used: Mapping[str, object]) -> str:
     return ", and ".join(
         f"{what} is {value}, not {used[what]}"
         for what, value in other.items()

@@ -7,10 +7,11 @@ import xarray as xr
 
 from mse._fitting.quantities import quantities, reference_points, standard_errors, stock_values
 from mse._fitting.search import Search
+from mse._likelihood.biology import MID, START
 from mse._likelihood.indices import gear_slot, stocks_of
 from mse._likelihood.objective import State
 from mse._likelihood.problem import Problem
-from mse._model.conditioned import AXES, conditioned, stacked
+from mse._model.conditioned import AXES, conditioned, landed_share, stacked, variables
 from mse._model.stored import estimates
 from mse._study.definitions.model import Model
 
@@ -50,19 +51,63 @@ def _arrays(problem: Problem, x: np.ndarray) -> dict[str, Any]:
     is_estimated = problem.plan.penalties.residual_precision > 0
     arrays = {
         "numbers": past.numbers[-1],
-        "mortality": life.mortality,
         "spawning_weight": life.spawning_weight,
-        "selectivity": state.selectivity[-1],
         "selected_weight": state.selected_weight[-1],
         "R0": past.R0 * plan.capacity[-2],
         "is_ricker": plan.is_ricker,
-        "ssb": (past.numbers[:-1, :, 0] * life.spawning_weight[:, 0]).sum(axis=-1),
-        "recruits": past.numbers[:-1, :, :, 0].sum(axis=-1),
+        "is_hockey": plan.is_hockey,
+        "ssb": past.ssb[..., 0],
+        "recruits": past.numbers[:-1, :, :, problem.model.min_age].sum(axis=-1),
         "residual": np.where(is_estimated, residual, np.nan)[:-1],
         "fishing": past.fishing,
         "exploitable": np.einsum("ysfga,ysga->yf", state.selected_weight, past.mid_year),
     }
-    return arrays | stock_values(problem, x) | points | _indices(problem, x, state)
+    arrays |= stock_values(problem, x) | points | _indices(problem, x, state)
+    arrays |= _biology(problem.model, state)
+    return _from_min_age(problem.model, arrays)
+
+
+def _from_min_age(model: Model, arrays: dict[str, Any]) -> dict[str, Any]:
+    return {
+        name: array[..., model.min_age :] if "age" in AXES[name.removeprefix("dated_")] else array
+        for name, array in arrays.items()
+    }
+
+
+def _biology(model: Model, state: State) -> dict[str, np.ndarray]:
+    life = state.life
+    weight = (life.weight * life.length_share).sum(axis=-1)
+    has_growth = np.array([stock.growth is not None for stock in model.stocks.values()])
+    maturity = life.spawning_weight / np.where(weight[START] > 0, weight[START], 1)
+    return {
+        "mortality": life.mortality,
+        "weight": weight[START],
+        "catch_weight": weight[MID],
+        "maturity": maturity,
+        "length": np.where(has_growth[:, None, None], life.mean_length[MID], np.nan),
+        "selectivity": state.selectivity[-1],
+    }
+
+
+def with_biology(problem: Problem, stored: xr.Dataset, years: range) -> xr.Dataset:
+    """A fit or its draws, with the biology behind its weights, and the selectivity of `years`."""
+    model = problem.model
+    draws = []
+    for estimate in np.atleast_2d(stored["estimate"].transpose(..., "parameter").values):
+        known = dict(zip(stored["parameter"].values.tolist(), estimate.tolist(), strict=True))
+        state = problem.state(problem.parameters.starting_from(known))
+        biology = _biology(model, state)
+        arrays = {name: array for name, array in biology.items() if name not in stored}
+        if years:
+            places = np.array(years) - model.first_year
+            selectivity = state.selectivity[places]
+            landed = landed_share(
+                state.selected_weight[places], selectivity, biology["catch_weight"]
+            )
+            arrays |= {"dated_selectivity": selectivity, "dated_landed": landed}
+        draws.append(_from_min_age(model, arrays))
+    stored = stored.assign(variables(stacked(draws)))
+    return stored.assign_coords(dated=list(years)) if years else stored
 
 
 def _indices(problem: Problem, x: np.ndarray, state: State) -> dict[str, Any]:

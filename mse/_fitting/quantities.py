@@ -34,6 +34,8 @@ def reference_points(problem: Problem, x: np.ndarray, state: State) -> dict[str,
             h=curve["h"][s],
             gamma=curve["gamma"][s],
             is_ricker=plan.is_ricker[s],
+            is_hockey=plan.is_hockey[s],
+            spawn_time=model.spawn_time,
             plus_group=model.plus_group,
             baranov=plan.equations.baranov,
             selectivity=selectivity[s],
@@ -45,13 +47,14 @@ def reference_points(problem: Problem, x: np.ndarray, state: State) -> dict[str,
 
 
 def quantities(problem: Problem, x: np.ndarray) -> dict[str, np.ndarray]:
-    """Each by stock. Status is at the start of the last year; exploitable status at its middle."""
+    """Each by stock. Status is at spawning in the last year; exploitable status at its middle."""
     model, state, p = problem.model, problem.state(x), stock_values(problem, x)
     life, past = state.life, state.past
     R0 = past.R0 * problem.plan.dynamics.capacity[-2]
     unfished = per_recruit(np.exp(-life.mortality), model.plus_group) * R0[:, None, None]
-    capacity = (unfished * life.spawning_weight).sum(axis=(1, 2))
-    ssb = (past.numbers[-2] * life.spawning_weight).sum(axis=2)
+    spawning = unfished * life.spawning_weight * np.exp(-model.spawn_time * life.mortality)
+    capacity = spawning.sum(axis=(1, 2))
+    ssb = past.ssb[-1]
     points = reference_points(problem, x, state)
     pattern = fleet_mix(model, past.fishing)
     selected = np.einsum("sf,sfga->sga", pattern, state.selected_weight[-1])
@@ -70,12 +73,12 @@ def quantities(problem: Problem, x: np.ndarray) -> dict[str, np.ndarray]:
         "h": p["h"],
         "gamma": np.where(problem.plan.dynamics.is_ricker, p["gamma"], np.nan),
     }
-    if model.max_age >= 5:
+    if 5 in model.age_range:
         weight = (life.weight * life.length_share).sum(axis=-1)[START]
         for age in (3, 4):
             now = (past.numbers[-2] * weight)[..., age:].sum(axis=(1, 2))
             found[f"B{age}plus_over_K"] = now / (unfished * weight)[..., age:].sum(axis=(1, 2))
-        found |= {f"M{age}": life.mortality[:, 0, age] for age in (2, 5)}
+        found |= {f"M{age}": life.mortality[:, 0, age] for age in (2, 5) if age in model.age_range}
         has_growth = [stock.growth is not None for stock in model.stocks.values()]
         for g, sex in enumerate(model.sex_names):
             name = "length_at_5" + ("" if model.sexes == 1 else f"_{sex}")

@@ -104,7 +104,7 @@ def retrospective(problem: Problem, x: np.ndarray, peels: int) -> pd.DataFrame:
         own = Problem(*peeled(problem.model, peel)) if peel else problem
         best = descend(own, large_enough(own, own.parameters.starting_from(known)))
         state, converged = own.state(best.x), not faults(own, best)
-        ssb = (state.past.numbers[:-1, :, 0] * state.life.spawning_weight[:, 0]).sum(axis=-1)
+        ssb = state.past.ssb[..., 0]
         rows += [
             (stock, own.model.last_year, converged, year, ssb[y, s])
             for s, stock in enumerate(own.model.stocks)

@@ -71,12 +71,11 @@ class Ridges(NamedTuple):
 def _depletion_at(problem: Problem, space: Space, u: np.ndarray) -> np.ndarray:
     state = problem.state(space.x_of(u))
     K = problem.parameters.values(space.x_of(u))[problem.plan.dynamics.slots["K"]]
-    return _recent_depletion(state.past, state.life.spawning_weight, K)
+    return _recent_depletion(state.past, K)
 
 
-def _recent_depletion(past: History, spawning_weight: Array, K: Array) -> Array:
-    females = past.numbers[-RECENT_YEARS:, :, 0] * spawning_weight[:, 0]
-    return females.sum(axis=-1).mean(axis=0) / K
+def _recent_depletion(past: History, K: Array) -> Array:
+    return past.ssb[-RECENT_YEARS:, :, 0].mean(axis=0) / K
 
 
 Lift = Callable[[Array], Array]
@@ -90,7 +89,7 @@ def _lift(w: Array, ridges: Ridges, space: Space, plan: objective.Plan) -> Lift:
         values = posterior.values_of(w.at[ridges.coordinate].set(k), space)
         past = history(values, plan.dynamics, body.life, body.selectivity, body.selected_weight)
         K = values[plan.dynamics.slots["K"]]
-        depletion = _recent_depletion(past, body.life.spawning_weight, K)
+        depletion = _recent_depletion(past, K)
         return k + ridges.weight * depletion[ridges.stock]
 
     return lift

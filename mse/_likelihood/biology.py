@@ -1,4 +1,8 @@
-"""Growth, weight, maturity and natural mortality. Arrays are (stock, sex, age) unless noted."""
+"""Growth, weight, maturity and natural mortality. Arrays are (stock, sex, age) unless noted.
+
+In the likelihood the age axis starts at 0. Below min_age, fish only wait to become recruits: they
+have no weight, and nothing kills or sees them.
+"""
 
 from typing import Any, NamedTuple
 
@@ -14,6 +18,7 @@ from mse._study.definitions.model import Model
 
 START, MID = 0, 1  # The "timing" axis.
 SHORTEST = 1e-3  # Keeps logs finite where an age is at or below t0.
+NO_MORTALITY = 1e-12  # Zero would be divided by.
 
 # A stock with tabulated weights has no growth curve; this one fills its place in the arrays.
 _UNUSED_GROWTH = Growth(length=1.0, kappa=1.0, t0=-1.0)
@@ -42,7 +47,7 @@ def prepare(model: Model, slots: Slots) -> BiologyPlan:
         [_slots(f"stocks.{name}", stock, sex, slots) for sex in model.sex_names]
         for name, stock in model.stocks.items()
     ]
-    fixed = [_fixed(stock, ages) for stock in model.stocks.values()]
+    fixed = [_fixed(stock, ages, model.min_age) for stock in model.stocks.values()]
     edges = lengths = None
     if grid := model.length_grid:
         edges, lengths = np.array(grid.lower_edges[1:]), np.array(grid.lower_edges) + grid.step / 2
@@ -81,13 +86,16 @@ def _slots(key: str, stock: Stock, sex: str, slots: Slots) -> dict[str, int]:
     return places | {"sex_factor": male if sex == "male" else slots.constant(1.0)}
 
 
-def _fixed(stock: Stock, ages: np.ndarray) -> dict[str, Any]:
+def _fixed(stock: Stock, ages: np.ndarray, min_age: int) -> dict[str, Any]:
+    def from_age_0(listed: list[float]) -> np.ndarray:
+        return np.array([listed[0]] * min_age + listed)
+
     growth, maturity = stock.growth or _UNUSED_GROWTH, stock.maturity
     shape = stock.mortality if isinstance(stock.mortality, Mortality) else Mortality(young=1, old=1)
     inverse = 1 / (np.clip(ages, shape.young_age, shape.old_age) + 1)
     young, old = 1 / (shape.young_age + 1), 1 / (shape.old_age + 1)
     weight = (
-        np.ones(len(ages)) if isinstance(stock.weight, LengthWeight) else np.array(stock.weight)
+        np.ones(len(ages)) if isinstance(stock.weight, LengthWeight) else from_age_0(stock.weight)
     )
     knife_edge = ages >= (getattr(maturity, "age", None) or 1)
     return {
@@ -95,12 +103,15 @@ def _fixed(stock: Stock, ages: np.ndarray) -> dict[str, Any]:
         "lognormal": growth.distribution == "lognormal",
         "young_share": (inverse - old) / (young - old),
         "oldest_share": np.maximum(ages - shape.old_age, 0) / max(ages[-1] - shape.old_age, 1),
-        "mortality": stock.mortality if isinstance(stock.mortality, list) else 1.0,
+        "is_recruited": ages >= min_age,
+        "mortality": from_age_0(stock.mortality) if isinstance(stock.mortality, list) else 1.0,
         "weight_by_length": isinstance(stock.weight, LengthWeight),
         "start_weight": weight,
         "mid_weight": np.interp(ages + 0.5, ages, weight),
         "maturity_by_length": isinstance(maturity, Maturity) and maturity.age is None,
-        "maturity": knife_edge.astype(float) if isinstance(maturity, Maturity) else maturity,
+        "maturity": knife_edge.astype(float)
+        if isinstance(maturity, Maturity)
+        else from_age_0(maturity),
     }
 
 
@@ -139,7 +150,8 @@ def natural_mortality(p: dict[str, Array], fixed: dict[str, Array]) -> Array:
     """M = α + β/(age + 1) between the young and the old age, and flat outside (B.44-45)."""
     by_age = p["old"] + (p["young"] - p["old"]) * fixed["young_share"]
     by_age += (p["oldest"] - p["old"]) * fixed["oldest_share"]
-    return by_age * fixed["mortality"] * p["sex_factor"]
+    mortality = by_age * fixed["mortality"] * p["sex_factor"]
+    return jnp.where(fixed["is_recruited"], mortality, NO_MORTALITY)
 
 
 def biology(values: Array, plan: BiologyPlan) -> Biology:
@@ -158,6 +170,7 @@ def biology(values: Array, plan: BiologyPlan) -> Biology:
     tabulated = jnp.stack([fixed["start_weight"], fixed["mid_weight"]])[..., None]
     by_length = p["a"][..., None] * jnp.exp(p["b"][..., None] * jnp.log(length))
     weight = jnp.where(fixed["weight_by_length"][..., None], by_length, tabulated)
+    weight *= fixed["is_recruited"][..., None]
 
     # f = 1/(1 + exp(−(l − l50)/Δ)) (B.50). Spawning biomass is Σ f·w·N from age 1 (B.5).
     ogive = (1 + jnp.tanh((length - p["l50"][..., None]) / p["width"][..., None] / 2)) / 2

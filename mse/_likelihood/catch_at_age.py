@@ -32,6 +32,8 @@ def prepare(sampler: Sampler, rows: list[Row]) -> tuple[CatchAtAgePlan | None, L
     for row in rows:
         if row["age"] > model.max_age:
             raise InputError(f"{row.at('age')}: expected an age up to {model.max_age}")
+        if row["age"] < model.min_age:
+            raise InputError(f"{row.at('age')}: expected an age from min_age ({model.min_age})")
     plan = CatchAtAgePlan(
         sampler.parts("catch_at_age", rows),
         np.array([row["age"] for row in rows]),

@@ -28,7 +28,9 @@ def prepare(model: Model, slots: Slots, lengths: np.ndarray | None) -> tuple[Cur
     rows: dict[str, list[Group]] = {}
     for name in names:
         curve = model.curves[name]
-        rows.setdefault(curve.shape, []).append(_row(f"curves.{name}", curve, x, width, slots))
+        rows.setdefault(curve.shape, []).append(
+            _row(f"curves.{name}", curve, x, width, slots, model.min_age)
+        )
     groups = {
         shape: {key: np.array([np.atleast_1d(row[key]) for row in group]) for key in group[0]}
         for shape, group in rows.items()
@@ -38,7 +40,7 @@ def prepare(model: Model, slots: Slots, lengths: np.ndarray | None) -> tuple[Cur
     return CurvePlan(x, groups, applies), names
 
 
-def _row(key: str, curve: Curve, x: np.ndarray, width: int, slots: Slots) -> Group:
+def _row(key: str, curve: Curve, x: np.ndarray, width: int, slots: Slots, min_age: int) -> Group:
     def add(name: str, above: float = -np.inf) -> int:
         return slots.add(f"{key}.{name}", getattr(curve, name), above)
 
@@ -49,7 +51,7 @@ def _row(key: str, curve: Curve, x: np.ndarray, width: int, slots: Slots) -> Gro
         return places | {"past": np.maximum(x - curve.slope_from, 0), "open": x >= curve.zero_below}
     count, floor = len(curve.values), 0 if curve.shape == "knots" else NOT_NEGATIVE
     values = [slots.add(f"{key}.values[{i}]", value, floor) for i, value in enumerate(curve.values)]
-    knots = np.array(curve.knots or range(count), dtype=float)
+    knots = np.array(curve.knots or range(min_age, min_age + count), dtype=float)
 
     def between(points: np.ndarray) -> np.ndarray:
         return np.array([np.interp(points, knots, unit) for unit in np.eye(width, count)])

@@ -12,6 +12,7 @@ from mse._likelihood.parameters import NOT_NEGATIVE, Slots
 from mse._likelihood.selectivity import PieceList, Pieces
 from mse._model.observed import ObservedIndex
 from mse._model.recruitment import Array
+from mse._study.definitions.base import time_of
 from mse._study.definitions.common import ALL_STOCKS
 from mse._study.definitions.model import Model
 
@@ -128,7 +129,7 @@ def _one_index(
         "added_variance needs an se in the table": not has_cv and index.added_variance,
         "effort is for an index of stock 'all'": index.effort and not zoned,
         "effort needs a catch in every year observed": zoned and not taken.sum(0)[seen].all(),
-        "a fleet's CPUE is taken at mid-year": index.fleet and index.timing == "start",
+        "a fleet's CPUE is taken at mid-year": index.fleet and time_of(index.timing) != 0.5,
     }
     slots.problems += [f"key {key}: {text}" for text, made in mistakes.items() if made]
     prior = index.q_prior.get(observed.stock)
@@ -155,8 +156,8 @@ def _one_index(
 
 
 def piece_biomass(kind: Array, pieces: Pieces, past: History) -> Array:
-    """(piece, year): Σ S·w·N, at the start or the middle of the year (B.11-13)."""
-    numbers = jnp.stack([past.numbers[:-1], past.mid_year], axis=1)
+    """(piece, year): Σ S·w·N, at each one's time of year (B.11-13)."""
+    numbers = jnp.stack(past.alive, axis=1)
     own_kind = kind[:, None] == np.arange(np.prod(numbers.shape[1:-1]))
     spread = own_kind[..., None] * pieces.selected_weight[:, None]
     return spread.reshape(len(kind), -1) @ numbers.reshape(len(numbers), -1).T

@@ -69,7 +69,7 @@ def state(values: Array, plan: Plan) -> State:
 
     fits: dict[str, Array] = {}
     if plan.indices:
-        biomass = indices.piece_biomass(plan.selectivity.kind, pieces, past)
+        biomass = indices.piece_biomass(plan.selectivity.moment, pieces, past)
         fits["indices"] = indices.fit(values, plan.indices, biomass, plan.stiffness)
     if plan.ages:
         fits["ages"] = compositions.fit(plan.ages, compositions.at_age(plan.ages, past, pieces))
@@ -101,12 +101,17 @@ def state(values: Array, plan: Plan) -> State:
     return State(life, shapes, pieces, by_age, by_weight, past, fits, terms)
 
 
+def unfished_ssb(plan: Plan, life: biology.Biology, past: dynamics.History) -> Array:
+    """Of all sexes, with the K of the last year."""
+    equations = plan.dynamics.equations
+    numbers = per_recruit(jnp.exp(-life.mortality), equations.plus_group, jnp)
+    spawning = numbers * life.spawning_weight * jnp.exp(-equations.spawn_time * life.mortality)
+    return spawning.sum(axis=(1, 2)) * past.R0 * plan.dynamics.capacity[-2]
+
+
 def depletion(plan: Plan, life: biology.Biology, past: dynamics.History) -> Array:
-    """Spawning biomass of all sexes at the start of the last year, over that year's K."""
-    unfished = per_recruit(jnp.exp(-life.mortality), plan.dynamics.equations.plus_group, jnp)
-    capacity = (unfished * life.spawning_weight).sum(axis=(1, 2)) * past.R0
-    ssb = (past.numbers[-2] * life.spawning_weight).sum(axis=(1, 2))
-    return ssb / (capacity * plan.dynamics.capacity[-2])
+    """Spawning biomass of all sexes in the last year, over that year's K."""
+    return past.ssb[-1].sum(axis=-1) / unfished_ssb(plan, life, past)
 
 
 def total(values: Array, plan: Plan) -> Array:

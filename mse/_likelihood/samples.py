@@ -63,7 +63,7 @@ class Sampler:
                     continue
                 if row.get("sex") not in (None, model.sex_names[piece.sex]):
                     continue
-                source = 2 if name in fleets else piece.timing
+                source = len(self.listed.times) if name in fleets else piece.moment
                 stock_year = year * len(stocks) + piece.stock
                 numbers = (source * years * len(stocks) + stock_year) * model.sexes + piece.sex
                 fishing = years * len(stocks) * len(fleets)
@@ -99,6 +99,8 @@ class Sampler:
             if entry["true_age"] >= ages:
                 raise InputError(f"{entry.at('true_age')}: expected an age up to {ages - 1}")
             matrix[entry["true_age"], min(entry["age"], ages - 1)] += entry["probability"]
+        waiting = np.arange(self.model.min_age)  # No sample holds them, so they need no rows.
+        matrix[waiting] = np.eye(ages)[waiting]
         for age in np.flatnonzero(abs(matrix.sum(axis=1) - 1) > 0.01):
             raise InputError(
                 f"{rows[0].path}: expected the probabilities of reader {reader} at true_age {age} "
@@ -111,6 +113,8 @@ class Sampler:
         if column == "age":
             if value > self.model.max_age and not self.model.plus_group:
                 raise InputError(f"{where}: expected an age up to {self.model.max_age}")
+            if value < self.model.min_age:
+                raise InputError(f"{where}: expected an age from min_age ({self.model.min_age})")
             return min(int(value), self.model.max_age)
         grid = self.model.length_grid
         assert grid is not None
@@ -140,7 +144,7 @@ class Sampler:
 
 def fish_in_parts(parts: Parts, past: History) -> Array:
     """(part, age): the fish on offer to each part, before selectivity."""
-    table = jnp.stack([past.numbers[:-1], past.mid_year, past.catchable])
+    table = jnp.stack([*past.alive, past.catchable])
     effort = jnp.append(past.fishing.ravel() + SOME_FISHING, 1.0)[parts.fishing] * parts.weight
     return table.reshape(-1, table.shape[-1])[parts.numbers] * effort[:, None]
 

@@ -13,6 +13,7 @@ import numpy as np
 from mse._likelihood.biology import MID, START, Biology
 from mse._likelihood.parameters import NOT_NEGATIVE, Slots
 from mse._model.recruitment import Array
+from mse._study.definitions.base import has_start_weights, time_of
 from mse._study.definitions.model import Block, Fleet, Index, Model
 
 
@@ -20,6 +21,9 @@ class SelectivityPlan(NamedTuple):
     curve: Array  # By piece.
     scale: Array
     kind: Array  # Place in (timing, stock, sex).
+    moment: Array  # Place in (time of year, stock, sex).
+    counted: Array  # (piece, age)
+    in_numbers: Array  # (piece, 1)
     fleet_pieces: Array  # (stock, fleet, sex, block)
     fleet_weights: Array  # (stock, fleet, sex, block, year)
 
@@ -28,7 +32,9 @@ class Pieces(NamedTuple):
     by_age: Array  # (piece, age): the factor that depends on age alone.
     by_length: Array  # (piece, length)
     selectivity: Array  # (piece, age)
-    selected_weight: Array  # (piece, age): selectivity times the mean weight of the fish taken.
+    selected_weight: (
+        Array  # (piece, age): selectivity times the mean weight of the fish taken, or 1.
+    )
 
 
 @dataclass(frozen=True)
@@ -36,7 +42,8 @@ class Piece:
     sampler: str
     stock: int
     sex: int
-    timing: int
+    timing: int  # Whose lengths and weights it takes: START or MID.
+    moment: int  # Place in the model's times of year.
     block: Block
 
 
@@ -44,14 +51,19 @@ class PieceList:
     def __init__(self, model: Model) -> None:
         self.model = model
         self.samplers: dict[str, Fleet | Index] = {**model.fleets, **model.surveys}
+        self.times = times_of_year(model)
         self.pieces = [
-            Piece(name, s, g, START if getattr(sampler, "timing", "") == "start" else MID, block)
+            Piece(name, s, g, *self._when(sampler), block)
             for name, sampler in self.samplers.items()
             for s, stock in enumerate(model.stocks)
             for g, sex in enumerate(model.sex_names)
             for block in sampler.selectivity.get(stock, [])
             if block.sex in (None, sex)
         ]
+
+    def _when(self, sampler: Fleet | Index) -> tuple[int, int]:
+        timing = getattr(sampler, "timing", "mid")
+        return START if has_start_weights(timing) else MID, self.times.index(time_of(timing))
 
     def weights(self, sampler: str, gear: str | None = None) -> np.ndarray:
         """(piece, year): what each piece contributes to the selectivity of `sampler`."""
@@ -71,9 +83,14 @@ class PieceList:
     def column(self, name: str) -> np.ndarray:
         return np.array([getattr(piece, name) for piece in self.pieces])
 
-    def kinds(self) -> np.ndarray:
-        shape = (2, len(self.model.stocks), self.model.sexes)
-        return np.ravel_multi_index([self.column(n) for n in ("timing", "stock", "sex")], shape)
+    def kinds(self, first: str = "timing") -> np.ndarray:
+        shape = (len(self.times), len(self.model.stocks), self.model.sexes)
+        return np.ravel_multi_index([self.column(n) for n in (first, "stock", "sex")], shape)
+
+
+def times_of_year(model: Model) -> tuple[float, ...]:
+    """When fish are counted: at the start, in the middle, and at the time of any other survey."""
+    return tuple(dict.fromkeys([0.0, 0.5, *(time_of(s.timing) for s in model.surveys.values())]))
 
 
 def prepare(listed: PieceList, slots: Slots, curve_names: list[str]) -> SelectivityPlan:
@@ -95,10 +112,16 @@ def prepare(listed: PieceList, slots: Slots, curve_names: list[str]) -> Selectiv
             own = (listed.column("stock") == s) & (listed.column("sex") == g)
             (found,) = np.nonzero(own & (listed.column("sampler") == fleet))
             places[s, f, g, : len(found)], weights[s, f, g, : len(found)] = found, by_piece[found]
+    samplers = [listed.samplers[piece.sampler] for piece in listed.pieces]
+    spans = np.array([getattr(s, "ages", None) or (model.min_age, model.max_age) for s in samplers])
+    ages = np.arange(model.max_age + 1)
     return SelectivityPlan(
         np.array([curve_names.index(piece.block.curve) for piece in listed.pieces]),
         np.array(scale),
         listed.kinds(),
+        listed.kinds("moment"),
+        (spans[:, :1] <= ages) & (ages <= spans[:, 1:]),
+        np.array([[getattr(sampler, "of", "") == "numbers"] for sampler in samplers]),
         places,
         weights,
     )
@@ -108,12 +131,14 @@ def pieces(values: Array, plan: SelectivityPlan, curves: Array, life: Biology) -
     """S[a] = Σ S[l]·P[a, l] (B.8), and S[a]·w[a] = Σ S[l]·w[l]·P[a, l] (B.9)"""
     ages, lengths = life.length_share.shape[-2:]
     own = curves[plan.curve]
-    by_age, by_length = own[:, :ages] * values[plan.scale, None], own[:, ages:]
+    by_age, by_length = own[:, :ages] * values[plan.scale, None] * plan.counted, own[:, ages:]
     tables = jnp.stack([life.length_share, life.length_share * life.weight])
     every_kind = curves[:, ages:] @ jnp.moveaxis(tables, 0, -3).reshape(-1, lengths).T
     own_kind = every_kind.reshape(len(curves), -1, 2, ages)[plan.curve, plan.kind]
     selectivity, selected_weight = own_kind[:, 0] * by_age, own_kind[:, 1] * by_age
-    return Pieces(by_age, by_length, selectivity, selected_weight)
+    return Pieces(
+        by_age, by_length, selectivity, jnp.where(plan.in_numbers, selectivity, selected_weight)
+    )
 
 
 def by_fleet(plan: SelectivityPlan, by_piece: Array) -> Array:

@@ -26,23 +26,37 @@ FUTURE = {
     "h": ("stock",),
     "gamma": ("stock",),
     "is_ricker": ("stock",),
+    "is_hockey": ("stock",),
     "index_weight": ("index", "gear", *_LIFE),
     "index_q": ("index", "gear"),
 }
-AXES = FUTURE | {
-    "numbers": _LIFE,
-    "index_sigma": ("index",),
-    "MSY": ("stock",),
-    "B_MSY": ("stock",),
-    "exploitation_MSY": ("stock",),
-    "F_MSY": ("stock", "fleet"),
-    "ssb": ("year", "stock"),
-    "recruits": ("year", "stock"),
-    "residual": ("year", "stock"),
-    "fishing": ("year", "stock", "fleet"),
-    "exploitable": ("year", "fleet"),
-    "index_expected": ("index", "year"),
+BIOLOGY = {
+    "mortality": _LIFE,
+    "weight": _LIFE,
+    "catch_weight": _LIFE,
+    "maturity": _LIFE,
+    "length": _LIFE,
+    "selectivity": _GEAR,
+    "landed": _GEAR,
 }
+AXES = (
+    FUTURE
+    | BIOLOGY
+    | {
+        "numbers": _LIFE,
+        "index_sigma": ("index",),
+        "MSY": ("stock",),
+        "B_MSY": ("stock",),
+        "exploitation_MSY": ("stock",),
+        "F_MSY": ("stock", "fleet"),
+        "ssb": ("year", "stock"),
+        "recruits": ("year", "stock"),
+        "residual": ("year", "stock"),
+        "fishing": ("year", "stock", "fleet"),
+        "exploitable": ("year", "fleet"),
+        "index_expected": ("index", "year"),
+    }
+)
 
 
 @dataclass(frozen=True)
@@ -58,8 +72,30 @@ class Future:
     h: np.ndarray
     gamma: np.ndarray
     is_ricker: np.ndarray
+    is_hockey: np.ndarray
     index_weight: np.ndarray  # (..., index, gear, stock, sex, age)
     index_q: np.ndarray  # (..., index, gear)
+
+
+@dataclass(frozen=True)
+class Biology:
+    """What the weights of a Future are made from, with the same axes."""
+
+    mortality: np.ndarray
+    weight: np.ndarray  # At the start of the year.
+    catch_weight: np.ndarray
+    maturity: np.ndarray
+    length: np.ndarray  # At mid-year. NaN if it is not known.
+    selectivity: np.ndarray
+    landed: np.ndarray  # The weight landed for each fish killed, over catch_weight.
+
+
+@dataclass(frozen=True)
+class Dated:
+    """The biology of particular years, past or future."""
+
+    years: np.ndarray
+    biology: Biology
 
 
 @dataclass(frozen=True)
@@ -81,38 +117,72 @@ class Conditioned:
     numbers: np.ndarray  # (draw, stock, sex, age) at the start of the first projected year.
     index_sigma: np.ndarray  # (draw, index)
     recruitment_sd: np.ndarray | None  # (draw, stock), where it is given rather than fitted.
+    recruitment_correlation: np.ndarray | None
+    fishing_at_msy: np.ndarray  # (draw, stock, fleet)
     reference: dict[str, np.ndarray]  # K, MSY, B_MSY and exploitation_MSY, as (draw, stock).
     future: Future
     past: Past
+    biology: Biology | None  # Fits of the first release have none.
+    dated: Dated | None
 
     @classmethod
     def of(cls, dataset: xr.Dataset) -> Self:
+        if "is_hockey" not in dataset:
+            dataset = dataset.assign(is_hockey=("stock", np.zeros(dataset.sizes["stock"], bool)))
+
         def laid_out(name: str, *leading: str) -> np.ndarray:
             variable = dataset.variables[name]
-            values = variable.transpose(*leading, *AXES[name], missing_dims="ignore").values
+            axes = AXES.get(name.removeprefix("dated_"), ("stock",))
+            values = variable.transpose(*leading, *axes, missing_dims="ignore").values
             absent = [place for place, axis in enumerate(leading) if axis not in variable.dims]
-            return np.expand_dims(values.astype(bool if name == "is_ricker" else float), absent)
+            return np.expand_dims(values.astype(bool if name.startswith("is_") else float), absent)
+
+        def if_given(name: str) -> np.ndarray | None:
+            return laid_out(name, "draw") if name in dataset else None
 
         future = Future(**{name: laid_out(name, "draw", "ahead") for name in FUTURE})
+        biology = dated = None
+        if "weight" in dataset:
+            arrays = {name: laid_out(name, "draw", "ahead") for name in BIOLOGY if name in dataset}
+            if "landed" not in arrays:
+                parts = future.selected_weight, future.selectivity, arrays["catch_weight"]
+                arrays["landed"] = landed_share(*parts)
+            biology = Biology(**arrays)
+        if "dated" in dataset.dims:
+            names = {n: f"dated_{n}" if f"dated_{n}" in dataset else n for n in BIOLOGY}
+            by_year = Biology(**{n: laid_out(own, "draw", "dated") for n, own in names.items()})
+            dated = Dated(dataset["dated"].values, by_year)
         reference = {name: laid_out(name, "draw") for name in ("B_MSY", "MSY", "exploitation_MSY")}
         return cls(
             draws=dataset.sizes.get("draw", 1),
             gears=[str(gear) for gear in dataset["gear"].values],
             numbers=laid_out("numbers", "draw"),
             index_sigma=laid_out("index_sigma", "draw"),
-            recruitment_sd=np.atleast_2d(dataset["recruitment_sd"])
-            if "recruitment_sd" in dataset
-            else None,
+            recruitment_sd=if_given("recruitment_sd"),
+            recruitment_correlation=if_given("recruitment_correlation"),
+            fishing_at_msy=laid_out("F_MSY", "draw"),
             reference={"K": future.K[:, 0]} | reference,
             future=future,
             past=Past(**{field.name: laid_out(field.name, "draw") for field in fields(Past)}),
+            biology=biology,
+            dated=dated,
         )
+
+
+def landed_share(
+    selected_weight: np.ndarray, selectivity: np.ndarray, catch_weight: np.ndarray
+) -> np.ndarray:
+    """A fleet that selects by length lands fish that are not of their age's mean weight."""
+    selected, usual = np.broadcast_arrays(
+        selected_weight, selectivity * catch_weight[..., None, :, :]
+    )
+    return np.divide(selected, usual, out=np.ones(usual.shape), where=usual > 0)
 
 
 def stacked(draws: list[dict[str, Any]]) -> dict[str, np.ndarray]:
     """The arrays of several draws as one set. Only those that vary get the axis `draw`."""
     arrays = {}
-    for name in AXES:
+    for name in draws[0]:
         every = np.array([draw[name] for draw in draws])
         is_shared = np.array_equal(every, np.broadcast_to(every[0], every.shape), equal_nan=True)
         arrays[name] = every[0] if is_shared else every
@@ -125,21 +195,30 @@ def conditioned(
     gears: list[str],
     arrays: dict[str, Any],
 ) -> xr.Dataset:
-    """An array with one axis more than AXES gives it is by draw."""
-    variables = {}
-    for name, axes in AXES.items():
-        values = np.asarray(arrays[name])
-        variables[name] = axes if values.ndim == len(axes) else ("draw", *axes), values
-    return xr.Dataset(
-        variables,
-        coords={
-            "stock": list(model.stocks),
-            "fleet": list(model.fleets),
-            "sex": model.sex_names,
-            "age": np.arange(model.max_age + 1),
-            "year": list(model.years),
-            "gear": gears,
-            "series": ("index", np.array([index.series for index in observed], dtype=str)),
-            "index_stock": ("index", np.array([index.stock for index in observed], dtype=str)),
-        },
-    )
+    return xr.Dataset(variables(arrays), coords=_coordinates(model, observed, gears))
+
+
+def variables(arrays: dict[str, Any]) -> dict[str, Any]:
+    """An array with one axis more than it should have is by draw."""
+    found = {}
+    for name, array in arrays.items():
+        values = np.asarray(array)
+        plain = name.removeprefix("dated_")
+        axes = (*(() if plain == name else ("dated",)), *AXES.get(plain, ("stock",)))
+        found[name] = axes if values.ndim == len(axes) else ("draw", *axes), values
+    return found
+
+
+def _coordinates(
+    model: Model | GivenModel, observed: list[ObservedIndex], gears: list[str]
+) -> dict[str, Any]:
+    return {
+        "stock": list(model.stocks),
+        "fleet": list(model.fleets),
+        "sex": model.sex_names,
+        "age": np.array(model.age_range),
+        "year": list(model.years),
+        "gear": gears,
+        "series": ("index", np.array([index.series for index in observed], dtype=str)),
+        "index_stock": ("index", np.array([index.stock for index in observed], dtype=str)),
+    }

@@ -30,7 +30,7 @@ def doubts(om: OperatingModel, arrays: xr.Dataset) -> list[str]:
     if not isinstance(model, GivenModel):
         return []
     if "draw" in arrays.dims:
-        arrays = arrays.drop_vars("is_ricker").mean("draw")
+        arrays = arrays.drop_vars(["is_ricker", "is_hockey"]).mean("draw")
     with np.errstate(divide="ignore", invalid="ignore"):
         ratios = [*_stocks(model, om.data.catch, arrays), *_indices(om, arrays), *_tacs(om)]
     return [
@@ -48,7 +48,14 @@ def _stocks(model: GivenModel, catch: np.ndarray, arrays: xr.Dataset) -> Iterato
         biomass = f"the spawning biomass of {name}"
         yield Ratio("numbers and R0", biomass, "its unfished level", ssb / own["K"], 0.005, 5)
         recruits = own["numbers"][:, 0].mean() / own["R0"]
-        yield Ratio("numbers and R0", f"the number of {name} at age 0", "R0", recruits, 0.005, 50)
+        yield Ratio(
+            "numbers and R0",
+            f"the number of {name} at age {model.min_age}",
+            "R0",
+            recruits,
+            0.005,
+            50,
+        )
 
         keys = "the catches, numbers and weights"
         exploitation = np.einsum("yf,fga->yga", own["fishing"], own["selectivity"]).max(axis=(1, 2))

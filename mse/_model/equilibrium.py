@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mse._model.recruitment import equilibrium_depletion
-from mse._model.survival import catchable, per_recruit, rate_limit, surviving
+from mse._model.survival import alive_at, catchable, per_recruit, rate_limit, surviving
 
 
 class ReferencePoint(NamedTuple):
@@ -40,19 +40,26 @@ class Equilibrium:
     baranov: bool
     selectivity: np.ndarray
     selected_weight: np.ndarray
+    is_hockey: bool = False
+    spawn_time: float = 0.0
+    K: float | None = None  # Of the curve, if that was made for another biology.
 
     def at(self, fishing: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Yield and female spawning biomass for each row of F by fleet."""
         rate = np.tensordot(fishing, self.selectivity, axes=1)
         numbers = per_recruit(surviving(self.mortality, rate, self.baranov), self.plus_group)
-        unfished = (
-            per_recruit(np.exp(-self.mortality), self.plus_group)[0] @ self.spawning_weight[0]
-        )
-        spr = numbers[:, 0] @ self.spawning_weight[0] / unfished
-        depletion = equilibrium_depletion(spr, self.h, self.gamma, self.is_ricker)
+        K = self.K or self.R0 * self._spawning_per_recruit(np.zeros_like(rate[:1]))[0]
+        spr = self._spawning_per_recruit(rate) * self.R0 / K
+        depletion = equilibrium_depletion(spr, self.h, self.gamma, self.is_ricker, self.is_hockey)
         caught = numbers * catchable(self.mortality, rate, self.baranov)
         per_fish = (caught * np.tensordot(fishing, self.selected_weight, axes=1)).sum(axis=(1, 2))
-        return self.R0 * depletion / spr * per_fish, self.R0 * unfished * depletion
+        return self.R0 * depletion / spr * per_fish, K * depletion
+
+    def _spawning_per_recruit(self, rate: np.ndarray) -> np.ndarray:
+        mortality, rate = self.mortality[0], rate[:, 0]
+        numbers = per_recruit(surviving(mortality, rate, self.baranov), self.plus_group)
+        spawners = numbers * alive_at(self.spawn_time, mortality, rate, self.baranov)
+        return spawners @ self.spawning_weight[0]
 
     def msy(self, pattern: np.ndarray) -> ReferencePoint:
         """Search along `pattern`, the relative F by fleet, up to the limit on exploitation."""

@@ -6,12 +6,13 @@ import numpy as np
 import xarray as xr
 
 from mse._model import equilibrium
-from mse._model.conditioned import conditioned, stacked
+from mse._model.biology import counted, mass, seen_by_fleet
+from mse._model.conditioned import BIOLOGY, Biology, conditioned, stacked
 from mse._model.fishing_pattern import fleet_mix
-from mse._model.given_values import Values, values_by_draw
+from mse._model.given_values import DATED, Values, values_by_draw
 from mse._model.observed import ObservedIndex, observed_indices
+from mse._model.recruitment import relative_recruitment
 from mse._model.survival import per_recruit
-from mse._study.definitions.common import ALL_STOCKS
 from mse._study.definitions.given import GivenModel
 from mse._study.definitions.tables import ModelData
 
@@ -20,67 +21,115 @@ def condition_given(model: GivenModel, data: ModelData) -> xr.Dataset:
     observed = observed_indices(model, data)
     values = list(values_by_draw(model, data))
     draws = [_Draw(model, own).arrays(data.catch, observed) for own in values]
+    if years := _dated_years(values):
+        dated: dict[str, np.ndarray] = {}
+        for place, own in enumerate(values):
+            if place == 0 or own[DATED] is not values[0][DATED]:
+                dated = _dated(model, own, years)
+            draws[place] |= dated
     dataset = conditioned(model, observed, [""], stacked(draws))
-    sd = [[own[f"stocks.{name}.recruitment.sd"] for name in model.stocks] for own in values]
-    if len(draws) == 1:
-        return dataset.assign(recruitment_sd=("stock", sd[0]))
-    return dataset.assign(recruitment_sd=(("draw", "stock"), sd))
+    return dataset.assign_coords(dated=years) if years else dataset
+
+
+def _dated_years(values: list[Values]) -> list[int]:
+    return sorted({year for own in values for by_year in own[DATED].values() for year in by_year})
+
+
+def _dated(model: GivenModel, values: Values, years: list[int]) -> dict[str, np.ndarray]:
+    """The biology of each year. A value holds until a later year has another."""
+    by_year = []
+    for year in years:
+        own = dict(values)
+        for key, dated in values[DATED].items():
+            is_ahead = year > model.last_year
+            earlier = [y for y in dated if y <= year and (y > model.last_year) == is_ahead]
+            own[key] = dated[max(earlier)] if earlier else values[key]
+        by_year.append(_Draw(model, own).biology())
+    return {f"dated_{name}": np.array([own[name] for own in by_year]) for name in by_year[0]}
 
 
 class _Draw:
     def __init__(self, model: GivenModel, values: Values) -> None:
         self.model = model
         self.values = values
-        self.weight = self.by_stock("stocks.{}.weight")
-        self.catch_weight = np.array(
-            [
-                values.get(f"stocks.{name}.catch_weight", own)
-                for name, own in zip(model.stocks, self.weight, strict=True)
-            ]
-        )
 
-    def by_stock(self, key: str) -> np.ndarray:
-        """Zero for a stock that has no such key, as where a fleet does not take it."""
-        absent = np.zeros((self.model.sexes, self.model.max_age + 1))
-        return np.array([self.values.get(key.replace("{}", s), absent) for s in self.model.stocks])
+    def by_stock(self, key: str, absent: float = 0.0) -> np.ndarray:
+        """`absent` is for a stock that has no such key, as where a fleet does not take it."""
+        filled = np.full((self.model.sexes, len(self.model.age_range)), absent)
+        return np.array([self.values.get(key.replace("{}", s), filled) for s in self.model.stocks])
+
+    def by_fleet(self, name: str, absent: float) -> np.ndarray:
+        keys = [f"fleets.{fleet}.{name}.{{}}" for fleet in self.model.fleets]
+        return np.stack([self.by_stock(key, absent) for key in keys], axis=1)
+
+    def biology(self) -> dict[str, np.ndarray]:
+        weight = self.by_stock("stocks.{}.weight")
+        catch_weight = self.by_stock("stocks.{}.catch_weight", np.nan)
+        return {
+            "mortality": self.by_stock("stocks.{}.mortality"),
+            "weight": weight,
+            "catch_weight": np.where(np.isnan(catch_weight), weight, catch_weight),
+            "maturity": self.by_stock("stocks.{}.maturity"),
+            "length": np.full(weight.shape, np.nan),
+            "selectivity": self.by_fleet("selectivity", absent=0.0),
+            "landed": self.by_fleet("retention", absent=1.0),
+        }
 
     def arrays(self, catch: np.ndarray, observed: list[ObservedIndex]) -> dict[str, Any]:
-        arrays = self._stocks_and_fleets()
+        arrays = self.biology()
+        arrays |= self._stocks_and_fleets(arrays)
         arrays |= self._past(arrays, catch)
         arrays |= self._reference_points(arrays)
-        return arrays | self._indices(observed)
+        return arrays | self._indices(arrays, observed)
 
-    def _stocks_and_fleets(self) -> dict[str, Any]:
+    def _stocks_and_fleets(self, biology: dict[str, np.ndarray]) -> dict[str, Any]:
         model = self.model
-        mortality = self.by_stock("stocks.{}.mortality")
-        spawning_weight = self.weight * self.by_stock("stocks.{}.maturity")
-        by_fleet = [self.by_stock(f"fleets.{fleet}.selectivity.{{}}") for fleet in model.fleets]
-        selectivity = np.stack(by_fleet, axis=1)
+        mortality = biology["mortality"]
+        spawning_weight = biology["weight"] * biology["maturity"]
+        landed = biology["selectivity"] * biology["landed"]
         R0 = self.by_stock("stocks.{}.recruitment.R0") / model.sexes
-        unfished = per_recruit(np.exp(-mortality), model.plus_group) * spawning_weight
+        unfished = per_recruit(np.exp(-mortality), model.plus_group)
+        spawning = unfished * spawning_weight * np.exp(-model.spawn_time * mortality)
+        numbers = self.by_stock("stocks.{}.numbers", np.nan)
+        curves = self.by_stock("stocks.{}.recruitment.curve")
         return {
-            "numbers": self.by_stock("stocks.{}.numbers"),
-            "mortality": mortality,
+            "numbers": np.where(np.isnan(numbers), R0[:, None, None] * unfished, numbers),
             "spawning_weight": spawning_weight,
-            "selectivity": selectivity,
-            "selected_weight": selectivity * self.catch_weight[:, None],
+            "selected_weight": landed * biology["catch_weight"][:, None],
             "R0": R0,
-            "K": R0 * unfished[:, 0].sum(axis=-1),
+            "K": R0 * spawning[:, 0].sum(axis=-1),
             "h": self.by_stock("stocks.{}.recruitment.h"),
             "gamma": self.by_stock("stocks.{}.recruitment.gamma"),
-            "is_ricker": [stock.recruitment.curve == "ricker" for stock in model.stocks.values()],
+            "is_ricker": curves == "ricker",
+            "is_hockey": curves == "hockey_stick",
+            "recruitment_sd": self.by_stock("stocks.{}.recruitment.sd"),
+            "recruitment_correlation": self.by_stock("stocks.{}.recruitment.correlation"),
         }
+
+    def _residuals(
+        self, arrays: dict[str, Any], ssb: np.ndarray, recruits: np.ndarray
+    ) -> np.ndarray:
+        """By (year, stock), where both the recruits and their parents are known."""
+        delay = self.model.min_age
+        parents = np.vstack([np.full((delay, ssb.shape[1]), np.nan), ssb])[: len(ssb)]
+        curve = [arrays[name] for name in ("h", "gamma", "is_ricker", "is_hockey")]
+        relative = relative_recruitment(parents / arrays["K"], *curve)
+        return np.log(recruits / (self.model.sexes * arrays["R0"] * relative))
 
     def _past(self, arrays: dict[str, Any], catch: np.ndarray) -> dict[str, Any]:
         """Past F is known only through past catches. It sets the mix of stocks and fleets."""
         mid_year = arrays["numbers"] * np.exp(-arrays["mortality"] / 2)
         biomass = np.einsum("sfga,sga->sf", arrays["selected_weight"], mid_year)
-        years, stocks, fleets = catch.shape
+        ssb = self.by_stock("stocks.{}.past_ssb").T
+        recruits = self.by_stock("stocks.{}.past_recruits").T
+        starts_unfished = np.array([own.numbers is None for own in self.model.stocks.values()])
+        ssb = np.where(np.isnan(ssb) & starts_unfished, arrays["K"], ssb)
+        years, _, fleets = catch.shape
         return {
             "fishing": catch / np.where(biomass > 0, biomass, np.inf),
-            "ssb": self.by_stock("stocks.{}.past_ssb").T,
-            "recruits": np.full((years, stocks), np.nan),
-            "residual": np.full((years, stocks), np.nan),
+            "ssb": ssb,
+            "recruits": recruits,
+            "residual": self._residuals(arrays, ssb, recruits),
             "exploitable": np.full((years, fleets), np.nan),
         }
 
@@ -93,6 +142,8 @@ class _Draw:
                 h=arrays["h"][s],
                 gamma=arrays["gamma"][s],
                 is_ricker=arrays["is_ricker"][s],
+                is_hockey=arrays["is_hockey"][s],
+                spawn_time=self.model.spawn_time,
                 plus_group=self.model.plus_group,
                 baranov=self.model.catch_equation == "baranov",
                 selectivity=arrays["selectivity"][s],
@@ -102,14 +153,18 @@ class _Draw:
         ]
         return equilibrium.by_stock(points)
 
-    def _indices(self, observed: list[ObservedIndex]) -> dict[str, Any]:
-        weight = np.zeros((len(observed), 1, *self.weight.shape))
+    def _indices(self, arrays: dict[str, Any], observed: list[ObservedIndex]) -> dict[str, Any]:
+        model = self.model
+        biology = Biology(**{name: arrays[name][None, None] for name in BIOLOGY})
+        weight = np.zeros((len(observed), 1, *arrays["weight"].shape))
         for i, index in enumerate(observed):
-            given = self.model.indices[index.series]
-            table = f"fleets.{given.fleet}" if given.fleet else f"indices.{index.series}"
-            counted = np.array([index.stock in (name, ALL_STOCKS) for name in self.model.stocks])
-            mass = self.weight if given.timing == "start" else self.catch_weight
-            weight[i, 0] = self.by_stock(table + ".selectivity.{}") * mass * counted[:, None, None]
+            given = model.indices[index.series]
+            if given.fleet:
+                seen = seen_by_fleet(model, biology, given.fleet, given.of, given.timing)
+            else:
+                selectivity = self.by_stock(f"indices.{index.series}.selectivity.{{}}")
+                seen = selectivity * mass(biology, given.of, given.timing)
+            weight[i, 0] = seen[0, 0] * counted(model, index.stock, given.ages)
         q = [self.values[f"indices.{index.series}.q.{index.stock}"] for index in observed]
         return {
             "index_weight": weight,

@@ -5,30 +5,44 @@ from typing import Any
 
 import numpy as np
 
-from mse._study.definitions.given import GivenModel, ProfileBySex
+from mse._study.definitions.findings import one_for_each_age
+from mse._study.definitions.given import CURVES, GivenModel, ProfileBySex
 from mse._study.definitions.tables import GIVEN_TABLES, ModelData
 from mse._study.tables.cells import plain_name
 from mse._study.tables.rows import Row, grouped
-from mse._support.errors import InputError, Problems
+from mse._support.errors import InputError, Problems, unknown
 
 Values = dict[str, Any]  # By key. A value by age is (sex, age), and one by year is (year).
+DATED = "dated"  # The key of {key: {year: value by age}}, for those that the table gives by year.
 
 
 def values_by_draw(model: GivenModel, data: ModelData) -> Iterator[Values]:
     """In the order of the draws' numbers. A row with no draw belongs to every one."""
     Problems(
-        f"{row.at('age')}: expected an age up to max_age ({model.max_age})"
+        f"{row.at('age')}: expected an age "
+        + (
+            f"up to max_age ({model.max_age})"
+            if row["age"] > model.max_age
+            else f"from min_age ({model.min_age})"
+        )
         for row in data.tables["at_age"]
-        if row["age"] > model.max_age
+        if row["age"] not in model.age_range
     ).raise_any()
     by_draw = {kind: grouped(data.tables[kind], "draw") for kind in GIVEN_TABLES}
     draws = sorted({draw for rows in by_draw.values() for (draw,) in rows} - {None})
+    profiles: Values = {}
     for draw in draws or [None]:
         rows = {
             kind: [row for own in {None, draw} for row in by_draw[kind].get((own,), [])]
             for kind in GIVEN_TABLES
         }
-        yield _Draw(model, draw, rows).values()
+        own = _Draw(model, draw, rows)
+        problems = Problems()
+        if not profiles or set(by_draw["at_age"]) - {(None,)}:
+            profiles = own.profiles(problems)
+        values = profiles | own.others(problems)
+        problems.raise_any()
+        yield values
 
 
 class _Draw:
@@ -37,23 +51,70 @@ class _Draw:
         self.rows = rows
         self.which = "" if draw is None else f" in draw {draw}"
 
-    def values(self) -> Values:
-        problems = Problems()
-        values: Values = {}
+    def profiles(self, problems: Problems) -> Values:
+        values: Values = {DATED: {}}
         for key, (stock, value) in self.model.profiles().items():
             with problems.collect():
-                values[key] = self._by_sex_and_age(key, stock, value)
-                self._check_profile(key, values[key])
+                by_year = {}
+                for year in self._years_of(stock, value):
+                    by_year[year] = self._by_sex_and_age(key, stock, value, year)
+                    self._check_profile(key, by_year[year])
+                values[key] = by_year[self._base_year(key, list(by_year))]
+                by_year.pop(None, None)
+                if by_year and not key.endswith(".numbers"):
+                    values[DATED][key] = by_year
+        return values
+
+    def others(self, problems: Problems) -> Values:
+        values: Values = {}
+        curves = {}
+        for name, own in self.model.stocks.items():
+            with problems.collect():
+                key = f"stocks.{name}.recruitment.curve"
+                values[key] = curves[name] = self._curve(key, name, own.recruitment.curve)
+            for past in ("past_ssb", "past_recruits"):
+                with problems.collect():
+                    key = f"stocks.{name}.{past}"
+                    values[key] = self._by_year(key, name, getattr(own, past))
         for key, (stock, value) in self.model.numbers().items():
             with problems.collect():
                 values[key] = self._number(key, stock, value)
-                self._check_number(key, stock, values[key])
-        for name, own in self.model.stocks.items():
-            with problems.collect():
-                key = f"stocks.{name}.past_ssb"
-                values[key] = self._by_year(key, name, own.past_ssb)
-        problems.raise_any()
+                self._check_number(key, stock, values[key], curves.get(stock, "ricker"))
         return values
+
+    def _curve(self, key: str, stock: str, value: str) -> str:
+        curve = value if value in CURVES else str(self._number(key, stock, value))
+        if curve not in CURVES:
+            raise InputError(f"key {key}{self.which}: {unknown('curve', curve, CURVES)}")
+        return curve
+
+    def _years_of(self, stock: str, value: Any) -> list[int | None]:
+        """The years that the table gives this value for. None stands for rows with no year."""
+        sexes = self.model.sex_names
+        names = [(sex, getattr(value, sex, value)) for sex in sexes]
+        rows = [
+            row
+            for sex, name in names
+            if isinstance(name, str)
+            for row in self._cells("at_age", stock, name, sex)
+        ]
+        return list({row["year"] for row in rows}) or [None]
+
+    def _base_year(self, key: str, years: list[int | None]) -> int | None:
+        """The year whose value holds at the end of the data."""
+        last = self.model.last_year
+        dated = [year for year in years if year is not None]
+        if key.endswith(".numbers"):
+            if None not in years and last + 1 not in years:
+                raise InputError(f"key {key}: expected rows of {last + 1}, or rows with no year")
+            return None if None in years else last + 1
+        if key.startswith("indices.") and max(dated, default=last) > last:
+            raise InputError(f"key {key}: a survey's selectivity cannot change in the future")
+        if None in years:
+            return None
+        if min(dated) > last:
+            raise InputError(f"key {key}: expected rows up to {last} too, or rows with no year")
+        return max(year for year in dated if year <= last)
 
     def _cells(self, table: str, stock: str, name: str, sex: str | None = None) -> list[Row]:
         column = plain_name(name)
@@ -67,31 +128,33 @@ class _Draw:
         files = ", ".join(source.file for source in getattr(self.model.data, table))
         return InputError(f"{files or f'data.{table}'}, column {plain_name(name)}: {expected}")
 
-    def _by_sex_and_age(self, key: str, stock: str, value: Any) -> np.ndarray:
+    def _by_sex_and_age(self, key: str, stock: str, value: Any, year: int | None) -> np.ndarray:
         if isinstance(value, ProfileBySex) and self.model.sexes == 1:
             raise InputError(f"key {key}: values by sex need sexes = 2")
         sexes = self.model.sex_names
         return np.array(
-            [self._by_age(key, stock, sex, getattr(value, sex, value)) for sex in sexes]
+            [self._by_age(key, stock, sex, getattr(value, sex, value), year) for sex in sexes]
         )
 
-    def _by_age(self, key: str, stock: str, sex: str, value: Any) -> list[float]:
-        ages = range(self.model.max_age + 1)
+    def _by_age(self, key: str, stock: str, sex: str, value: Any, year: int | None) -> list[float]:
+        ages = self.model.age_range
         if isinstance(value, float):
             return [value] * len(ages)
         if isinstance(value, str):
             column = plain_name(value)
-            found = sorted((r["age"], r[column]) for r in self._cells("at_age", stock, value, sex))
+            rows = self._cells("at_age", stock, value, sex)
+            found = sorted((row["age"], row[column]) for row in rows if row["year"] == year)
+            when = f" in {year}" if year else ""
             if [age for age, _ in found] != list(ages):
                 raise self._lacking(
                     "at_age",
                     value,
                     f"expected one value for {stock} at each age from {ages[0]} to {ages[-1]}"
-                    f"{self.which} (for {key}), found ages {[age for age, _ in found]}",
+                    f"{when}{self.which} (for {key}), found ages {[age for age, _ in found]}",
                 )
             return [number for _, number in found]
         if len(value) != len(ages):
-            raise InputError(f"key {key}: expected {len(ages)} values, for ages 0 to max_age")
+            raise InputError(f"key {key}: {one_for_each_age(self.model)}")
         return value
 
     def _number(self, key: str, stock: str, value: float | str) -> float:
@@ -113,24 +176,30 @@ class _Draw:
 
     def _check_profile(self, key: str, values: np.ndarray) -> None:
         expected = None
+        spawns_at_birth = self.model.min_age == 0 and values[:, 0].any()
         if key.endswith(".mortality") and not ((values > 0) & (values <= 10)).all():
             expected = "values above 0 and at most 10"
-        elif key.endswith(".maturity") and (values.max() > 1 or values[:, 0].any()):
+        elif key.endswith(".maturity") and (values.max() > 1 or spawns_at_birth):
             expected = "proportions up to 1, and 0 at age 0"
-        elif not (values.any() if ".selectivity." in key else values[0].any()):
+        elif ".retention." in key and values.max() > 1:
+            expected = "proportions up to 1"
+        elif not (values.any() if key.startswith(("fleets.", "indices.")) else values[0].any()):
             expected = "a value above 0 at some age"
         if expected:
             raise InputError(f"key {key}: expected {expected}{self.which}")
 
-    def _check_number(self, key: str, stock: str, value: float) -> None:
-        name = key.removesuffix(f".{stock}").rpartition(".")[2]
-        is_curve = key.startswith("stocks.")
-        is_ricker = is_curve and self.model.stocks[stock].recruitment.curve == "ricker"
+    def _check_number(self, key: str, stock: str, value: float, curve: str) -> None:
+        name = (
+            key.removesuffix(f".{stock}").rpartition(".")[2]
+            if key.startswith("indices.")
+            else key.rpartition(".")[2]
+        )
+        is_asymptotic = curve == "beverton_holt"
         expected = None
-        if name == "h" and not (value > 0.2 and (is_ricker or value <= 1)):
-            expected = "h above 0.2" if is_ricker else "h above 0.2 and up to 1 for beverton_holt"
-        elif name == "gamma" and not is_ricker and value != 1:
-            expected = "no gamma for beverton_holt"
+        if name == "h" and not (value > 0.2 and (value <= 1 or not is_asymptotic)):
+            expected = "h above 0.2" + (" and up to 1 for beverton_holt" if is_asymptotic else "")
+        elif name == "gamma" and curve != "ricker" and value != 1:
+            expected = f"no gamma for {curve}"
         elif name in ("gamma", "R0", "q") and value <= 0:
             expected = "a value above 0"
         if expected:

@@ -19,9 +19,11 @@ def surviving(mortality: Array, rate: Array, baranov: bool, xp: Any = np) -> Arr
     return xp.exp(-mortality - rate) if baranov else xp.exp(-mortality) * (1 - rate)
 
 
-def alive_at_mid_year(mortality: Array, rate: Array, baranov: bool, xp: Any = np) -> Array:
-    """Baranov: exp(−(M + rate)/2).  Pope: exp(−M/2)·(1 − rate/2)."""
-    return xp.exp(-(mortality + rate) / 2) if baranov else xp.exp(-mortality / 2) * (1 - rate / 2)
+def alive_at(time: Array, mortality: Array, rate: Array, baranov: bool, xp: Any = np) -> Array:
+    """After that fraction t of the year. Baranov: exp(−t·Z).  Pope: exp(−t·M)·(1 − t·rate)."""
+    if baranov:
+        return xp.exp(-time * (mortality + rate))
+    return xp.exp(-time * mortality) * (1 - time * rate)
 
 
 def catchable(mortality: Array, rate: Array, baranov: bool, xp: Any = np) -> Array:

@@ -16,6 +16,8 @@ class Allocation:
     fleet_order: np.ndarray  # Who fishes first where the limit on exploitation binds.
     ratio: np.ndarray  # (draw, stock, fleet): the mean F of each stock, relative within a fleet.
     ratio_sd: np.ndarray
+    stock_share: np.ndarray  # (stock, fleet): how a stock's own TAC is split.
+    mix: np.ndarray  # (draw, stock, fleet): the relative F of the fleets, in a year driven by F.
 
     @property
     def varying(self) -> np.ndarray:
@@ -30,12 +32,33 @@ def allocate(model: Model | GivenModel, catch: np.ndarray, fishing: np.ndarray) 
     mean, sd = np.zeros((2, len(fishing), *catch.shape[1:]))
     for f, fleet in enumerate(fleets):
         takes = np.array([stock in model.fleets[fleet].selectivity for stock in model.stocks])
-        if takes.sum() == 1 or shares[f] == 0:
+        if takes.sum() == 1 or shares[f] == 0 or not model.data.catch:
             mean[..., f] = takes
         else:
             mean[..., f], sd[..., f] = _f_ratios(model, fleet, fishing[..., f])
     order = [fleets.index(fleet) for fleet in model.projection.fleet_order or fleets]
-    return Allocation(shares, np.array(order, dtype=np.int64), mean, sd)
+    return Allocation(
+        fleet_share=shares,
+        fleet_order=np.array(order, dtype=np.int64),
+        ratio=mean,
+        ratio_sd=sd,
+        stock_share=_recent_split(model, catch[None])[0],
+        mix=_recent_split(model, fishing),
+    )
+
+
+def _recent_split(model: Model | GivenModel, amounts: np.ndarray) -> np.ndarray:
+    """From (draw, year, stock, fleet) to each fleet's part of the stock's, in split_years."""
+    split = np.zeros((len(amounts), *amounts.shape[2:]))
+    for s, stock in enumerate(model.stocks):
+        own = amounts[:, :, s]
+        recent = own[
+            :, window(model.first_year, model.projection.split_years, own.any(axis=(0, 2)))
+        ]
+        takes = [stock in fleet.selectivity for fleet in model.fleets.values()]
+        split[:, s] = recent.sum(axis=1) if recent.any() else takes
+    total = split.sum(axis=-1, keepdims=True)
+    return split / np.where(total > 0, total, 1)
 
 
 def _fleet_shares(model: Model | GivenModel, catch: np.ndarray) -> np.ndarray:
@@ -48,11 +71,15 @@ def _fleet_shares(model: Model | GivenModel, catch: np.ndarray) -> np.ndarray:
         own = catch[:, places]
         recent = own[window(model.first_year, model.projection.split_years, own.any(axis=1))]
         fished = recent[recent.any(axis=1)]
-        if len(places) > 1 and share > 0 and not len(fished):
+        if len(places) > 1 and share > 0 and not len(fished) and model.data.catch:
             raise InputError(
                 f"key projection.split_years: no catch by {', '.join(names)} to split by"
             )
-        split = (fished / fished.sum(axis=1, keepdims=True)).mean(axis=0) if len(fished) else 1.0
+        split = (
+            (fished / fished.sum(axis=1, keepdims=True)).mean(axis=0)
+            if len(fished)
+            else 1 / len(places)
+        )
         shares[places] = share * split
     return shares / shares.sum()
 

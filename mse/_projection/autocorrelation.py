@@ -3,7 +3,7 @@
 import numpy as np
 
 
-def carried_forward(residuals: np.ndarray, correlation: float) -> np.ndarray:
+def carried_forward(residuals: np.ndarray, correlation: np.ndarray | float) -> np.ndarray:
     """What is expected to be left, in the last year, of the last residual that was fitted.
 
     The year is the last axis, and a year with no residual is NaN.
@@ -13,7 +13,9 @@ def carried_forward(residuals: np.ndarray, correlation: float) -> np.ndarray:
     return np.nan_to_num(last) * correlation**years_since
 
 
-def accumulate(innovations: np.ndarray, correlation: float, last: np.ndarray | float) -> None:
+def accumulate(
+    innovations: np.ndarray, correlation: np.ndarray | float, last: np.ndarray | float
+) -> None:
     """Turn (year, replicate) into errors that go on from `last`, in place."""
     for year, row in enumerate(innovations):
         row += correlation * (innovations[year - 1] if year else last)

@@ -33,7 +33,8 @@ def bytes_per_replicate(setup: Setup) -> int:
     """Working memory: random numbers, data, trajectories and the population."""
     stocks, sexes, ages, _ = setup.numbers.shape
     per_year = len(setup.allocation.varying) + 9 * stocks + 4 * len(setup.generated) + 6
-    return 8 * (per_year * len(setup.index_years) + 2 * stocks * sexes * ages)
+    tables = 20 * len(setup.fleets) + 4 * len(setup.generated) if setup.resampling else 0
+    return 8 * (per_year * len(setup.index_years) + (2 + tables) * stocks * sexes * ages)
 
 
 def batch_size(setup: Setup) -> int:
@@ -66,14 +67,20 @@ def gathered(parts: Iterable[Part], fewest: int = 1) -> list[list[Part]]:
 
 
 def _what_a_rule_sees(setup: Setup) -> Hashable:
-    """The years, the series and their real values. Past catches may differ."""
+    """The years, the order of events, the series and their real values. Past catches may differ."""
     settings = setup.settings
-    timing = tuple(settings.agreed_tac.items()), settings.tac_interval, settings.catch_lag
+    timing = (
+        repr([settings.agreed_tac, settings.agreed_f, settings.banking]),
+        tuple(setup.decision_years),
+        settings.catch_lag,
+    )
+    life = setup.min_age, setup.spawns_later and (setup.is_fitted,), tuple(setup.extras)
     series = tuple(
         (
             own.past.label,
             own.past.value.tobytes(),
             own.is_generated,
+            (own.is_a_mean, own.needs_catch, own.power),
             own.lag,
             own.own_from,
             own.taken.tobytes(),
@@ -81,7 +88,7 @@ def _what_a_rule_sees(setup: Setup) -> Hashable:
         )
         for own in setup.series
     )
-    return tuple(setup.stocks), setup.past_years, setup.years, timing, series
+    return tuple(setup.stocks), setup.past_years, setup.years, timing, life, series
 
 
 @dataclass(frozen=True)
@@ -92,6 +99,7 @@ class Inputs:
     curve: Curve
     recruitment: np.ndarray  # (stock, year from the second)
     implementation: np.ndarray  # (year)
+    reported: np.ndarray  # (year)
     indices: list[np.ndarray]  # (year from own_from): q with its error, or the past value itself.
 
 
@@ -120,6 +128,7 @@ class Batch:
             curve=Curve._make(curve),
             recruitment=self.joined([noise.recruitment for noise in noises]),
             implementation=self.joined([noise.implementation for noise in noises]),
+            reported=self.joined([noise.reported for noise in noises]),
             indices=indices,
         )
 

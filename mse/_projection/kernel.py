@@ -23,12 +23,16 @@ MOST_ITERATIONS = 500
 TOLERANCE = 1e-14
 SMALLEST = 1e-100  # Keeps a collapsed stock's logs and ratios finite.
 
+TAC, TAC_BY_STOCK, BY_F = 0, 1, 2  # What a target is, as in decision.Aim.
+IN_THE_CATCH = -1.0  # As a time of year: the catch in numbers for each unit of F·S.
+
 
 class Measures(NamedTuple):
     """Weighted sums over the cells of one or more stocks."""
 
     weights: ndarray  # (stock, row, cell, column)
     targets: ndarray  # (stock, row): the measure that each row adds to, or −1.
+    times: ndarray  # (stock, row): the fraction of the year that has passed.
 
 
 class Tables(NamedTuple):
@@ -39,10 +43,14 @@ class Tables(NamedTuple):
     selectivity: ndarray  # (stock, cell, fleet, column)
     catch_weight: ndarray  # (stock, fleet, cell, column): S·w, and under Pope times exp(−M/2).
     ratio: ndarray  # (stock, fleet, column): the mean F of each stock, relative within a fleet.
+    unit_f: ndarray  # (stock, fleet, column): each fleet's F when the stock's is 1.
     at_start: Measures
     at_mid_year: Measures
+    during: Measures  # At any other time, which is slower.
     after: Measures  # Of the survivors, at the start of the next year.
+    fbar_weights: ndarray  # (cell), or empty.
     fleet_share: ndarray
+    stock_share: ndarray  # (stock, fleet): the split of a stock's own TAC.
     fleet_order: ndarray
     varying: ndarray  # (n, 2): the (stock, fleet) pairs whose ratio is drawn each year.
     draws: int
@@ -56,16 +64,19 @@ class Lanes(NamedTuple):
     """What goes into a year and what comes out, for every replicate of a batch."""
 
     recruits: ndarray  # (stock, lane), of each sex.
-    target: ndarray  # (lane): the catch that is aimed at.
+    target: ndarray  # (stock, lane): a catch or an F. A single TAC is in the first row.
     catch: ndarray  # (stock, lane)
     exploitation: ndarray
+    fbar: ndarray
     measures: ndarray  # (measure, lane)
 
 
 class Scratch(NamedTuple):
     """Working space for one block. The last axis is the lane."""
 
+    aim: ndarray  # One number: what the target is.
     wanted: ndarray  # (fleet)
+    own_target: ndarray  # (stock, fleet), unless there is a single TAC.
     ratio: ndarray  # (stock, fleet)
     biomass: ndarray  # (stock, fleet)
     fishing: ndarray  # (stock, fleet)
@@ -84,7 +95,9 @@ class Scratch(NamedTuple):
         stocks, fleets, cells, _ = tables.catch_weight.shape
         measures = tables.at_start, tables.at_mid_year, tables.after
         return cls(
+            aim=np.array([TAC]),
             wanted=aligned(fleets, LANES),
+            own_target=aligned(stocks, fleets, LANES),
             ratio=aligned(stocks, fleets, LANES),
             biomass=aligned(stocks, fleets, LANES),
             fishing=aligned(stocks, fleets, LANES),
@@ -136,6 +149,8 @@ def advance(
         first = uint64(first_lane + block * LANES)
         column = uint64(1 + (first_replicate + block * LANES) % tables.draws)
         _load(tables, own, lanes, first, work)
+        if work.aim[0] != TAC:
+            _load_own_targets(tables, lanes, first, column, work)
         _load_ratios(tables, ratios, uint64(block * LANES), column, work)
         _measure(tables.at_start, own, column, work, lanes.measures, first)
         if tables.baranov:
@@ -143,6 +158,10 @@ def advance(
         else:
             _fish_pope(tables, own, column, work)
         _record_catch(work, lanes, first)
+        if len(tables.fbar_weights):
+            _record_fbar(tables, work, lanes, first)
+        if tables.during.targets.size:
+            _measure_during(tables, own, column, work, lanes.measures, first)
         _survive_and_age(tables, own, column, work)
         _measure(tables.at_mid_year, work.fish, column, work, lanes.measures, first)
         _measure(tables.after, own, column, work, lanes.measures, first)
@@ -153,7 +172,7 @@ def _load(tables: Tables, numbers: ndarray, lanes: Lanes, first: uint64, work: S
     # An unsigned index needs no check for wrapping around, so these loops vectorise.
     for f, share in enumerate(tables.fleet_share):
         for r in range(LANES):
-            work.wanted[f, r] = share * lanes.target[first + uint64(r)]
+            work.wanted[f, r] = share * lanes.target[0, first + uint64(r)]
     for s in range(len(numbers)):
         for newborn in range(0, numbers.shape[1], tables.ages):
             for r in range(LANES):
@@ -161,6 +180,27 @@ def _load(tables: Tables, numbers: ndarray, lanes: Lanes, first: uint64, work: S
     for measure in range(len(lanes.measures)):
         for r in range(LANES):
             lanes.measures[measure, first + uint64(r)] = SMALLEST
+
+
+@inner
+def _load_own_targets(
+    tables: Tables, lanes: Lanes, first: uint64, column: uint64, work: Scratch
+) -> None:
+    for s in range(tables.stock_share.shape[0]):
+        for f in range(tables.stock_share.shape[1]):
+            for r in range(LANES):
+                part = tables.stock_share[s, f]
+                if work.aim[0] == BY_F:
+                    part = tables.unit_f[s, f, _column_of(tables.unit_f, column, r)]
+                work.own_target[s, f, r] = part * lanes.target[s, first + uint64(r)]
+
+
+@inner
+def _own_fishing(work: Scratch, s: int, f: int, r: int) -> float:
+    """A fleet's F on a stock that has a target of its own."""
+    if work.aim[0] == BY_F:
+        return work.own_target[s, f, r]
+    return min(work.own_target[s, f, r] / (work.biomass[s, f, r] + 1e-200), 1e100)
 
 
 @inner
@@ -211,6 +251,31 @@ def _measure(
             target = measures.targets[s, row]
             for r in range(LANES if target >= 0 else 0):
                 out[target, first + uint64(r)] += work.sums[row, r]
+
+
+@inner
+def _measure_during(
+    tables: Tables, numbers: ndarray, column: uint64, work: Scratch, out: ndarray, first: uint64
+) -> None:
+    weights, targets, times = tables.during
+    for s in range(targets.shape[0]):
+        for row in range(targets.shape[1]):
+            for c in range(numbers.shape[1]):
+                for r in range(LANES if weights[s, row, c, 0] > 0 else 0):
+                    mortality = tables.mortality[s, c, _column_of(tables.mortality, column, r)]
+                    share = _counted(times[s, row], mortality, work.rate[s, c, r], tables.baranov)
+                    weight = weights[s, row, c, _column_of(weights, column, r)]
+                    out[targets[s, row], first + uint64(r)] += weight * numbers[s, c, r] * share
+
+
+@inner
+def _counted(time: float, mortality: float, rate: float, baranov: bool) -> float:
+    """As survival.catchable and survival.alive_at."""
+    if time == IN_THE_CATCH:
+        return _mean_survival(mortality + rate) if baranov else math.exp(-mortality / 2)
+    if baranov:
+        return math.exp(-time * (mortality + rate))
+    return math.exp(-time * mortality) * (1 - time * rate)
 
 
 @inner
@@ -309,21 +374,17 @@ def _larger(a: float, b: float) -> float:
 
 @inner
 def _allocate(tables: Tables, fish: ndarray, column: uint64, work: Scratch) -> None:
-    """F[s] = ratio[s]·C / Σ ratio·B for each fleet (App.10.I.5), and the rate at age Σ F·S."""
+    """Each fleet's F on each stock, and the rate at age Σ F·S."""
     stocks, fleets, cells, _ = tables.catch_weight.shape
     for s in range(stocks):
         _product(tables.catch_weight[s], fish[s], column, work.biomass[s])
-    for f in range(fleets):
-        for r in range(LANES):
-            work.lane[r] = 1e-200
+    if work.aim[0] == TAC:
+        _share_between_stocks(work)
+    else:
         for s in range(stocks):
-            for r in range(LANES):
-                work.lane[r] += work.ratio[s, f, r] * work.biomass[s, f, r]
-        for r in range(LANES):
-            work.lane[r] = min(work.wanted[f, r] / work.lane[r], 1e100)
-        for s in range(stocks):
-            for r in range(LANES):
-                work.fishing[s, f, r] = work.ratio[s, f, r] * work.lane[r]
+            for f in range(fleets):
+                for r in range(LANES):
+                    work.fishing[s, f, r] = _own_fishing(work, s, f, r)
     for s in range(stocks):
         _product(tables.selectivity[s], work.fishing[s], column, work.rate[s])
         for r in range(LANES):
@@ -339,11 +400,28 @@ def _allocate(tables: Tables, fish: ndarray, column: uint64, work: Scratch) -> N
 
 
 @inner
+def _share_between_stocks(work: Scratch) -> None:
+    """F[s] = ratio[s]·C / Σ ratio·B for each fleet    (App.10.I.5)"""
+    stocks, fleets, _ = work.fishing.shape
+    for f in range(fleets):
+        for r in range(LANES):
+            work.lane[r] = 1e-200
+        for s in range(stocks):
+            for r in range(LANES):
+                work.lane[r] += work.ratio[s, f, r] * work.biomass[s, f, r]
+        for r in range(LANES):
+            work.lane[r] = min(work.wanted[f, r] / work.lane[r], 1e100)
+        for s in range(stocks):
+            for r in range(LANES):
+                work.fishing[s, f, r] = work.ratio[s, f, r] * work.lane[r]
+
+
+@inner
 def _fleet_by_fleet(tables: Tables, column: uint64, work: Scratch, r: int) -> None:
     """Where the limit on exploitation binds, fleets fish in turn (App.10.I.10-20).
 
-    Each takes what room the earlier ones left in every cohort. Catch that one stock cannot supply
-    moves to the fleet's other stocks, and what none can supply is not caught.
+    Each takes what room the earlier ones left in every cohort. Under a single TAC, catch that one
+    stock cannot supply moves to the fleet's other stocks. What none can supply is not caught.
     """
     selectivity = tables.selectivity[:, :, :, _column_of(tables.selectivity, column, r)]
     stocks, cells, _ = selectivity.shape
@@ -358,7 +436,9 @@ def _fleet_by_fleet(tables: Tables, column: uint64, work: Scratch, r: int) -> No
                 left = limit - work.rate[s, c, r]
                 if left < room[s] * selectivity[s, c, f]:
                     room[s] = left / selectivity[s, c, f]
-        for _ in range(stocks + 1):
+            if work.aim[0] != TAC:
+                work.fishing[s, f, r] = min(_own_fishing(work, s, f, r), room[s])
+        for _ in range(stocks + 1 if work.aim[0] == TAC else 0):
             wanted, on_offer = work.wanted[f, r], 1e-200
             for s in range(stocks):
                 wanted -= room[s] * work.biomass[s, f, r] if full[s] else 0.0
@@ -388,6 +468,16 @@ def _record_catch(work: Scratch, lanes: Lanes, first: uint64) -> None:
         for r in range(LANES):
             lanes.catch[s, first + uint64(r)] = work.lane[r]
             lanes.exploitation[s, first + uint64(r)] = work.peak[s, r]
+
+
+@inner
+def _record_fbar(tables: Tables, work: Scratch, lanes: Lanes, first: uint64) -> None:
+    for s in range(work.rate.shape[0]):
+        for r in range(LANES):
+            mean = 0.0
+            for c, weight in enumerate(tables.fbar_weights):
+                mean += weight * work.rate[s, c, r]
+            lanes.fbar[s, first + uint64(r)] = mean
 
 
 @inner

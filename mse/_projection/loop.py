@@ -10,11 +10,14 @@ from mse._projection.batches import Batch
 from mse._projection.memory import keep_freed_memory
 from mse._projection.monitoring import Monitor
 from mse._projection.population import Population
+from mse._projection.quota import Quota
 from mse._rules.calling import decide
+from mse._rules.decision import Aim, Decision
 from mse._rules.flags import CLOSED_YEARS
 from mse._rules.rule import Rule
 
 BY_STOCK = ("catch", "ssb", "recruits", "exploitation")
+NO_FISHING = Decision(Aim.TAC, np.zeros((1, 1)))
 
 
 @dataclass(frozen=True)
@@ -37,44 +40,48 @@ def project(
         rule = rule.fresh(silent=False) if rule.packed.is_from_file else rule
         probe = True
     setup = batch.setup
-    agreed = setup.settings.agreed_tac
     years = range(setup.years.start, until + 1 if until else setup.years.stop)
-    out = {name: np.empty((len(years), len(setup.stocks), batch.count)) for name in BY_STOCK}
+    by_stock = (*BY_STOCK, *setup.extras)
+    out = {name: np.empty((len(years), len(setup.stocks), batch.count)) for name in by_stock}
     out |= {name: np.empty((len(years), batch.count)) for name in ("tac", "cpue")}
     tac = out["tac"]
     flags: dict[str, np.ndarray] = {}
     copy: Rule | Literal[False] = False
     population = Population(batch)
+    unfished = Population(batch, is_unfished=True) if "dynamic_B0" in out else None
     monitor = Monitor(batch)
+    quota = Quota(batch)
 
     for step, year in enumerate(years):
-        if year in agreed:
-            tac[step] = agreed[year]
+        if year in quota.agreed:
+            quota.in_force = quota.agreed[year]
         elif year in setup.decision_years:
             # A copy with no memory shows up a rule that keeps state. Making one may be slow, so
             # it is renewed at decisions 1, 2, 4, 8 and so on.
             if probe and (setup.decision_years.index(year) + 1).bit_count() == 1:
                 copy = rule.fresh()
             data = monitor.known(year)
-            tac[step] = decide(rule, data, partial(batch.place, year), copy)
+            quota.in_force = decide(rule, data, partial(batch.place, year), copy)
             for name, raised in data._flags.items():
                 flags[name] = flags.get(name, 0) + raised
-        else:
-            tac[step] = tac[step - 1]
 
-        if step > 0:
-            population.recruit(step)
-        out["ssb"][step] = population.ssb
+        population.live(step, quota.aimed_at(year), out["ssb"][step])
+        aim, values = quota.in_force
+        limits = population.catch if aim == Aim.F else values  # With no TAC, the catch stands in.
+        tac[step] = limits.sum(axis=0)
         out["recruits"][step] = population.recruits
-        population.fish(step, tac[step])
         out["catch"][step] = population.catch
         out["exploitation"][step] = population.exploitation
         out["cpue"][step] = population.cpue
-        monitor.record(year, tac[step], population)
+        if "f" in out:
+            out["f"][step] = population.fbar
+        if unfished:
+            unfished.live(step, NO_FISHING, out["dynamic_B0"][step])
+        monitor.record(year, tac[step], limits, population)
 
     out["recruits"] *= batch.by_lane(lambda own: np.array([own.numbers.shape[1]]))  # All sexes.
     out["index"] = monitor.table
-    closed = (tac[len(agreed) :] == 0).sum(axis=0)
+    closed = (tac[len(quota.agreed) :] == 0).sum(axis=0)
     if closed.any():
         flags[CLOSED_YEARS] = closed
     return [

@@ -11,6 +11,7 @@ from mse._projection.setup import Setup
 from mse._projection.surveys import FutureSeries
 from mse._rules.observations import Observations
 from mse._rules.series import Rows, Series
+from mse._study.definitions.common import ALL_STOCKS
 
 
 @compiled
@@ -37,13 +38,16 @@ class Monitor:
     def __init__(self, batch: Batch) -> None:
         self.setup = setup = batch.setup
         self.errors = batch.inputs.indices
+        self.reported = batch.inputs.reported
+        self.stock_tacs: dict[str, np.ndarray] = {}  # Last year's, if they were set by stock.
         years = len(setup.index_years)
         self.rows = Rows(years * len(setup.generated), batch.count, _combine)
         self.table = self.rows.values.reshape(years, len(setup.generated), batch.count)
         self.indices = {(s.past.series, s.past.stock): self._real_part(s) for s in setup.series}
         for i, series in enumerate(setup.generated):
+            real = self.indices[series.past.series, series.past.stock].shared
             for place, year in enumerate(range(setup.index_years.start, series.own_from)):
-                self.table[place, i] = series.past.value[year - setup.past_years.start]
+                self.table[place, i] = real.get(year, np.nan)
             # These years are past, so the series' scale is the fitted value itself.
             for year in range(series.own_from, setup.years.start):
                 self._observe(i, year, 1.0)
@@ -63,7 +67,9 @@ class Monitor:
         first = self.setup.past_years.start
         real = series.own_from - first
         gear = series.past.gear[:real] + series.gear
-        return Series(first, series.past.value[:real], series.lag, gear, self.rows)
+        return Series(
+            first, series.past.value[:real], series.lag, gear, self.rows, series.needs_catch
+        )
 
     def _observe(self, i: int, year: int, biomass: np.ndarray | float) -> None:
         """I = q·B·exp(ε)    (App.10.I.24, 29)"""
@@ -76,13 +82,34 @@ class Monitor:
         else:
             self.rows.values[row] = np.nan
 
-    def record(self, year: int, tac: np.ndarray, population: Population) -> None:
-        for i, biomass in enumerate(population.surveyed):
+    def record(
+        self, year: int, tac: np.ndarray, limits: np.ndarray, population: Population
+    ) -> None:
+        """`limits` is the TAC by stock, or else the one TAC."""
+        setup = self.setup
+        for i, (series, biomass) in enumerate(
+            zip(setup.generated, population.surveyed, strict=True)
+        ):
+            if series.power != 1:
+                biomass = biomass**series.power
+            if series.needs_catch:
+                own = [series.past.stock in (stock, ALL_STOCKS) for stock in setup.stocks]
+                biomass = np.where(population.catch[own].any(axis=0), biomass, np.nan)
             self._observe(i, year, biomass)
         self.tacs.add(year, tac)
-        for record, catch in zip(self.catches.values(), population.catch, strict=True):
+        self.stock_tacs = {}
+        if len(limits) == len(setup.stocks) > 1:
+            self.stock_tacs = dict(
+                zip(
+                    setup.stocks,
+                    np.broadcast_to(limits, population.catch.shape).copy(),
+                    strict=True,
+                )
+            )
+        reported = population.catch * self.reported[year - setup.years.start]
+        for record, catch in zip(self.catches.values(), reported, strict=True):
             record.add(year, catch)
-        self._unreported.append(population.catch.copy())
+        self._unreported.append(reported)
 
     def known(self, year: int) -> Observations:
         """What is known when the TAC of `year` is set."""
@@ -92,7 +119,10 @@ class Monitor:
             # A year with no catch leaves the shares as they were.
             np.divide(catch, total, out=self.shares, where=True if total.all() else total > 0)
         shares = dict(zip(self.setup.stocks, self.shares, strict=True))
-        return Observations(year, self.indices, self.catches, self.tacs, shares, self.setup.plans)
+        data = Observations(year, self.indices, self.catches, self.tacs, shares, self.setup.plans)
+        data.first_year = self.setup.decision_years[0]
+        data._stock_tacs = self.stock_tacs
+        return data
 
 
 class _Record(Series):

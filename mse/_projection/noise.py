@@ -21,6 +21,8 @@ class Noise:
     recruitment: np.ndarray  # (stock, year from the second)
     ratios: np.ndarray  # (year, pair of stock and fleet whose ratio varies)
     implementation: np.ndarray  # (year); one value for all replicates if it has no error.
+    reported: np.ndarray  # (year): the reported catch over the true one.
+    picks: dict[str, np.ndarray]  # (year + 1), padded: the past year that each pool gives.
     indices: list[np.ndarray]  # For each generated series: (year from its own_from).
 
 
@@ -45,8 +47,19 @@ def draw_noise(setup: Setup, seed: int, replicates: range) -> Noise:
         recruitment=draw.recruitment(),
         ratios=draw.ratios(),
         implementation=draw.implementation(),
+        reported=draw.reported(),
+        picks=draw.picks(),
         indices=draw.indices(),
     )
+
+
+def _log_of_clipped_mean(variance: np.ndarray, limit: np.ndarray) -> np.ndarray:
+    """ln E[exp(ε)], for a normal ε that is held within ±limit."""
+    from scipy.special import ndtr
+
+    sd = np.sqrt(np.maximum(variance, 1e-300))
+    inside = ndtr((limit - variance) / sd) - ndtr((-limit - variance) / sd)
+    return np.log(2 * np.cosh(limit) * ndtr(-limit / sd) + np.exp(variance / 2) * inside)
 
 
 @dataclass(frozen=True)
@@ -60,22 +73,31 @@ class _Drawer:
         name: tuple[str, ...],
         out: np.ndarray,
         sd: np.ndarray,
-        correlation: float = 0.0,
+        correlation: np.ndarray | float = 0.0,
         last: np.ndarray | None = None,
         has_mean_one: bool = False,
+        clip: float | None = None,
     ) -> np.ndarray:
-        """exp(ε) by (year, replicate), with a median of 1. `sd` and `last` are by draw."""
+        """exp(ε) by (year, replicate), with a median of 1. Arrays are by draw.
+
+        Correlated errors go on from `last`. With none, they have their full SD from the start.
+        """
         sd = by_replicate(sd, self.replicates)
-        shift = -(sd**2) / 2 if has_mean_one and not correlation else 0.0
-        self.streams.normal(name, out, shift, sd * np.sqrt(1 - correlation**2))
-        if correlation:
-            accumulate(
-                out, correlation, 0.0 if last is None else by_replicate(last, self.replicates)
-            )
-            if has_mean_one:
-                # The variance builds up to sd² as the last known residual fades.
-                built_up = 1 - correlation ** (2 * np.arange(1, len(out) + 1))
-                out -= sd**2 * built_up[:, None] / 2
+        if not (np.any(correlation) or clip):
+            self.streams.normal(name, out, -(sd**2) / 2 if has_mean_one else 0.0, sd)
+            return np.exp(out, out=out)
+        rho = by_replicate(np.atleast_1d(correlation), self.replicates)
+        self.streams.normal(name, out, 0.0, sd * np.sqrt(1 - rho**2))
+        variance = sd**2
+        if last is None:
+            out[:1] /= np.sqrt(1 - rho**2)
+        else:  # The variance builds up to sd² as the last known residual fades.
+            variance = variance * (1 - rho ** (2 * np.arange(1, len(out) + 1)[:, None]))
+        accumulate(out, rho, 0.0 if last is None else by_replicate(last, self.replicates))
+        if clip:
+            np.clip(out, -clip * sd, clip * sd, out=out)
+        if has_mean_one:
+            out -= _log_of_clipped_mean(variance, clip * sd) if clip else variance / 2
         return np.exp(out, out=out)
 
     def _empty(self, *shape: int) -> np.ndarray:
@@ -83,22 +105,45 @@ class _Drawer:
 
     def initial(self) -> np.ndarray:
         """The first year's recruits are part of the initial numbers (App.10.I.1)."""
-        recruitment = self.setup.recruitment
+        recruitment, settings = self.setup.recruitment, self.setup.settings
         errors = self._empty(*recruitment.uncertain.shape)
         for s, stock in enumerate(self.setup.stocks):
-            self.lognormal(("initial numbers", stock), errors[s], recruitment.sd[s])
+            self.lognormal(
+                ("initial numbers", stock),
+                errors[s],
+                recruitment.sd[s],
+                has_mean_one=settings.recruitment_centre == "mean",
+                clip=settings.recruitment_clip,
+            )
         errors[~recruitment.uncertain] = 1.0
         return errors
 
     def recruitment(self) -> np.ndarray:
-        recruitment = self.setup.recruitment
-        correlation = self.setup.settings.recruitment_correlation
+        recruitment, settings = self.setup.recruitment, self.setup.settings
         errors = self._empty(len(self.setup.stocks), len(self.setup.years) - 1)
+        if (pool := recruitment.pool) is not None:
+            # All the stocks take the same year, which keeps their correlation.
+            years = self.streams.choices(("past recruitment",), errors.shape[1:], pool.shape[1])
+            return np.exp(pool[:, years, np.array(self.replicates) % pool.shape[2]])
         for s, stock in enumerate(self.setup.stocks):
-            in_first_year = correlation * recruitment.last_residual[s]
-            name = ("recruitment", stock)
-            self.lognormal(name, errors[s], recruitment.sd[s], correlation, in_first_year, True)
+            self.lognormal(
+                ("recruitment", stock),
+                errors[s],
+                recruitment.sd[s],
+                recruitment.correlation[s],
+                last=recruitment.correlation[s] * recruitment.last_residual[s],
+                has_mean_one=settings.recruitment_centre != "median",
+                clip=settings.recruitment_clip,
+            )
         return errors
+
+    def picks(self) -> dict[str, np.ndarray]:
+        shape = len(self.setup.years) + 1, len(padded(self.replicates))
+        return {
+            kind: self.streams.choices((f"past {kind}",), shape, span[1] - span[0] + 1)
+            for kind in ("biology", "selectivity")
+            if (span := getattr(self.setup.settings.resample, kind))
+        }
 
     def ratios(self) -> np.ndarray:
         setup, allocation = self.setup, self.setup.allocation
@@ -120,13 +165,21 @@ class _Drawer:
         return ratios
 
     def implementation(self) -> np.ndarray:
-        settings = self.setup.settings
+        own = self.setup.settings
+        return self._factor(
+            "catch", own.catch_factor, own.implementation_sd, own.implementation_correlation
+        )
+
+    def reported(self) -> np.ndarray:
+        own = self.setup.settings
+        return self._factor("reported catch", own.reported_factor, own.reported_sd)
+
+    def _factor(self, name: str, mean: float, sd: float, correlation: float = 0.0) -> np.ndarray:
         years = len(self.setup.years)
-        factor = np.full((years, 1), settings.catch_factor)
-        if not settings.implementation_sd:
-            return factor
-        sd = np.array([settings.implementation_sd])
-        return factor * self.lognormal(("catch",), self._empty(years), sd, has_mean_one=True)
+        if not sd:
+            return np.full((years, 1), mean)
+        out = self._empty(years)
+        return mean * self.lognormal((name,), out, np.array([sd]), correlation, has_mean_one=True)
 
     def indices(self) -> list[np.ndarray]:
         return [

@@ -1,73 +1,110 @@
 """The true stocks of a batch of replicates."""
 
+from collections import deque
+
 import numpy as np
 
 from mse._projection.batches import Batch, Part
-from mse._projection.kernel import LANES, Lanes, Scratch, advance, aligned
+from mse._projection.kernel import LANES, Lanes, Scratch, Tables, advance, aligned
 from mse._projection.noise import Noise, by_replicate, padded
+from mse._rules.decision import Decision
 
 
 class Population:
-    """Its arrays have the lane last. All but `ssb` and `recruits` are of the year just fished."""
+    """Its arrays have the lane last, and are of the year just fished."""
 
-    def __init__(self, batch: Batch) -> None:
+    def __init__(self, batch: Batch, is_unfished: bool = False) -> None:
+        """The stocks that were never fished give dynamic B0."""
         self.batch = batch
+        self.setup = setup = batch.setup
         self.inputs = batch.inputs
-        stocks = len(batch.setup.stocks)
-        series = len(batch.setup.generated)
+        stocks = len(setup.stocks)
         width = batch.count + LANES  # A part's last block may run over.
         self._lanes = lanes = Lanes(
             recruits=aligned(stocks, width),
-            target=aligned(width),
+            target=aligned(stocks, width),
             catch=aligned(stocks, width),
             exploitation=aligned(stocks, width),
-            measures=aligned(series + 1 + stocks, width),
+            fbar=aligned(stocks, width),
+            measures=aligned(setup.places.measures, width),
         )
         used = slice(batch.count)
         self.recruits = lanes.recruits[:, used]  # Of each sex.
         self.catch = lanes.catch[:, used]
         self.exploitation = lanes.exploitation[:, used]
-        self.surveyed = lanes.measures[:series, used]
-        self.cpue = lanes.measures[series, used]
-        self.ssb = lanes.measures[series + 1 :, used]
+        self.fbar = lanes.fbar[:, used]
+        self._measures = lanes.measures[:, used]
+        self.surveyed = self._measures[: setup.places.cpue]
+        self.cpue = self._measures[setup.places.cpue]
+        self._next_ssb = self._measures[setup.places.next_ssb]
         self._scratch = [Scratch.of(part.setup.tables[0]) for part in batch.parts]
         self.numbers = [
-            self._first_year(part, noise, own)
+            self._first_year(part, noise, own, is_unfished)
             for part, noise, own in zip(batch.parts, self.inputs.noises, batch.lanes, strict=True)
         ]
+        # The SSB of the years whose offspring are not yet recruits, oldest first.
+        name = "dynamic_B0" if is_unfished else "ssb"
+        self._parents = deque(batch.by_lane(lambda own: own.waiting_parents(name)))
 
-    def _first_year(self, part: Part, noise: Noise, lanes: slice) -> np.ndarray:
+    def _first_year(self, part: Part, noise: Noise, lanes: slice, is_unfished: bool) -> np.ndarray:
         """Returns the numbers as (block, stock, cell, lane), and sets their SSB and recruits."""
         setup = part.setup
         stocks, sexes, ages, _ = setup.numbers.shape
         replicates = padded(part.replicates)
         used = slice(len(part.replicates))
+        start = setup.unfished_numbers if is_unfished else setup.numbers
+        assert start is not None
         numbers = np.empty((stocks, sexes, ages, len(replicates)))
-        numbers[:] = by_replicate(setup.numbers, replicates)
+        numbers[:] = by_replicate(start, replicates)
         numbers[:, :, : noise.initial.shape[1], used] *= noise.initial[:, None]
         weights = by_replicate(setup.first_ssb_weights, replicates)
-        self.ssb[:, lanes] = (weights * numbers[:, 0]).sum(axis=1)[:, used]
+        if setup.resampling:
+            weights = setup.resampling.first_ssb_weights(replicates, noise.picks)
+        self._next_ssb[:, lanes] = (weights * numbers[:, 0]).sum(axis=1)[:, used]
         # The kernel gives both sexes the same recruits, so unequal given numbers are averaged.
         self.recruits[:, lanes] = numbers[:, :, 0, used].mean(axis=1)
         blocks = aligned(len(replicates) // LANES, stocks, sexes * ages, LANES)
         blocks[:] = numbers.reshape(stocks, sexes * ages, -1, LANES).transpose(2, 0, 1, 3)
         return blocks
 
-    def recruit(self, step: int) -> None:
-        expected = self.inputs.curve.recruits(step, self.ssb)
+    def live(self, step: int, aimed_at: Decision, ssb: np.ndarray) -> None:
+        """One year of recruitment, fishing and spawning, whose SSB goes into `ssb`."""
+        setup = self.setup
+        ssb[:] = self._next_ssb
+        if step > 0:
+            self.recruit(step, self._parents.popleft() if setup.min_age else ssb)
+        if setup.spawns_later and not setup.min_age and (step > 0 or setup.is_fitted):
+            # Fishing comes before spawning, and the newborn may be fished too. So try it first.
+            self.fish(step, aimed_at, [own.copy() for own in self.numbers])
+            spawned = self._measures[setup.places.spawned]
+            before, after = (self.inputs.curve.recruits(step, own) for own in (ssb, spawned))
+            self.recruits *= after / before
+        self.fish(step, aimed_at, self.numbers)
+        if setup.spawns_later:
+            ssb[:] = self._measures[setup.places.spawned]
+        if setup.min_age:
+            self._parents.append(ssb.copy())
+        for total, numbers in setup.places.divisors:
+            self._measures[total] /= self._measures[numbers]
+
+    def recruit(self, step: int, parents: np.ndarray) -> None:
+        expected = self.inputs.curve.recruits(step, parents)
         np.multiply(expected, self.inputs.recruitment[:, step - 1], out=self.recruits)
 
-    def fish(self, step: int, tac: np.ndarray) -> None:
-        """Take the year's catch, and move on to the start of the next year."""
+    def fish(self, step: int, aimed_at: Decision, numbers: list[np.ndarray]) -> None:
+        """Take the year's catch, and move `numbers` on to the start of the next year."""
         batch = self.batch
-        np.multiply(tac, self.inputs.implementation[step], out=self._lanes.target[: batch.count])
-        for p, part in enumerate(batch.parts):
-            advance(
-                part.setup.tables[step],
-                self.numbers[p],
-                self.inputs.noises[p].ratios[step],
-                part.replicates.start,
-                batch.lanes[p].start,
-                self._scratch[p],
-                self._lanes,
-            )
+        self._lanes.target[: len(aimed_at.values), : batch.count] = aimed_at.values
+        for p, (part, noise) in enumerate(zip(batch.parts, self.inputs.noises, strict=True)):
+            tables, first = _tables(part, noise, step)
+            work = self._scratch[p]
+            work.aim[0] = aimed_at.aim
+            lane = batch.lanes[p].start
+            advance(tables, numbers[p], noise.ratios[step], first, lane, work, self._lanes)
+
+
+def _tables(part: Part, noise: Noise, step: int) -> tuple[Tables, int]:
+    """The year's tables, and the draw in them that the part's first replicate takes."""
+    if resampling := part.setup.resampling:
+        return resampling.tables(step, padded(part.replicates), noise.picks), 0
+    return part.setup.tables[step], part.replicates.start

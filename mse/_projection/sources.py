@@ -11,6 +11,7 @@ from mse._model.given import condition_given
 from mse._model.stored import UnfittedError, current_draws, current_fit
 from mse._study.definitions.catalogue import OperatingModel
 from mse._study.definitions.given import GivenModel
+from mse._study.definitions.model import Model
 from mse._support.errors import InputError
 
 log = logging.getLogger("mse")
@@ -25,8 +26,23 @@ def conditioned_model(om: OperatingModel) -> xr.Dataset:
                 f"key projection.from_draws: the tables of {om.fit_name} have no draws"
             )
         return given
-    if model.projection.from_draws:
-        return current_draws(om)
+    stored = current_draws(om) if model.projection.from_draws else _fit(om, model)
+    future = model.projection
+    first, last = future.resample.selectivity or (0, -1)
+    needs_weights = future.changes or future.new_indices
+    if future.resample.selectivity or (needs_weights and "weight" not in stored):
+        if find_spec("jax") is None:
+            raise UnfittedError(
+                f"{om.name} needs more of {om.fit_name} than is stored; install the extra `fit`"
+            )
+        from mse._fitting.conditioning import with_biology
+        from mse._likelihood.problem import Problem
+
+        return with_biology(Problem(model, om.data), stored, range(first, last + 1))
+    return stored
+
+
+def _fit(om: OperatingModel, model: Model) -> xr.Dataset:
     fit = current_fit(om)
     if has_outdated_reference_points(model, fit):
         fault = f"the stored MSY of {om.fit_name} ignores a change of selectivity since msy.years"

@@ -75,6 +75,13 @@ class Streams:
     def __init__(self, seed: int, model: str, first_replicate: int) -> None:
         self.seed, self.model, self.first = seed, model, first_replicate
 
+    def choices(self, name: tuple[str, ...], shape: tuple[int, int], count: int) -> np.ndarray:
+        """(year, replicate): whole numbers below `count`, each as likely."""
+        drawn = np.empty(shape)
+        self.normal(name, drawn, 0.0, 1.0)
+        edges = [NormalDist().inv_cdf(place / count) for place in range(1, count)]
+        return np.searchsorted(edges, drawn)
+
     def normal(
         self,
         name: tuple[str, ...],

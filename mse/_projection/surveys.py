@@ -7,7 +7,7 @@ import numpy as np
 from mse._model.conditioned import Conditioned
 from mse._model.observed import ObservedIndex, observed_indices
 from mse._projection.autocorrelation import carried_forward
-from mse._projection.tables import Measure
+from mse._study.definitions.base import time_of
 from mse._study.definitions.catalogue import OperatingModel
 from mse._study.definitions.common import BaseDefinition
 from mse._study.definitions.future import FutureIndex
@@ -17,13 +17,17 @@ from mse._support.errors import InputError, unknown
 @dataclass(frozen=True)
 class FutureSeries:
     past: ObservedIndex
+    place: tuple[int, int] | None  # Its index and gear in the conditioned model, if it is there.
     is_survey: bool
     is_generated: bool  # False if the series has ended.
+    is_a_mean: bool
+    needs_catch: bool
     lag: int
     own_from: int  # The first year that is generated; it may lie in the past.
     sigma: np.ndarray  # By draw.
     correlation: float
-    last_error: np.ndarray  # By draw.
+    power: float
+    last_error: np.ndarray | None  # By draw. None if the series has no known error to go on from.
     # (year from own_from, draw): the expected value in the past, and q with its drift after.
     scale: np.ndarray
     taken: np.ndarray  # By year from own_from.
@@ -31,14 +35,11 @@ class FutureSeries:
     gear_factor: dict[str, float]  # Each gear's q over that of the gear of the future.
 
 
-def future_series(
-    om: OperatingModel, conditioned: Conditioned
-) -> tuple[list[FutureSeries], list[Measure]]:
-    """Every series, and what each generated one measures."""
+def future_series(om: OperatingModel, conditioned: Conditioned) -> list[FutureSeries]:
     model = om.definition
     years = model.projection.years_after(model.last_year)
     observed = observed_indices(model, om.data)
-    result, measures = [], []
+    result = []
     for i, past in enumerate(observed):
         index = model.indices[past.series]
         key = f"key projection.indices.{past.series}"
@@ -55,43 +56,52 @@ def future_series(
         if (gear or "") not in known:
             raise InputError(f"{key}: {unknown('gear', gear, filter(None, known))}")
         q = known[gear or ""]
-        if settings.generate:
-            weights = conditioned.future.index_weight[:, :, i, conditioned.gears.index(gear or "")]
-            measures.append(
-                Measure(weights, "at_start" if index.timing == "start" else "at_mid_year")
-            )
+        place = i, conditioned.gears.index(gear or "")
 
         own_from = (getattr(index, "last_year", None) or model.last_year) + 1
         real = own_from - model.first_year
         expected = conditioned.past.index_expected[:, i]
         errors = np.log(past.value[:real] / expected[:, :real])
         drift = (1 + settings.drift) ** (np.array(years) - model.last_year)
-        taken = _years_taken(
-            settings,
-            years=np.arange(own_from, years.stop),
-            last_taken=_last_year_taken(model, observed, past.series) or own_from - 1,
-            first_ruled=years.start + len(model.projection.agreed_tac),
-        )
+        if settings.power != 1:
+            q = q * _anchor(model, conditioned, place, index.timing) ** (1 - settings.power)
+        last_taken = _last_year_taken(model, observed, past.series) or own_from - 1
+        taken = years_taken(model, settings, np.arange(own_from, years.stop), last_taken)
         result.append(
             FutureSeries(
                 past=past,
+                place=place,
                 is_survey=not index.fleet,
                 is_generated=settings.generate,
+                is_a_mean=False,
+                needs_catch=settings.needs_catch,
+                power=settings.power,
                 lag=model.lag(past.series),
                 own_from=own_from,
                 sigma=conditioned.index_sigma[:, i],
                 correlation=settings.correlation,
                 last_error=carried_forward(errors, settings.correlation),
-                scale=_one_after_the_other(expected[:, real:], q * drift).T,
+                scale=one_after_the_other(expected[:, real:], q * drift).T,
                 taken=taken,
                 gear=past.gear[real:] + [gear] * len(years),
-                gear_factor={name: float(np.median(own / q)) for name, own in known.items()},
+                gear_factor={
+                    name: float(np.median(own / known[gear or ""])) for name, own in known.items()
+                },
             )
         )
-    return result, measures
+    return result
 
 
-def _one_after_the_other(*parts: np.ndarray) -> np.ndarray:
+def _anchor(
+    model: BaseDefinition, conditioned: Conditioned, place: tuple[int, int], timing: str | float
+) -> np.ndarray:
+    """(draw, 1): the biomass at which a hyperstable index is what it would have been."""
+    future = conditioned.future
+    alive = conditioned.numbers * np.exp(-time_of(timing) * future.mortality[:, 0])
+    return (future.index_weight[:, 0, place[0], place[1]] * alive).sum(axis=(1, 2, 3))[:, None]
+
+
+def one_after_the_other(*parts: np.ndarray) -> np.ndarray:
     """Join arrays of (draw, year), of which some may not vary by draw."""
     draws = max(map(len, parts))
     return np.hstack([np.broadcast_to(part, (draws, part.shape[1])) for part in parts])
@@ -106,9 +116,10 @@ def _last_year_taken(
     return model.years[np.flatnonzero(seen)[-1]] if seen.any() else None
 
 
-def _years_taken(
-    settings: FutureIndex, years: np.ndarray, last_taken: int, first_ruled: int
+def years_taken(
+    model: BaseDefinition, settings: FutureIndex, years: np.ndarray, last_taken: int
 ) -> np.ndarray:
+    first_ruled = model.last_year + 1 + model.projection.agreed_years
     is_due = (years - last_taken) % settings.interval == 0
     is_missed = np.isin(years, settings.missing)
     has_stopped = settings.stopped & (years >= first_ruled)

@@ -59,11 +59,16 @@ class FitCharts:
             own = {str(name): item.values for name, item in self.fit.sel(stock=stock).items()}
             depletion = np.linspace(1e-9, max(1, own["ssb"].max() / own["K"]), 200)
             curve = relative_recruitment(
-                depletion, float(own["h"]), float(own["gamma"]), bool(own["is_ricker"])
+                depletion,
+                float(own["h"]),
+                float(own["gamma"]),
+                own["is_ricker"] > 0,
+                own.get("is_hockey", 0) > 0,
             )
             recruits = Layer(
                 "line", depletion * own["K"], curve * own["R0"] * self.model.sexes, style=FITTED
             )
+            parents = own["ssb"][: max(len(self.years) - self.model.min_age, 0)]
             trajectory = [
                 Layer("line", self.years, own["ssb"], style=FITTED),
                 hline(float(own["B_MSY"])),
@@ -76,7 +81,10 @@ class FitCharts:
                 Panel(stock, trajectory, "Year", biomass, from_zero=True, whole_x=True),
                 Panel(
                     "Stock and recruitment",
-                    [recruits, Layer("points", own["ssb"], own["recruits"], width=0.8)],
+                    [
+                        recruits,
+                        Layer("points", parents, own["recruits"][self.model.min_age :], width=0.8),
+                    ],
                     biomass,
                     "Recruits",
                     from_zero=True,
@@ -203,7 +211,7 @@ class FitCharts:
             lengths = self.problem.plan.biology.lengths
             for i, piece in own:
                 x, y = (
-                    (lengths, pieces.by_length[i] * pieces.by_age[i, 0])
+                    (lengths, pieces.by_length[i] * pieces.by_age[i].max())
                     if by_length
                     else (self.ages, pieces.selectivity[i])
                 )

@@ -16,7 +16,7 @@ from mse._report.drawing import write_chart
 from mse._report.helper import Helper
 from mse._report.statistic_charts import StatisticCharts, units_of
 from mse._report.trajectory_charts import TrajectoryCharts, rule_styles
-from mse._statistics.statistics import explained
+from mse._statistics.wording import explained
 from mse._study.definitions.trial import Trial
 from mse._support.files import write_text
 from mse._support.paths import file_names

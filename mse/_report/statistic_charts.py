@@ -20,6 +20,8 @@ def units_of(statistic: Statistic, units: str) -> str:
         return "fraction"
     if statistic.over is not None:
         return "ratio"
+    if statistic.of == "f":
+        return "per year"
     return "number" if statistic.of == "recruits" else units
 
 

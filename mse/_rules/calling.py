@@ -1,10 +1,11 @@
-"""Calls a rule, and refuses whatever is not one sound TAC for each replicate."""
+"""Calls a rule, and refuses whatever is not one sound decision for each replicate."""
 
 from collections.abc import Callable
 from typing import Literal
 
 import numpy as np
 
+from mse._rules.decision import BadShape, Decision, as_decision
 from mse._rules.errors import described
 from mse._rules.observations import Observations
 from mse._rules.rule import Rule
@@ -18,7 +19,7 @@ def decide(
     data: Observations,
     place: Callable[[int | None], str],
     probe: Rule | Literal[False] = False,
-) -> np.ndarray:
+) -> Decision:
     """`place` says where a lane is, or the whole batch, for an error message.
 
     `probe` is a copy of the rule, which must come to the same TACs from a few replicates alone.
@@ -28,54 +29,50 @@ def decide(
         return RuleError(f"rule {rule.name}, {place(lane)}: {why}")
 
     try:
-        tac = _call(rule, data)
-    except _BadShape as error:
+        decision = _call(rule, data)
+    except BadShape as error:
         raise refuse(None, str(error)) from None
     except (Exception, SystemExit) as error:
         raise refuse(_first_to_fail(rule, data), described(error)) from error
-    if not (tac.min() >= 0 and tac.max() < np.inf):
-        lane = int(np.argmin((tac >= 0) & (tac < np.inf)))
+    values = decision.values
+    if not (values.min() >= 0 and values.max() < np.inf):
+        lane, row = np.argwhere(~((values >= 0) & (values < np.inf)).T)[0]
+        found = values[row, lane]
         hint = (
-            " (a slope or mean of a series with too few values is NaN)"
-            if np.isnan(tac[lane])
-            else ""
+            " (a slope or mean of a series with too few values is NaN)" if np.isnan(found) else ""
         )
-        raise refuse(lane, f"expected a finite TAC of zero or more, found {tac[lane]:g}{hint}")
+        expected = f"expected a finite {decision.noun} of zero or more"
+        raise refuse(int(lane), f"{expected}, found {found:g}{hint}")
     if probe and data._count > 1:
-        size = min(PROBE_SIZES[data.year % 2], data._count - 1)
-        lanes = np.random.default_rng(data.year).choice(data._count, size, replace=False)
-        if size > 1:  # The extremes are the likeliest to move with the rest of the batch.
-            lanes[:2] = tac.argmax(), tac.argmin()
-        try:
-            alone = _call(probe, data._subset(lanes))
-        except (Exception, SystemExit) as error:
-            raise refuse(lanes[0], f"fails on a batch of {size}: {described(error)}") from error
-        for i in np.flatnonzero(~(np.abs(alone - tac[lanes]) <= 1e-9 * tac[lanes] + 1e-12)):
-            raise refuse(
-                lanes[i],
-                "the rule mixes replicates: this one's TAC is "
-                f"{tac[lanes[i]]:.10g} in the whole "
-                f"batch and {alone[i]:.10g} in a batch of {size}. Look for a mean, sum or sort "
-                "over the wrong axis, for random numbers, or for state kept between calls",
-            )
-    return tac
+        _probe(probe, data, decision, refuse)
+    return decision
 
 
-class _BadShape(Exception):
-    pass
-
-
-def _call(rule: Rule, data: Observations) -> np.ndarray:
-    returned = rule(data)
-    tac = np.asarray(returned.filled(np.nan) if np.ma.isMaskedArray(returned) else returned)
-    if tac.dtype.kind not in "fiu":
-        kind = f"an array of {tac.dtype}" if tac.ndim else repr(returned)
-        raise _BadShape(f"expected the rule to return numbers, found {kind}")
-    if tac.shape not in ((), (data._count,)):
-        raise _BadShape(
-            f"expected one TAC per replicate, shape ({data._count},), found shape {tac.shape}"
+def _probe(
+    rule: Rule, data: Observations, whole: Decision, refuse: Callable[[int, str], RuleError]
+) -> None:
+    size = min(PROBE_SIZES[data.year % 2], data._count - 1)
+    lanes = np.random.default_rng(data.year).choice(data._count, size, replace=False)
+    if size > 1:  # The extremes are the likeliest to move with the rest of the batch.
+        lanes[:2] = whole.values[0].argmax(), whole.values[0].argmin()
+    try:
+        part = _call(rule, data._subset(lanes))
+    except (Exception, SystemExit) as error:
+        raise refuse(lanes[0], f"fails on a batch of {size}: {described(error)}") from error
+    if part.aim != whole.aim:
+        raise refuse(lanes[0], f"it returns another kind of decision for a batch of {size}")
+    alone, together = part.values, whole.values[:, lanes]
+    for row, i in np.argwhere(~(np.abs(alone - together) <= 1e-9 * together + 1e-12)):
+        raise refuse(
+            lanes[i],
+            f"the rule mixes replicates: this one's {whole.noun} is {together[row, i]:.10g} in "
+            f"the whole batch and {alone[row, i]:.10g} in a batch of {size}. Look for a mean, sum "
+            "or sort over the wrong axis, for random numbers, or for state kept between calls",
         )
-    return np.broadcast_to(tac.astype(float, copy=False), data._count)
+
+
+def _call(rule: Rule, data: Observations) -> Decision:
+    return as_decision(rule(data), data.stocks, data._count)
 
 
 def _first_to_fail(rule: Rule, data: Observations) -> int | None:

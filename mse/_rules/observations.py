@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mse._rules.series import Lanes, Series, Sum
+from mse._rules.series import Lanes, Series, Sum, means_with_gaps, slopes_with_gaps
 from mse._support.errors import InputError, unknown
 
 Window = int | tuple[int, int] | None
@@ -34,6 +34,8 @@ class Observations:
         _plans: dict[str, Any] | None = None,
     ) -> None:
         self.year, self._plans = year, {} if _plans is None else _plans
+        self.first_year = year  # Of the rule's decisions.
+        self._stock_tacs: Mapping[str, np.ndarray] = {}
         self._indices, self._catches, self._tacs, self._shares = _indices, _catches, _tacs, _shares
         self._lanes: Lanes = None
         self._count = _tacs.rows.values.shape[1]
@@ -55,6 +57,13 @@ class Observations:
         """The last year whose catch is known."""
         return self.year - next(iter(self._catches.values())).lag
 
+    def tac_of(self, stock: str) -> np.ndarray:
+        """The stock's TAC of the year before. Of a single TAC, it has its `share`."""
+        if self._stock(stock) not in self._stock_tacs:
+            return self.tac * self.share(stock)
+        own = self._stock_tacs[stock]
+        return own.copy() if self._lanes is None else own[self._lanes]
+
     def has(self, series: str, stock: str) -> bool:
         return (series, stock) in self._indices
 
@@ -75,10 +84,14 @@ class Observations:
         self, series: str, stock: str, years: Window = 6, *, gear: Gear = None, max_missing: int = 2
     ) -> np.ndarray:
         """The slope of ln(index) on year; NaN if more than `max_missing` years have no value."""
+        if self._series(series, stock).has_own_gaps:
+            return slopes_with_gaps(self.index(series, stock, years, gear=gear), max_missing)
         return self._total(self._slope(series, stock, years, gear, max_missing), logs=True)
 
     def mean(self, series: str, stock: str, years: Window = 3, *, gear: Gear = None) -> np.ndarray:
         """The mean of an index over the years that have a value; NaN if none has."""
+        if self._series(series, stock).has_own_gaps:
+            return means_with_gaps(self.index(series, stock, years, gear=gear))
         return self._total(self._mean(series, stock, years, gear))
 
     def catch(self, stock: str | None = None, years: Window = None) -> np.ndarray:

@@ -51,13 +51,15 @@ class RealIndices:
 
     def _read(self, lags: Mapping[str, int]) -> list[Row]:
         pairs = possible_pairs(self.model, "indices")
-        declared = [name for name in lags if name not in self.model.indices]
+        new = self.model.projection.new_indices
+        pairs += [(name, stock) for name in new for stock in self.model.stocks_seen(name)]
+        declared = [name for name in lags if name not in self.model.series]
         pairs += [(name, stock) for name in declared for stock in self.model.stocks]
         table = read_table(self.path, KINDS["indices"], names=Names(pairs))
         self.notes += table.notes
         if not table.rows:
             raise InputError(f"{self.path}: expected at least one value")
-        series = _spellings([*self.model.indices, *lags])
+        series = _spellings([*self.model.series, *lags])
         stocks = _spellings(list(self.model.stocks))
         gears = _spellings(valid_names(self.model, "indices").get("gear", []))
         return [
@@ -72,13 +74,13 @@ class RealIndices:
     def _is_of_the_model(self, rows: list[Row]) -> bool:
         if self.named_stocks:
             return any(stock in self.model.stocks for stock in self.named_stocks)
-        return any(row["series"] in self.model.indices for row in rows)
+        return any(row["series"] in self.model.series for row in rows)
 
     def _check_names(self, rows: list[Row], lags: Mapping[str, int]) -> None:
         problems = Problems()
         in_file = {row["series"] for row in rows}
         for name in lags:
-            if name not in in_file and name not in self.model.indices:
+            if name not in in_file and name not in self.model.series:
                 problems.append(f"lag: {unknown('series', name, in_file)}")
         faults: dict[tuple[str, str], list[Row]] = {}  # By column and message.
         for (name, stock), own in grouped(rows, "series", "stock").items():
@@ -99,7 +101,7 @@ class RealIndices:
 
     def _gears(self, name: str, stock: str) -> list[str]:
         """The gears that the model tells apart in this series."""
-        reference = getattr(self.model.indices.get(name), "reference_gear", None)
+        reference = getattr(self.model.series.get(name), "reference_gear", None)
         others = getattr(self.model.stocks.get(stock), "gear_ratio", {})
         if not (self.is_ours and reference and others):
             return []
@@ -109,7 +111,7 @@ class RealIndices:
         years = {row["year"] for row in rows}
         if name in lags:
             lag = lags[name]
-        elif self.is_ours and name in self.model.indices:
+        elif self.is_ours and name in self.model.series:
             lag = self.model.lag(name)
         else:
             lag = max(self.year - max(years), 1)
@@ -126,7 +128,7 @@ class RealIndices:
             self.series[name, stock] = self._series(own, lag)
 
     def _add_absent(self, lags: Mapping[str, int]) -> None:
-        for name, index in self.model.indices.items():
+        for name, index in self.model.series.items():
             settings = self.model.projection.index(name, is_survey=not index.fleet)
             if not settings.generate or (name, ALL_STOCKS) in self.series:
                 continue
@@ -147,8 +149,10 @@ class RealIndices:
 
     def years_in_model(self, key: Key) -> list[int]:
         """The years in which the model's own data have this series."""
-        if not self.is_ours or key[0] not in self.model.indices:
+        if not self.is_ours or key[0] not in self.model.series:
             return []
+        if new := self.model.projection.new_indices.get(key[0]):
+            return sorted(new.past)
         rows = [row for row in self.om.data.tables["indices"] if row["series"] == key[0]]
         own = [row for row in rows if row["stock"] == key[1]]
         return [row["year"] for row in own or rows]

@@ -27,8 +27,9 @@ def cmp(*, tune: str | None = None) -> Callable[[Function], Function]: ...
 def cmp(function: Any = None, /, *, tune: str | None = None) -> Any:
     """Mark a function as a candidate management procedure.
 
-    It takes an `Observations` and returns one TAC per replicate. Its keyword arguments are its
-    control parameters; `tune` names the one that `mse tune` solves for by default.
+    It takes an `Observations` and returns one TAC per replicate, a dictionary of those by stock,
+    or `mse.F`. Its keyword arguments are its control parameters; `tune` names the one that
+    `mse tune` solves for by default.
     """
 
     def mark(marked: Function) -> Function:

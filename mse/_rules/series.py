@@ -1,7 +1,8 @@
 """Yearly values for a batch of replicates: a past that they share, then a row for each year.
 
-Which years have a value is the same in all replicates. So a slope or a mean, and any weighted mean
-of those, is one weighted sum of rows, which is worked out in a single pass.
+Unless a series needs a catch, which years have a value is the same in all replicates.
+So a slope or a mean, and any weighted mean of those, is one weighted sum of rows, which is
+worked out in a single pass.
 """
 
 import math
@@ -56,7 +57,9 @@ class Series:
         lag: int,
         gear: Sequence[str | None] = (),
         rows: Rows | None = None,
+        has_own_gaps: bool = False,
     ) -> None:
+        self.has_own_gaps = has_own_gaps  # A row may then be NaN in some replicates.
         self.first_year, self.lag, self.rows = first_year, lag, rows or Rows()
         values = enumerate(np.asarray(past, dtype=float).tolist(), start=first_year)
         self.shared = {year: value for year, value in values if not math.isnan(value)}
@@ -88,3 +91,19 @@ class Series:
                     math.log(self.shared[year]) if logs else self.shared[year]
                 )
         return terms
+
+
+def means_with_gaps(values: np.ndarray) -> np.ndarray:
+    """Of (replicate, year), over the years that are not NaN."""
+    counts = np.isfinite(values).sum(axis=1)
+    return np.nansum(values, axis=1) / np.where(counts > 0, counts, np.nan)
+
+
+def slopes_with_gaps(values: np.ndarray, max_missing: int) -> np.ndarray:
+    """Of ln(value) on year, for each row of (replicate, year)."""
+    is_seen = np.isfinite(values)
+    years = np.where(is_seen, np.arange(values.shape[1]), np.nan)
+    years -= means_with_gaps(years)[:, None]
+    is_enough = is_seen.sum(axis=1) >= max(values.shape[1] - max_missing, 2)
+    spread = np.where(is_enough, np.nansum(years**2, axis=1), np.nan)
+    return np.nansum(years * np.log(values), axis=1) / spread

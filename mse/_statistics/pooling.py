@@ -5,7 +5,7 @@ at once, so shared random numbers are respected, and differences between rules a
 Replicates that share a draw of the parameters are resampled together.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 
 import numpy as np
@@ -101,6 +101,12 @@ def estimate(
         )
     if np.isnan(values).any():
         return Estimate(np.nan, np.full(RESAMPLES, np.nan), (np.nan,) * 3)
+    if statistic.summary == "prob3":
+        chances = weights @ values.mean(axis=1)
+        worst_year = values[..., chances.argmax()]
+        as_prob1 = statistic.model_copy(update={"summary": "prob1"})
+        found = estimate(as_prob1, worst_year, weights, first_year, draws)
+        return replace(found, resampled=resampling.mean(values, weights).max(axis=-1))
     order = np.argsort(values, axis=None)
     ordered = values.ravel()[order]
     each = weights[order // values.shape[1]]

@@ -1,16 +1,19 @@
 """From trajectories to one number per replicate."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Container, Iterator, Mapping
 from dataclasses import dataclass
 
 import numpy as np
 
+from mse._study.definitions.future import LIMIT
 from mse._study.definitions.trial import Span, Statistic, Trial
 from mse._support.errors import unknown
 
 Periods = Mapping[str, tuple[int, int]]
 
 ROUNDING = 1e-9
+# The variables that may go over each reference point. A limit is one of biomass.
+GOES_OVER = {"MSY": ("tac", "catch"), "F_MSY": ("f",)}
 
 
 @dataclass(frozen=True)
@@ -33,6 +36,8 @@ class Trajectories:
 
     def window(self, of: str, stock: str | None, first: int, last: int) -> np.ndarray:
         """(replicate, year), with the past joined on where the years reach into it."""
+        if of == "kobe_green":
+            return self._is_green(stock, first, last)
         start = self.frame.years.start
         ahead = self._pick(
             self.future(of)[:, max(first - start, 0) : max(last + 1 - start, 0)], 2, stock
@@ -43,6 +48,15 @@ class Trajectories:
         # One layout, so that a stored run and a tuning sum in the same order.
         return np.ascontiguousarray(ahead, dtype=float)
 
+    def _is_green(self, stock: str | None, first: int, last: int) -> np.ndarray:
+        """With no stock named, every stock must be."""
+        by_stock = [
+            (self.window("ssb", own, first, last) >= self.reference("B_MSY", own))
+            & (self.window("f", own, first, last) < self.reference("F_MSY", own))
+            for own in ([stock] if stock else self.frame.stocks)
+        ]
+        return np.all(by_stock, axis=0).astype(float)
+
     def past(self, of: str, stock: str | None, first: int, last: int) -> np.ndarray:
         """(draw, year), for those of the years that are past."""
         start = self.frame.past_years.start
@@ -50,7 +64,8 @@ class Trajectories:
 
     def reference(self, name: str, stock: str | None) -> np.ndarray:
         """(replicate, 1), or (1, 1) if all the replicates have the same."""
-        return self._by_replicate(self._pick(self.frame.reference[name], 1, stock))[:, None]
+        by_draw = self.frame.reference[name if name in self.frame.reference else LIMIT + name]
+        return self._by_replicate(self._pick(by_draw, 1, stock))[:, None]
 
     def _by_replicate(self, by_draw: np.ndarray) -> np.ndarray:
         if len(by_draw) == 1:
@@ -65,16 +80,34 @@ class Trajectories:
         return array[..., self.frame.stocks.index(stock)]
 
 
+def stored_as(name: str, stored: Container[object]) -> str:
+    """With no fbar_ages, F is that of the age that is fished hardest."""
+    return "exploitation" if name == "f" and name not in stored else name
+
+
 def years_of(span: Span, periods: Periods) -> tuple[int, int]:
     return (
         periods[span] if isinstance(span, str) else (span, span) if isinstance(span, int) else span
     )
 
 
+def reference_of(statistic: Statistic, periods: Periods) -> str | None:
+    """The reference point that the statistic goes over, if `over` is not a period."""
+    over = statistic.over
+    is_named = isinstance(over, str) and (over in ("K", "B_MSY") or over not in periods)
+    return str(over) if is_named else None
+
+
+def needs_dynamic_B0(trial: Trial) -> bool:
+    return any(
+        reference_of(own, trial.periods) == "dynamic_B0" for own in trial.statistics.values()
+    )
+
+
 def needed_years(statistic: Statistic, periods: Periods) -> tuple[int, int]:
     first, last = years_of(statistic.years, periods)
     first -= statistic.is_of_changes
-    if statistic.over is None or statistic.over in ("K", "B_MSY"):
+    if statistic.over is None or reference_of(statistic, periods):
         return first, last
     base = years_of(statistic.over, periods)
     return min(first, base[0]), max(last, base[1])
@@ -93,18 +126,26 @@ def share_of_falls(values: np.ndarray, span: int, fall: float) -> np.ndarray:
 
 
 def per_replicate(statistic: Statistic, periods: Periods, run: Trajectories) -> np.ndarray:
-    """One value per replicate; for a recovery, whether each year is above the level."""
+    """One value per replicate; for a recovery or Prob3, whether each year is past the level."""
     of, stock, summary = statistic.of, statistic.stock, statistic.summary
     first, last = years_of(statistic.years, periods)
     values = run.window(of, stock, first - statistic.is_of_changes, last)
-    if statistic.over in ("K", "B_MSY"):
-        values = values / run.reference(str(statistic.over), stock)
+    reference = reference_of(statistic, periods)
+    if reference == "dynamic_B0":
+        values = values / run.window(reference, stock, first, last)
+    elif reference:
+        values = values / run.reference(reference, stock)
     elif statistic.over is not None:
         base = run.window(of, stock, *years_of(statistic.over, periods)).mean(axis=1, keepdims=True)
         values = np.divide(values, base, out=np.full(values.shape, np.nan), where=base > 0)
 
     if summary == "recovery":
         return values > (statistic.above or 0)
+    if summary in ("prob1", "prob2", "prob3"):
+        by_year = _is_past_the_level(statistic, values)
+        return {"prob1": by_year.mean(axis=1), "prob2": by_year.max(axis=1), "prob3": by_year}[
+            summary
+        ]
     if summary == "aav":
         result = np.abs(relative_change(values)).mean(axis=1)
     elif summary == "largest_fall":
@@ -113,10 +154,13 @@ def per_replicate(statistic: Statistic, periods: Periods, run: Trajectories) -> 
         result = share_of_falls(values, statistic.span, statistic.fall or 0.0)
     else:
         result = getattr(values, summary)(axis=1)
-    if statistic.is_chance:
-        met = result > statistic.above if statistic.below is None else result < statistic.below
-        return np.where(np.isnan(result), np.nan, met)
-    return result
+    return _is_past_the_level(statistic, result) if statistic.has_level else result
+
+
+def _is_past_the_level(statistic: Statistic, values: np.ndarray) -> np.ndarray:
+    """1 or 0. A value exactly on the level is not past it."""
+    met = values > statistic.above if statistic.below is None else values < statistic.below
+    return np.where(np.isnan(values), np.nan, met)
 
 
 def findings(trial: Trial, frame: Frame) -> Iterator[str]:
@@ -143,10 +187,16 @@ def _statistic_findings(statistic: Statistic, periods: Periods, frame: Frame) ->
     if statistic.stock not in [None, *frame.stocks]:
         yield unknown("stock", statistic.stock, frame.stocks)
         return
-    for span, valid in ((statistic.years, [*periods]), (statistic.over, [*periods, "K", "B_MSY"])):
-        if isinstance(span, str) and span not in valid:
-            yield unknown("period", span, valid)
-            return
+    if statistic.of == "f" and not statistic.stock and len(frame.stocks) > 1:
+        yield "f needs a stock"
+        return
+    if isinstance(statistic.years, str) and statistic.years not in periods:
+        yield unknown("period", statistic.years, periods)
+        return
+    reference = reference_of(statistic, periods)
+    if reference and (fault := _fault_of_reference(statistic, reference, periods, frame)):
+        yield fault
+        return
     first, last = needed_years(statistic, periods)
     earliest = frame.past_years.start if statistic.of in frame.past else frame.years.start
     own = years_of(statistic.years, periods)
@@ -162,15 +212,30 @@ def _statistic_findings(statistic: Statistic, periods: Periods, frame: Frame) ->
         )
         blank = Trajectories(frame, lambda _: np.ones(shape), range(frame.draws))
         spans = [(own[0] - statistic.is_of_changes, own[1])]
-        if statistic.over in ("K", "B_MSY"):
-            if np.isnan(blank.reference(str(statistic.over), statistic.stock)).any():
-                yield f"the model has no {statistic.over}, as no fleet selects the stock"
-        elif statistic.over is not None:
+        needed = "F_MSY" if statistic.of == "kobe_green" else reference
+        if needed not in (None, "dynamic_B0"):
+            if np.isnan(blank.reference(str(needed), statistic.stock)).any():
+                yield f"the model has no {needed}, as no fleet selects the stock"
+        elif statistic.over is not None and not reference:
             spans.append(years_of(statistic.over, periods))
         if any(
             np.isnan(blank.window(statistic.of, statistic.stock, *span)).any() for span in spans
         ):
             yield f"the model has no past {statistic.of} for some of {first}-{last}"
+
+
+def _fault_of_reference(
+    statistic: Statistic, name: str, periods: Periods, frame: Frame
+) -> str | None:
+    limits = [own.removeprefix(LIMIT) for own in frame.reference if own.startswith(LIMIT)]
+    valid = ["K", "B_MSY", *GOES_OVER, "dynamic_B0", *limits]
+    if name not in valid:
+        return unknown("period or reference point", name, [*periods, *valid])
+    if statistic.of not in (allowed := GOES_OVER.get(name, ("ssb",))):
+        return f"only {' or '.join(allowed)} goes over {name}"
+    if name == "dynamic_B0" and name not in frame.past:
+        return "this run did not keep dynamic_B0; run it again with this trial"
+    return None
 
 
 def standard_statistics(frame: Frame, first_decision: int) -> dict[str, Statistic]:
@@ -197,56 +262,3 @@ def standard_statistics(frame: Frame, first_decision: int) -> dict[str, Statisti
             recovery = {"years": (start, end), "summary": "recovery", "over": "B_MSY", "above": 1}
             content[f"recovery_year_{stock}"] = ssb | recovery
     return {name: Statistic.model_validate(keys) for name, keys in content.items()}
-
-
-def explained(statistic: Statistic, periods: Periods) -> str:
-    """One line on a statistic: the user's own, or else one made from its definition."""
-    if statistic.description:
-        return statistic.description
-
-    def when(span: Span) -> str:
-        return "-".join(dict.fromkeys(map(str, years_of(span, periods))))
-
-    nouns = {
-        "tac": "TAC",
-        "ssb": "spawning biomass",
-        "cpue": "CPUE",
-        "exploitation": "exploitation rate",
-    }
-    thing = nouns.get(statistic.of, statistic.of) + (
-        f" of {statistic.stock}" if statistic.stock else ""
-    )
-    over, quantile = statistic.over, statistic.quantile
-    base = (
-        ""
-        if over is None
-        else f" over {over}"
-        if over in ("K", "B_MSY")
-        else f", over that of {when(over)}"
-    )
-    centre = {None: "Mean", 0.5: "Median"}.get(quantile) or f"{100 * (quantile or 0):g}%ile"
-    if statistic.summary == "recovery":
-        return (
-            f"First year in which the {centre.lower()} {thing}{base} is above "
-            f"{statistic.above:g}; empty if none."
-        )
-    verbs = {
-        "mean": "mean ",
-        "min": "lowest ",
-        "max": "highest ",
-        "aav": "mean yearly relative change in ",
-        "largest_fall": f"largest {statistic.span}-year fall in ",
-        "falls": f"share of {statistic.span}-year periods with a fall of more than "
-        f"{100 * (statistic.fall or 0):g}% in ",
-    }
-    verb = verbs[statistic.summary]
-    verb = "" if statistic.summary == "mean" and "-" not in when(statistic.years) else verb
-    text = f"the {verb}{thing} in {when(statistic.years)}{base}"
-    if statistic.is_chance:
-        level = (
-            f"above {statistic.above:g}"
-            if statistic.below is None
-            else f"below {statistic.below:g}"
-        )
-        return f"Chance that {text} is {level}."
-    return f"{centre} of {text}."

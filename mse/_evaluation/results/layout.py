@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from mse._evaluation.experiment import Experiment
-from mse._evaluation.results.pieces import DTYPES, Piece
+from mse._evaluation.results.pieces import DTYPES, EXTRAS, Piece
 from mse._projection.batches import Part
 from mse._projection.loop import BY_STOCK
 from mse._support.hashes import word_sum
@@ -13,8 +13,10 @@ from mse._support.hashes import word_sum
 LONG_NAMES = {
     "tac": "total allowable catch",
     "catch": "catch",
-    "ssb": "female spawning biomass at the start of the year",
-    "recruits": "recruits of all sexes at age 0",
+    "ssb": "female spawning biomass at the time of spawning",
+    "recruits": "recruits of all sexes at the first age",
+    "f": "mean F over fbar_ages",
+    "dynamic_B0": "spawning biomass had there been no fishing",
     "exploitation": "highest exploitation rate of any cohort",
     "cpue": "mid-year exploitable biomass of the CPUE fleets",
     "index": "index as observed: real where it exists, and simulated after",
@@ -30,11 +32,21 @@ def _index_years(experiment: Experiment) -> range:
     return max((setup.index_years for setup in experiment.setups.values()), key=len)
 
 
+def _variables(experiment: Experiment) -> dict[str, str]:
+    extras = {name for setup in experiment.setups.values() for name in setup.extras}
+    return DTYPES | {name: kind for name, kind in EXTRAS.items() if name in extras}
+
+
 def bytes_per_replicate(experiment: Experiment) -> int:
     """For one rule on all the models."""
     setup = next(iter(experiment.setups.values()))
-    widths = dict.fromkeys(BY_STOCK, len(setup.stocks)) | {"index": len(_series(experiment))}
-    per_year = sum(np.dtype(kind).itemsize * widths.get(name, 1) for name, kind in DTYPES.items())
+    widths = dict.fromkeys([*BY_STOCK, *EXTRAS], len(setup.stocks)) | {
+        "index": len(_series(experiment))
+    }
+    per_year = sum(
+        np.dtype(kind).itemsize * widths.get(name, 1)
+        for name, kind in _variables(experiment).items()
+    )
     return per_year * len(_index_years(experiment)) * len(experiment.setups)
 
 
@@ -73,8 +85,8 @@ def create(file: Any, experiment: Experiment) -> int:
     writer.axis("past_year", max((setup.past_years for setup in setups), key=len))
     writer.axis("index_year", _index_years(experiment))
     writer.axis("series", [" ".join(key) for key in _series(experiment)])
-    for name, kind in DTYPES.items():
-        own = ("year", "stock") if name in BY_STOCK else ("year",)
+    for name, kind in _variables(experiment).items():
+        own = ("year", "stock") if name in (*BY_STOCK, *EXTRAS) else ("year",)
         own = ("index_year", "series") if name == "index" else own
         variable = file.createVariable(name, kind, ("cmp", "om", "replicate", *own))
         variable.long_name = LONG_NAMES[name]
@@ -93,8 +105,10 @@ def _write_models(writer: _Writer, experiment: Experiment) -> None:
         writer.axis("draw", range(draws))
         taken = np.array([replicates % setup.draws for setup in setups])
         writer.put("replicate_draw", ("om", "replicate"), taken)
-    for name in setups[0].reference:
-        values = np.array([s.reference[name].take(replicates, axis=0, mode="wrap") for s in setups])
+    unknown = np.full((1, len(setups[0].stocks)), np.nan)  # A limit that only other models state.
+    for name in dict.fromkeys(name for setup in setups for name in setup.reference):
+        by_model = [setup.reference.get(name, unknown) for setup in setups]
+        values = np.array([own.take(replicates, axis=0, mode="wrap") for own in by_model])
         if by_draw:
             writer.put(name, ("om", "replicate", "stock"), values)
         else:
@@ -138,8 +152,9 @@ def _write_gears(writer: _Writer, experiment: Experiment) -> None:
 def store(file: Any, experiment: Experiment, part: Part, rule: int, piece: Piece) -> int:
     model = list(experiment.setups).index(part.setup.name)
     sums = 0
-    for name in DTYPES:
-        values = piece[name][0]
+    for name in _variables(experiment):
+        is_peak = name == "f" and name not in part.setup.extras  # The model has no fbar_ages.
+        values = piece["exploitation" if is_peak else name][0]
         if name == "index":
             values = _among_all_series(values, file[name].shape[3:], experiment, part)
         if values.size:

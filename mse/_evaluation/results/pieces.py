@@ -23,6 +23,7 @@ DTYPES = {
     "tac": "f8", "catch": "f8", "ssb": "f8",
     "recruits": "f4", "exploitation": "f4", "cpue": "f4", "index": "f4",
 }  # fmt: skip
+EXTRAS = {"f": "f4", "dynamic_B0": "f8"}  # Kept only where they are asked for.
 
 Piece = np.ndarray  # One record: each variable as (replicate, year, ...), and the flags as JSON.
 
@@ -39,7 +40,7 @@ def setup_key(setup: Setup) -> str:
 def packed(result: Projected) -> Piece:
     arrays = {name: np.moveaxis(array, -1, 0) for name, array in result.arrays.items()}
     flags = json.dumps(result.flags).encode()
-    fields = [(name, DTYPES[name], array.shape) for name, array in arrays.items()]
+    fields = [(name, (DTYPES | EXTRAS)[name], array.shape) for name, array in arrays.items()]
     piece = np.empty(1, dtype=[*fields, ("flags", f"S{len(flags)}", ()), ("sum", "u8", ())])
     for name, array in arrays.items():
         piece[name][0] = array
@@ -49,7 +50,8 @@ def packed(result: Projected) -> Piece:
 
 
 def _sum_of(piece: Piece) -> int:
-    return sum(word_sum(piece[name][0]) for name in DTYPES) % 2**64
+    names = [name for name in DTYPES | EXTRAS if name in (piece.dtype.names or ())]
+    return sum(word_sum(piece[name][0]) for name in names) % 2**64
 
 
 def save(piece: Piece, path: Path) -> None:

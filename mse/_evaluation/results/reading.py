@@ -11,8 +11,9 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from mse._statistics.statistics import Frame, Trajectories
+from mse._statistics.statistics import Frame, Trajectories, stored_as
 from mse._study.definitions.base import validate
+from mse._study.definitions.future import LIMIT
 from mse._study.definitions.trial import Trial
 from mse._support.errors import InputError, unknown
 from mse._support.hashes import run_checksum, word_sum
@@ -76,10 +77,11 @@ class StoredRun:
             return variable[:, :most_draws].values if varies else variable.values[:, None]
 
         most_draws = self.arrays.sizes.get("draw", 1)
-        past = {
-            name: by_draw(f"past_{name}") for name in ("tac", "catch", "ssb", "recruits", "cpue")
-        }
-        reference = {name: by_draw(name) for name in ("K", "B_MSY", "MSY", "exploitation_MSY")}
+        stored = list(map(str, self.arrays.data_vars))
+        past = {n.removeprefix("past_"): by_draw(n) for n in stored if n.startswith("past_")}
+        points = [n for n in stored if n == "K" or n.endswith("MSY") or n.startswith(LIMIT)]
+        reference = {name: by_draw(name) for name in points}
+        reference.setdefault("F_MSY", reference["exploitation_MSY"])
         frames = {}
         for m, (om, record) in enumerate(self.record["models"].items()):
             draws = min(record.get("draws", 1), most_draws)
@@ -88,14 +90,23 @@ class StoredRun:
                 past_years=years("past_year"),
                 years=years("year"),
                 past={name: values[m, :draws] for name, values in past.items()},
-                reference={name: values[m, :draws] for name, values in reference.items()},
+                reference={
+                    name: values[m, :draws]
+                    for name, values in reference.items()
+                    if not (name.startswith(LIMIT) and np.isnan(values[m]).all())
+                },
                 draws=draws,
             )
         return frames
 
     def trajectories(self, rule: str, om: str, most: int | None = None) -> Trajectories:
         place = list(self.record["rules"]).index(rule), list(self.record["models"]).index(om)
-        future = cache(lambda name: self.arrays.variables[name][(*place, slice(most))].values)
+
+        @cache
+        def future(name: str) -> np.ndarray:
+            variable = self.arrays.variables[stored_as(name, self.arrays)]
+            return variable[(*place, slice(most))].values
+
         return Trajectories(self.frames[om], future, range(self.record["replicates"])[:most])
 
 

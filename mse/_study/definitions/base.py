@@ -1,9 +1,8 @@
 """What all definitions share: strict keys, estimable values and readable errors."""
 
-from typing import Literal
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
-from typing import Annotated, Any, Self, TypeVar
+from typing import Annotated, Any, Literal, Self, TypeVar
 
 from pydantic import (
     AfterValidator,

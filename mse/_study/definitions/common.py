@@ -1,11 +1,10 @@
 """The keys shared by models that are fitted here and models given from elsewhere."""
 
-from mse._study.definitions.base import Fraction
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
-from mse._study.definitions.base import MOST_YEARS, Age, Strict, Year, Years, require
+from mse._study.definitions.base import MOST_YEARS, Age, Fraction, Strict, Year, Years, require
 from mse._study.definitions.future import Projection
 from mse._study.tables.cells import plain_name
 from mse._study.tables.columns import ALL_STOCKS
@@ -66,22 +65,30 @@ class BaseDefinition(Strict):
         return range(self.first_year, self.last_year + 1)
 
     @property
-    def ages(self) -> range:
-        """Arrays start at age 0 even so. Below min_age fish only wait: see _model/ages.py."""
+    def age_range(self) -> range:
+        """Fish are recruits in the year that they reach the first of these."""
         return range(self.min_age, self.max_age + 1)
 
     @property
     def sex_names(self) -> list[str]:
         return ["female", "male"] if self.sexes == 2 else ["both"]
 
+    @property
+    def series(self) -> dict[str, Any]:
+        """Every index that a rule may see: the model's own, and then projection.new_indices."""
+        return vars(self)["indices"] | self.projection.new_indices
+
     def lag(self, series: str) -> int:
         """The TAC of year y is set with this series up to y − lag."""
-        if series in self.projection.new_indices:
-            return self.projection.new_indices[series].lag or 1
-        is_survey = not vars(self)["indices"][series].fleet
+        is_survey = not self.series[series].fleet
         return self.projection.index(series, is_survey).lag or (1 if is_survey else 2)
 
     def stocks_seen(self, series: str) -> list[str]:
+        if new := self.projection.new_indices.get(series):
+            seen = (
+                vars(self)["fleets"][new.fleet].selectivity if new.fleet else vars(self)["stocks"]
+            )
+            return [new.stock] if new.stock else list(seen)
         index = vars(self)["indices"][series]
         return list((vars(self)["fleets"][index.fleet] if index.fleet else index).selectivity)
 

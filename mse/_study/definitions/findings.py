@@ -22,9 +22,9 @@ def within(key: str, years: Iterable[int | None] | None, valid: range) -> Iterat
 
 
 def among_ages(key: str, ages: tuple[int, int] | None, model: BaseDefinition) -> Iterator[Finding]:
-    if any(age not in model.ages for age in ages or ()):
+    if any(age not in model.age_range for age in ages or ()):
         yield key, f"expected ages from {model.min_age} to {model.max_age}"
 
 
 def one_for_each_age(model: BaseDefinition) -> str:
-    return f"expected {len(model.ages)} values, for ages {model.min_age} to max_age"
+    return f"expected {len(model.age_range)} values, for ages {model.min_age} to max_age"

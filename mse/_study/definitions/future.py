@@ -1,26 +1,31 @@
 """The [projection] table: settings that act only in the future, and so need no refit."""
 
-from typing import Literal, Self
-from pydantic import Tag, model_validator
-from mse._study.definitions.base import Ages, Timing, either, require, shape_of
-from typing import Annotated
+from typing import Annotated, Literal, Self
 
-from pydantic import Field
+import numpy as np
+from pydantic import Field, Tag, model_validator
 
 from mse._study.definitions.base import (
     Age,
+    Ages,
     Correlation,
     Fraction,
     NonNegative,
     Positive,
     Strict,
+    Timing,
     Year,
     Years,
+    either,
+    require,
+    shape_of,
 )
 
 DEFAULT_HORIZON = 20
 
 Count = Annotated[int, Field(ge=1, le=100)]
+
+LIMIT = "limit_"  # Among the reference points, goes before the name of each of `limits`.
 
 
 class Sector(Strict):
@@ -71,7 +76,13 @@ class NewIndex(FutureIndex):
         }.get(self.of, ("fleet", "selectivity", "ages", "timing"))
         for key in self.changed("fleet", "selectivity", "ages", "timing", "length", "gear"):
             require(key in allowed, f"an index of {self.of} has no {key}")
-        require(not (self.fleet and self.selectivity), "expected a fleet or a selectivity, not both")
+        require(self.generate, "a new index is always generated")
+        require(
+            self.of != "mean_length" or not self.needs_catch, "a mean length always needs a catch"
+        )
+        require(
+            not (self.fleet and self.selectivity), "expected a fleet or a selectivity, not both"
+        )
         return self
 
 
@@ -120,6 +131,10 @@ ByStock = Annotated[
     Annotated[NonNegative, Tag("<number>")] | Annotated[dict[str, NonNegative], Tag("<table>")],
     either(shape_of, "expected a number, or a number for each stock"),
 ]
+
+
+def for_each_stock(value: float | dict[str, float], stocks: list[str]) -> np.ndarray:
+    return np.array([value[stock] if isinstance(value, dict) else value for stock in stocks])
 
 
 class Projection(Strict):
@@ -188,5 +203,7 @@ class Projection(Strict):
 
     def index(self, series: str, is_survey: bool) -> FutureIndex:
         """The settings of one series, over those of its kind."""
+        if series in self.new_indices:
+            return self.new_indices[series]
         own = self.indices.get(series, FutureIndex()).model_dump(exclude_unset=True)
         return (self.surveys if is_survey else self.cpue).model_copy(update=own)

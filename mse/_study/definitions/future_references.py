@@ -3,9 +3,11 @@
 from collections.abc import Iterator
 
 from mse._study.definitions.base import MOST_YEARS
+from mse._study.definitions.common import ALL_STOCKS
 from mse._study.definitions.findings import Finding, among_ages, known, one_for_each_age, within
 from mse._study.definitions.given import GivenModel
 from mse._study.definitions.model import Model
+from mse._study.tables.cells import plain_name
 
 # The reference points that every model has, so that no limit may take their names.
 REFERENCE_POINTS = ("K", "B_MSY", "MSY", "F_MSY", "dynamic_B0")
@@ -30,8 +32,8 @@ def projection_findings(model: Model | GivenModel) -> Iterator[Finding]:
         yield "projection.sectors", f"expected shares that sum to 1, found {total:g}"
     if future.sectors and sorted(allotted) != sorted(model.fleets):
         yield "projection.sectors", "expected each fleet in exactly one sector (a share may be 0)"
-    if future.uncertain_ages > len(model.ages):
-        yield "projection.uncertain_ages", f"expected at most {len(model.ages)} age classes"
+    if future.uncertain_ages > len(model.age_range):
+        yield "projection.uncertain_ages", f"expected at most {len(model.age_range)} age classes"
 
 
 def _decisions(model: Model | GivenModel) -> Iterator[Finding]:
@@ -67,7 +69,9 @@ def _fishing(model: Model | GivenModel) -> Iterator[Finding]:
     yield from among_ages("fbar_ages", future.fbar_ages, model)
     yield from known("discards", "fleet", future.discards, model.fleets)
     for name, discards in future.discards.items():
-        yield from among_ages(f"discards.{name}.ages", discards.ages if discards.extra else None, model)
+        yield from among_ages(
+            f"discards.{name}.ages", discards.ages if discards.extra else None, model
+        )
 
 
 def _changes(model: Model | GivenModel) -> Iterator[Finding]:
@@ -83,11 +87,15 @@ def _changes(model: Model | GivenModel) -> Iterator[Finding]:
         listed = change.factor or change.values
         # A gradual change starts from what holds in the last year of the data.
         yield from within(key, listed, range(model.last_year, ahead.stop))
-        if any(isinstance(own, list) and len(own) != len(model.ages) for own in listed.values()):
+        if any(
+            isinstance(own, list) and len(own) != len(model.age_range) for own in listed.values()
+        ):
             yield key, one_for_each_age(model)
     for key, years in vars(future.resample).items():
         yield from within(f"resample.{key}", years, model.years)
-    yield from within("reference_year", [future.reference_year], future.years_after(model.last_year))
+    yield from within(
+        "reference_year", [future.reference_year], future.years_after(model.last_year)
+    )
     if future.reference_year and (future.resample.biology or future.resample.selectivity):
         yield "reference_year", "a resampled year has no one biology; leave this key out"
 
@@ -95,9 +103,9 @@ def _changes(model: Model | GivenModel) -> Iterator[Finding]:
 def _new_indices(model: Model | GivenModel) -> Iterator[Finding]:
     for name, index in model.projection.new_indices.items():
         key = f"new_indices.{name}"
-        if name in model.indices:
+        if plain_name(name) in map(plain_name, model.indices):
             yield key, "the model has an index of this name; choose another"
-        yield from known(f"{key}.stock", "stock", [index.stock], model.stocks)
+        yield from known(f"{key}.stock", "stock", [index.stock], [*model.stocks, ALL_STOCKS])
         yield from known(f"{key}.fleet", "fleet", [index.fleet], model.fleets)
         yield from among_ages(f"{key}.ages", index.ages, model)
         yield from within(f"{key}.past", index.past, model.years)
@@ -109,5 +117,5 @@ def _new_indices(model: Model | GivenModel) -> Iterator[Finding]:
         if fleet and index.stock in model.stocks and index.stock not in fleet.selectivity:
             yield key, f"{index.fleet} does not take {index.stock}"
         for values in (index.selectivity, index.length):
-            if values is not None and len(values) != len(model.ages):
+            if values is not None and len(values) != len(model.age_range):
                 yield key, one_for_each_age(model)

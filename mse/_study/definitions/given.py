@@ -1,6 +1,5 @@
 """The definition of a model given by an assessment made elsewhere. It needs no fit."""
 
-from mse._study.definitions.base import Ages, Correlation, Timing
 from collections.abc import Mapping
 from typing import Annotated, Any, Literal, Self
 
@@ -9,9 +8,12 @@ from pydantic import Field, Tag, model_validator
 from mse._study.definitions.base import (
     MOST_FLEETS,
     MOST_STOCKS,
+    Ages,
+    Correlation,
     NonNegative,
     Positive,
     Strict,
+    Timing,
     Year,
     either,
     require,
@@ -63,7 +65,10 @@ class GivenRecruitment(Strict):
     gamma: Number = 1.0
     R0: Number
     sd: Number
-    correlation: Annotated[Annotated[Correlation, Tag("<number>")] | Annotated[str, Tag("<text>")], either(shape_of, "expected a number or a column name")] = 0.0
+    correlation: Annotated[
+        Annotated[Correlation, Tag("<number>")] | Annotated[str, Tag("<text>")],
+        either(shape_of, "expected a number or a column name"),
+    ] = 0.0
 
 
 class GivenStock(Strict):

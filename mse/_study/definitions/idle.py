@@ -10,10 +10,10 @@ from pathlib import Path
 from typing import Any
 
 from mse._study.definitions.catalogue import OperatingModel, Stage, resolved
+from mse._study.definitions.findings import Finding
 from mse._study.definitions.idle_fit import idle_in_fit
 from mse._study.definitions.idle_future import idle_in_projection
 from mse._study.definitions.model import Model
-from mse._study.definitions.findings import Finding
 from mse._study.definitions.tables import load_data
 from mse._support.errors import InputError
 

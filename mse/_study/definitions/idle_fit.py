@@ -6,8 +6,8 @@ from typing import Any
 
 from mse._study.definitions.base import Estimated
 from mse._study.definitions.biology import Mortality, Stock
-from mse._study.definitions.model import Model
 from mse._study.definitions.findings import Finding
+from mse._study.definitions.model import Model
 from mse._study.definitions.tables import ModelData
 from mse._study.tables.reader import grouped
 

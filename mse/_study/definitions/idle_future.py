@@ -2,10 +2,10 @@
 
 from collections.abc import Iterator
 
+from mse._study.definitions.findings import Finding
 from mse._study.definitions.future import FutureIndex
 from mse._study.definitions.given import GivenModel
 from mse._study.definitions.model import Model
-from mse._study.definitions.findings import Finding
 
 
 def idle_in_projection(model: Model | GivenModel) -> Iterator[Finding]:
@@ -45,8 +45,10 @@ def _recruitment(model: Model | GivenModel) -> Iterator[Finding]:
     if future.resample.recruitment:
         for key in future.changed("recruitment_correlation", "recruitment_clip"):
             yield key, "past residuals are resampled as they are"
+    if future.resample.biology and isinstance(model, Model):
+        yield "resample.biology", "a fitted model has the same biology in all its past years"
     if future.recruitment_years and isinstance(model, GivenModel):
-        yield "recruitment_years", "a given model has no residuals"
+        yield "recruitment_years", "a given model states its own sd"
     elif future.recruitment_years and future.recruitment_sd is not None:
         yield "recruitment_years", "projection.recruitment_sd is set, and takes its place"
 

@@ -1,7 +1,5 @@
 """The definition of a model that is fitted to data."""
 
-from mse._study.definitions.future import Discards
-from mse._study.definitions.base import Timing
 from itertools import pairwise
 from typing import Annotated, Any, Literal, Self
 
@@ -17,6 +15,7 @@ from mse._study.definitions.base import (
     Positive,
     Prior,
     Strict,
+    Timing,
     Value,
     Year,
     either,
@@ -25,6 +24,7 @@ from mse._study.definitions.base import (
 )
 from mse._study.definitions.biology import Stock
 from mse._study.definitions.common import BaseDefinition, Sources
+from mse._study.definitions.future import Discards
 from mse._support.errors import unknown
 
 Sex = Literal["female", "male"]

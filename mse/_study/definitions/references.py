@@ -1,26 +1,20 @@
 """Checks that the names and sizes in one part of a definition agree with the other parts."""
 
-from mse._study.definitions.findings import Finding, among_ages, known, one_for_each_age, within
-from mse._study.definitions.future_references import projection_findings
-from mse._study.definitions.given import CURVES
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Iterator
 from itertools import pairwise
 
-from mse._study.definitions.base import MOST_YEARS
 from mse._study.definitions.biology import BySex, Stock
 from mse._study.definitions.common import ALL_STOCKS
-from mse._study.definitions.given import GivenModel
+from mse._study.definitions.findings import Finding, among_ages, known, one_for_each_age, within
+from mse._study.definitions.future_references import projection_findings
+from mse._study.definitions.given import CURVES, GivenModel
 from mse._study.definitions.model import Block, Fleet, Index, Model
-from mse._support.errors import unknown
-
 
 
 def findings(model: Model | GivenModel) -> Iterator[Finding]:
     for table in ("fleets", "indices"):
         for name, gear in getattr(model, table).items():
-            yield from known(
-                f"{table}.{name}.selectivity", "stock", gear.selectivity, model.stocks
-            )
+            yield from known(f"{table}.{name}.selectivity", "stock", gear.selectivity, model.stocks)
     for name, index in model.indices.items():
         yield from known(f"indices.{name}.fleet", "fleet", [index.fleet], model.fleets)
         yield from among_ages(f"indices.{name}.ages", index.ages, model)
@@ -48,7 +42,9 @@ def findings(model: Model | GivenModel) -> Iterator[Finding]:
                 curve = [given_stock.recruitment.curve]
                 yield from known(f"stocks.{name}.recruitment.curve", "curve", curve, CURVES)
         for name, fleet in model.fleets.items():
-            yield from known(f"fleets.{name}.retention", "stock", fleet.retention, fleet.selectivity)
+            yield from known(
+                f"fleets.{name}.retention", "stock", fleet.retention, fleet.selectivity
+            )
         for table in ("by_year", "draws"):
             if getattr(model.data, table) and not [*model.columns(table), *model.curve_columns]:
                 yield f"data.{table}", "no key names a column of it; remove it, or name one"
@@ -57,7 +53,7 @@ def findings(model: Model | GivenModel) -> Iterator[Finding]:
 def _stock(model: Model, key: str, stock: Stock) -> Iterator[Finding]:
     for name in ("mortality", "weight", "maturity"):
         values = getattr(stock, name)
-        if isinstance(values, list) and len(values) != len(model.ages):
+        if isinstance(values, list) and len(values) != len(model.age_range):
             yield f"{key}.{name}", one_for_each_age(model)
     if isinstance(stock.maturity, list):
         spawns_at_birth = model.min_age == 0 and stock.maturity[:1] != [0]
@@ -66,7 +62,7 @@ def _stock(model: Model, key: str, stock: Stock) -> Iterator[Finding]:
     if (getattr(stock.maturity, "age", None) or 0) > model.max_age:
         yield f"{key}.maturity.age", "expected an age up to max_age"
     if residuals := stock.recruitment.residuals:
-        yield from within(f"{key}.recruitment.residuals.years", residuals.years, model.years[1 + model.min_age :])
+        yield from within(f"{key}.recruitment.residuals.years", residuals.years, model.years[1:])
     growth = stock.growth
     has_spread = growth is not None and bool(growth.cv or (growth.sd0 and growth.sd1))
     if model.length_grid and not has_spread:
@@ -109,8 +105,8 @@ def _gears(model: Model) -> Iterator[Finding]:
             )
         if curve.by == "length" and not model.length_grid:
             yield f"curves.{name}", "a curve by length needs a [length_grid]"
-        if curve.shape == "free" and len(curve.values) > len(model.ages):
-            yield f"curves.{name}.values", f"expected at most {len(model.ages)} values"
+        if curve.shape == "free" and len(curve.values) > len(model.age_range):
+            yield f"curves.{name}.values", f"expected at most {len(model.age_range)} values"
     if split := model.catch_split:
         yield from known("catch_split", "stock", [split.stock, split.other], model.stocks)
         if split.stock == split.other:

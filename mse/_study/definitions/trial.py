@@ -23,10 +23,12 @@ Threshold = Annotated[
 class Statistic(Strict):
     """Per replicate: `summary` of variable `of` in `years`, over `over`, against any limit."""
 
-    of: Literal["tac", "catch", "ssb", "recruits", "cpue", "exploitation"]
+    of: Literal["tac", "catch", "ssb", "recruits", "cpue", "exploitation", "f", "kobe_green"]
     stock: str | None = None
     years: Span
-    summary: Literal["mean", "min", "max", "aav", "largest_fall", "falls", "recovery"] = "mean"
+    summary: Literal[
+        "mean", "min", "max", "aav", "largest_fall", "falls", "recovery", "prob1", "prob2", "prob3"
+    ] = "mean"
     span: Annotated[int, Field(ge=1)] = 3
     fall: Annotated[float, Field(ge=0, lt=1)] | None = None  # What `falls` counts as one.
     over: Span | None = None
@@ -50,8 +52,12 @@ class Statistic(Strict):
         return self.is_of_falls or self.summary == "aav"
 
     @property
+    def has_level(self) -> bool:
+        return (self.above, self.below) != (None, None)
+
+    @property
     def is_chance(self) -> bool:
-        return self.summary != "recovery" and (self.above, self.below) != (None, None)
+        return self.summary != "recovery" and (self.has_level or self.of == "kobe_green")
 
     @property
     def quantile(self) -> float | None:
@@ -76,6 +82,11 @@ class Statistic(Strict):
             (self.fall is not None) == (self.summary == "falls"),
             "the summary falls and the key `fall` go together",
         )
+        if self.summary.startswith("prob"):
+            require(self.has_level, f"{self.summary} needs `below` or `above`")
+        if self.of == "kobe_green":
+            require(self.over is None, "kobe_green is 0 or 1, so it has no `over`")
+            require(not self.is_of_changes, f"kobe_green has no {self.summary}")
         if self.is_of_changes:
             require(self.over is None, f"{self.summary} is relative already, so it has no `over`")
         if self.summary == "recovery":

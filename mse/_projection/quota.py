@@ -1,0 +1,54 @@
+"""From the decision that is in force to what the fleets aim at in a year."""
+
+import numpy as np
+
+from mse._projection.batches import Batch
+from mse._rules.decision import Aim, Decision
+from mse._study.definitions.future import Projection, for_each_stock
+from mse._support.errors import InputError
+
+
+def agreed_decisions(settings: Projection, stocks: list[str]) -> dict[int, Decision]:
+    """By year. F is linear between the years that are listed."""
+    agreed = {
+        year: Decision(Aim.TAC, np.array([[tac]])) for year, tac in settings.agreed_tac.items()
+    }
+    if listed := sorted(settings.agreed_f):
+        by_stock = np.transpose([for_each_stock(settings.agreed_f[y], stocks) for y in listed])
+        for year in range(listed[0], listed[-1] + 1):
+            values = np.array([[np.interp(year, listed, own)] for own in by_stock])
+            agreed[year] = Decision(Aim.F, values)
+    return agreed
+
+
+class Quota:
+    def __init__(self, batch: Batch) -> None:
+        self.batch = batch
+        self.setup = batch.setup
+        self.agreed = agreed_decisions(self.setup.settings, self.setup.stocks)
+        self.in_force = Decision(Aim.TAC, batch.by_lane(lambda own: own.past["tac"].T[-1:]))
+        self._banked: np.ndarray | float = 0.0
+
+    def aimed_at(self, year: int) -> Decision:
+        """With banking, and then the error of implementation. An agreed F has neither."""
+        aim, values = self.in_force
+        if aim == Aim.F and year in self.agreed:
+            return self.in_force
+        if self.setup.settings.banking and year not in self.agreed:
+            values = self._after_banking(year)
+        return Decision(
+            aim, values * self.batch.inputs.implementation[year - self.setup.years.start]
+        )
+
+    def _after_banking(self, year: int) -> np.ndarray:
+        """What is banked is taken in the next year, and what is borrowed is paid back then."""
+        aim, tac = self.in_force
+        if aim == Aim.F or np.shape(self._banked)[:1] not in ((), tac.shape[:1]):
+            raise InputError(
+                f"key projection.banking: in {year}, expected the rule to set TACs, of one kind"
+            )
+        cycle = self.setup.settings.banking
+        banked = tac * cycle[(year - self.setup.ruled_years.start) % len(cycle)]
+        allowed = np.maximum(tac - banked + self._banked, 0)
+        self._banked = banked
+        return allowed

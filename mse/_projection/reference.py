@@ -1,0 +1,73 @@
+"""The reference points of a projection, each as (draw, stock)."""
+
+import numpy as np
+
+from mse._model.conditioned import Conditioned, Future
+from mse._model.equilibrium import Equilibrium, by_stock
+from mse._model.fishing_pattern import fleet_mix
+from mse._projection.recruiting import Curve
+from mse._projection.tables import stated_f
+from mse._study.definitions.future import LIMIT, for_each_stock
+from mse._study.definitions.given import GivenModel
+from mse._study.definitions.model import Model
+
+
+def reference_points(
+    model: Model | GivenModel, conditioned: Conditioned, future: Future, curve: Curve
+) -> dict[str, np.ndarray]:
+    """Those of the last year of the data, unless projection.reference_year names another."""
+    points = dict(conditioned.reference)
+    fishing, selectivity = conditioned.fishing_at_msy, conditioned.future.selectivity[:, 0]
+    if year := model.projection.reference_year:
+        step = year - model.last_year - 1
+        draws = [
+            _in_year(model, conditioned, future, curve, step, d) for d in range(conditioned.draws)
+        ]
+        fishing = np.array([own["F_MSY"] for own in draws])
+        points = {name: np.array([own[name] for own in draws]) for name in points}
+        selectivity = future.selectivity.take(step, axis=1, mode="clip")
+    points["F_MSY"] = points["exploitation_MSY"]
+    if model.projection.fbar_ages:
+        rate = (fishing[..., None, None] * selectivity).sum(axis=2)
+        with np.errstate(invalid="ignore"):
+            points["F_MSY"] = points["F_MSY"] * stated_f(model, rate) / rate.max(axis=(-2, -1))
+    for name, limit in model.projection.limits.items():
+        points[LIMIT + name] = for_each_stock(limit, list(model.stocks))[None]
+    return points
+
+
+def _in_year(
+    model: Model | GivenModel,
+    conditioned: Conditioned,
+    future: Future,
+    curve: Curve,
+    step: int,
+    draw: int,
+) -> dict[str, np.ndarray]:
+    """The stock-recruit curve keeps its own R0 and K, while the fish change."""
+
+    def now(array: np.ndarray, s: int) -> np.ndarray:
+        return array[draw % len(array), min(step, array.shape[1] - 1), s]
+
+    R0, K = (np.moveaxis(array, -1, 0) for array in (curve.R0, curve.K))
+    past_fishing = conditioned.past.fishing[draw % len(conditioned.past.fishing)]
+    points, unfished = [], []
+    for s, mix in enumerate(fleet_mix(model, past_fishing)):
+        stock = Equilibrium(
+            mortality=now(future.mortality, s),
+            spawning_weight=now(future.spawning_weight, s),
+            R0=float(now(R0, s)),
+            K=float(now(K, s)),
+            h=float(now(future.h, s)),
+            gamma=float(now(future.gamma, s)),
+            is_ricker=bool(now(future.is_ricker, s)),
+            is_hockey=bool(now(future.is_hockey, s)),
+            spawn_time=model.spawn_time,
+            plus_group=model.plus_group,
+            baranov=model.catch_equation == "baranov",
+            selectivity=now(future.selectivity, s),
+            selected_weight=now(future.selected_weight, s),
+        )
+        points.append(stock.msy(mix))
+        unfished.append(stock.at(np.zeros((1, len(mix))))[1][0])
+    return by_stock(points) | {"K": np.array(unfished)}
