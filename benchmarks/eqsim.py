@@ -19,7 +19,7 @@ import xarray as xr
 import mse
 
 SAMPLES = 1000
-REPLICATES = 4000
+REPLICATES = 2000
 YEARS = 200
 YEARS_KEPT = 50
 RISKS = (0.05, 0.10, 0.50)
@@ -146,7 +146,7 @@ def evaluate(options: argparse.Namespace) -> dict[str, float]:
         found = {f"median_{name}": run[name].median().item() for name in ("catch", "ssb")}
         for risk in RISKS:
             tuned = mse.tune(constant_f, target=f"risk={risk}", out=folder / f"{risk}", **shared)
-            found[f"F_at_risk_{risk:g}"] = tuned["f"].item()
+            found[f"F_at_risk_{risk:g}"] = tuned["value"].item()
     return found
 
 
