@@ -17,7 +17,7 @@ THROUGHOUT = 9999  # In years. The target never lapses (caption of Table 10.1b).
 @mse.cmp(tune="target_paradoxus")
 def omp2007(
     data: mse.Observations,
-    target_paradoxus: float = 0.0205,
+    target_paradoxus: float = 0.0214,
     target_capensis: float = 0.0,
     target_years: int = THROUGHOUT,
     lambda1: float = 0.5,

@@ -124,6 +124,7 @@ def write(trials: dict[str, pd.DataFrame], work: Path) -> None:
         },
         exact=self_test.query("data_set == 0").set_index("quantity"),
         noisy=self_test.query("data_set > 0 and quantity != 'worst parameter'"),
+        stored_fits=len(list((ROOT / "operating_models/fits").glob("*.nc"))),
         jitter=pd.read_csv(HERE / "fresh_starts.csv"),
         exceptional=pd.read_csv(work / "exceptional.csv"),
     )

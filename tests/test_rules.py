@@ -147,6 +147,17 @@ def test_omp2007_target_may_be_limited_to_some_years(year, excess):
     assert result["tac"] == pytest.approx(80 * (1 + 1.1 * excess) + 20)
 
 
+@pytest.mark.parametrize(
+    ("year", "previous", "published"),
+    [(2007, 150, 135), (2008, 135, 130.532), (2009, 130.5, 118.578), (2010, 118.578, 119.831)],
+)
+def test_real_tacs_of_omp2007(year, previous, published):
+    """Section 6.2. The indices were revised afterwards, and the rule's λs are assumed."""
+    data = {"indices": DATA / "2014/indices.csv", "catch": DATA / "2010/catch.csv"}
+    result = mse.advice("omp2007", year=year, previous_tac=previous, **data)
+    assert result["tac"] == pytest.approx(published, rel=0.015)
+
+
 @pytest.mark.parametrize(("level", "cut"), [(1.2, 0.05), (0.85, 0.05 + 0.10 * 0.5**2), (0.5, 0.15)])
 def test_omp7_limit_is_quadratic_in_the_worse_species(level, cut):
     result = advise(
