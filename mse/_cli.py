@@ -365,13 +365,30 @@ def report(
 @app.command()
 def exceptional(
     run: Run,
-    indices: Indices,
+    indices: Annotated[Path | None, Option(metavar="FILE", help="A table of new indices.")] = None,
+    catch: Annotated[Path | None, Option(metavar="FILE", help="A table of new catches.")] = None,
+    recruits: Annotated[
+        Path | None, Option(metavar="FILE", help="A table of year,stock,recruits.")
+    ] = None,
+    recruits_om: Annotated[
+        str | None, Option(metavar="NAME", help="The model whose scale the recruits are on.")
+    ] = None,
     om: Om = None,
     cmp: Annotated[str | None, Option(metavar="NAME", help="A rule of the run.")] = None,
     out: Out = None,
 ) -> None:
     """Check new data against the ranges that a run projected."""
-    terminal.show_frame(mse.exceptional(run, indices=indices, om=om, cmp=cmp, out=out))
+    table = mse.exceptional(
+        run,
+        indices=indices,
+        catch=catch,
+        recruits=recruits,
+        recruits_om=recruits_om,
+        om=om,
+        cmp=cmp,
+        out=out,
+    )
+    terminal.show_frame(table)
 
 
 @app.command()

@@ -1,7 +1,6 @@
 """`mse exceptional`: are new data within the ranges that a stored run projected?"""
 
 import logging
-from pathlib import Path
 
 import pandas as pd
 
@@ -11,7 +10,8 @@ from mse._report.drawing import write_chart
 from mse._report.exceptional_chart import exceptional_chart
 from mse._report.tables import write_csv
 from mse._support.errors import InputError
-from mse._support.paths import PathLike
+from mse._support.outputs import output_folder, writing
+from mse._support.paths import PathLike, typed_path
 
 log = logging.getLogger("mse")
 
@@ -46,20 +46,22 @@ def exceptional(
         stored = results.runs[0]
         projected = Projected(stored, rule, results.groups[group])
         if indices is not None:
-            tables.append(projected.check_indices(Path(indices)))
+            tables.append(projected.check_indices(typed_path(indices)))
         if catch is not None:
-            tables.append(projected.check_catch_shares(Path(catch)))
+            tables.append(projected.check_catch_shares(typed_path(catch)))
         if recruits is not None:
             model, _ = results.choose(recruits_om or next(iter(results.groups[group])), rule)
             on_one_scale = Projected(stored, rule, results.groups[model])
-            tables.append(on_one_scale.check_recruits(Path(recruits), series=model))
+            tables.append(on_one_scale.check_recruits(typed_path(recruits), series=model))
             log.info("note: recruits are checked against %s", model)
 
     table = pd.concat(tables, ignore_index=True)
     checked = table.dropna(subset="observed").reset_index(drop=True)
-    folder = Path(out or stored.path.parent / "exceptional")
-    write_csv(checked, folder / "exceptional.csv")
-    write_chart(exceptional_chart(table, f"New data against {rule} on {group}"), folder)
+    folder = output_folder(out, stored.path.parent / "exceptional")
+    with writing(folder, is_default=not out) as output:
+        write_csv(checked, output.staging / "exceptional.csv")
+        write_chart(exceptional_chart(table, f"New data against {rule} on {group}"), output.staging)
+        output.publish_keeping_what_differs()
     log.info(
         "%d of %d values are outside their range; about 5%% are by chance. See %s",
         checked["outside"].sum(),

@@ -8,7 +8,7 @@ import xarray as xr
 
 from mse._study.tables.columns import KINDS, NAME, POSITIVE, YEAR, TableKind
 from mse._study.tables.grids import plain_name
-from mse._study.tables.reader import Row, Table, grouped, read_table
+from mse._study.tables.reader import Names, Row, Table, grouped, read_table
 from mse._support.errors import Problems, unknown
 
 log = logging.getLogger("mse")
@@ -18,8 +18,8 @@ RECRUITS = TableKind({"year": YEAR, "stock": NAME, "recruits": POSITIVE}, values
 
 def read_indices(path: Path, arrays: xr.Dataset, weights: np.ndarray) -> np.ndarray:
     """(series, index year), converted to the gear that was projected."""
-    table = read_table(path, KINDS["indices"])
     keys = list(zip(_names(arrays, "series_name"), _names(arrays, "series_stock"), strict=True))
+    table = read_table(path, KINDS["indices"], names=Names(keys))
     years = arrays["index_year"].values.tolist()
     gears = _names(arrays, "gear")
     factors = np.tensordot(weights, arrays["gear_factor"].values, axes=1)

@@ -7,7 +7,7 @@ import xarray as xr
 
 from mse._fitting.quantities import quantities, reference_points, standard_errors, stock_values
 from mse._fitting.search import Search
-from mse._likelihood.biology import MID, START
+from mse._likelihood.biology import MID, START, Biology
 from mse._likelihood.indices import gear_slot, stocks_of
 from mse._likelihood.objective import State
 from mse._likelihood.problem import Problem
@@ -52,6 +52,7 @@ def _arrays(problem: Problem, x: np.ndarray) -> dict[str, Any]:
     arrays = {
         "numbers": past.numbers[-1],
         "spawning_weight": life.spawning_weight,
+        "selectivity": state.selectivity[-1],
         "selected_weight": state.selected_weight[-1],
         "R0": past.R0 * plan.capacity[-2],
         "is_ricker": plan.is_ricker,
@@ -63,7 +64,7 @@ def _arrays(problem: Problem, x: np.ndarray) -> dict[str, Any]:
         "exploitable": np.einsum("ysfga,ysga->yf", state.selected_weight, past.mid_year),
     }
     arrays |= stock_values(problem, x) | points | _indices(problem, x, state)
-    arrays |= _biology(problem.model, state)
+    arrays |= _biology(problem.model, life)
     return _from_min_age(problem.model, arrays)
 
 
@@ -74,8 +75,7 @@ def _from_min_age(model: Model, arrays: dict[str, Any]) -> dict[str, Any]:
     }
 
 
-def _biology(model: Model, state: State) -> dict[str, np.ndarray]:
-    life = state.life
+def _biology(model: Model, life: Biology) -> dict[str, np.ndarray]:
     weight = (life.weight * life.length_share).sum(axis=-1)
     has_growth = np.array([stock.growth is not None for stock in model.stocks.values()])
     maturity = life.spawning_weight / np.where(weight[START] > 0, weight[START], 1)
@@ -85,7 +85,6 @@ def _biology(model: Model, state: State) -> dict[str, np.ndarray]:
         "catch_weight": weight[MID],
         "maturity": maturity,
         "length": np.where(has_growth[:, None, None], life.mean_length[MID], np.nan),
-        "selectivity": state.selectivity[-1],
     }
 
 
@@ -95,10 +94,11 @@ def with_biology(problem: Problem, stored: xr.Dataset, years: range) -> xr.Datas
     draws = []
     for estimate in np.atleast_2d(stored["estimate"].transpose(..., "parameter").values):
         known = dict(zip(stored["parameter"].values.tolist(), estimate.tolist(), strict=True))
-        state = problem.state(problem.parameters.starting_from(known))
-        biology = _biology(model, state)
+        x = problem.parameters.starting_from(known)
+        biology = _biology(model, problem.life(x))
         arrays = {name: array for name, array in biology.items() if name not in stored}
         if years:
+            state = problem.state(x)
             places = np.array(years) - model.first_year
             selectivity = state.selectivity[places]
             landed = landed_share(

@@ -121,7 +121,7 @@ def with_known_growth(plan: BiologyPlan, parameters: Parameters) -> BiologyPlan:
     ]
     if plan.edges is None or parameters.links[np.array(growth)].any():
         return plan
-    life = _compiled_biology(parameters.values(parameters.start), plan)
+    life = compiled_biology(parameters.values(parameters.start), plan)
     return plan._replace(known_share=np.asarray(life.length_share))
 
 
@@ -179,4 +179,4 @@ def biology(values: Array, plan: BiologyPlan) -> Biology:
     return Biology(mean, sd, share, weight, spawning_weight, natural_mortality(p, fixed))
 
 
-_compiled_biology = jax.jit(biology)
+compiled_biology = jax.jit(biology)

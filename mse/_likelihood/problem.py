@@ -89,6 +89,11 @@ class Problem:
         on_device = objective.compiled_state(self.parameters.values(x), self._on_device)
         return jax.tree.map(np.asarray, on_device)
 
+    def life(self, x: np.ndarray) -> biology.Biology:
+        """That part of the state, which compiles far sooner than the whole."""
+        on_device = biology.compiled_biology(self.parameters.values(x), self._on_device.biology)
+        return jax.tree.map(np.asarray, on_device)
+
     def terms(self, state: objective.State) -> dict[tuple[str, str], float]:
         """The objective by component and source."""
         series, stocks = [index.label for index in self.observed], list(self.model.stocks)
