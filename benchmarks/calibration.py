@@ -1,8 +1,9 @@
 """Do the sampler's 90% intervals cover the truth 90% of the time?
 
-    python benchmarks/calibration.py [DATA_SETS]
+    python benchmarks/calibration.py
 
 Each data set is simulated from a small made-up stock, with parameters drawn from its priors.
+The shares go to results/calibration.csv.
 """
 
 import sys
@@ -27,6 +28,7 @@ YEARS = range(2001, 2021)
 SIGMA = 0.15
 RESIDUAL_SD = 0.3
 STEPS = 200
+DATA_SETS = 100
 MODEL = {
     "first_year": YEARS[0],
     "last_year": YEARS[-1],
@@ -108,6 +110,7 @@ def coverage(data_sets: int, jobs: int) -> pd.DataFrame:
 
 
 if __name__ == "__main__":
-    shares = coverage(int(sys.argv[1]) if sys.argv[1:] else 100, jobs=-1).mean()
+    shares = coverage(DATA_SETS, jobs=-1).mean().rename("covered")
+    shares.to_csv(Path(__file__).parents[1] / "results/calibration.csv", index_label="quantity")
     print(shares.to_string(float_format="{:.0%}".format))
     sys.exit(0 if shares.between(0.82, 0.97).all() else 1)

@@ -247,7 +247,7 @@ def hardware() -> str:
 def main() -> None:
     rows = [("Hardware", hardware())]
     with tempfile.TemporaryDirectory() as folder, threadpool_limits(1):
-        for part in (one_core(), commands(Path(folder)), scaling(folder)):
+        for part in (one_core(), with_draws(), commands(Path(folder)), scaling(folder)):
             for row in part:
                 print(*row, sep=": ", flush=True)
                 rows.append(row)

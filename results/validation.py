@@ -9,7 +9,7 @@ import pandas as pd
 import xarray as xr
 
 import mse
-from mse._model.stored import current_fit
+from mse._model.stored import current_draws, current_fit
 from mse._study.definitions.catalogue import Catalogue
 from mse._study.definitions.tables import load_data
 from mse._study.folders import Study
@@ -75,10 +75,28 @@ def omp2007_tac(year: int, previous_tac: float, without_2008_survey: bool, work:
     )["tac"]
 
 
+def peers() -> dict[str, object]:
+    def read(name: str) -> pd.DataFrame:
+        return pd.read_csv(HERE / "peers" / f"{name}.csv", index_col=0)
+
+    ours, flr = read("life_histories"), read("life_histories_published")
+    points = ["Fmsy", "MSY", "SSBmsy"]
+    return {
+        "plaice": read("plaice"),
+        "eqsim": read("eqsim")["value"],
+        "life_histories": ours,
+        "flr": flr,
+        "worst_reference_point": (ours[points] / flr[points] - 1).abs().max(axis=None),
+    }
+
+
 def write(trials: dict[str, pd.DataFrame], work: Path) -> None:
     options = {"out": work / "validation", "study": ROOT}
     zero = mse.run(om="rsa", cmp="zero", report=False, **options)
-    performance = pd.concat([*trials.values(), zero]).drop_duplicates(["om", "cmp", "statistic"])
+    on_draws = mse.run(om="rs1+posterior", cmp="omp2011", report=False, **options)
+    performance = pd.concat([*trials.values(), zero, on_draws]).drop_duplicates(
+        ["om", "cmp", "statistic"]
+    )
     performance = performance.set_index(["om", "cmp", "statistic"]).sort_index()
     rsa = members("rsa")
     reference_set = [*rsa, *members("rsb")]
@@ -126,6 +144,11 @@ def write(trials: dict[str, pd.DataFrame], work: Path) -> None:
         noisy=self_test.query("data_set > 0 and quantity != 'worst parameter'"),
         stored_fits=len(list((ROOT / "operating_models/fits").glob("*.nc"))),
         jitter=pd.read_csv(HERE / "fresh_starts.csv"),
+        sampled={
+            om.name: current_draws(om) for om in map(CATALOGUE.model, rsa) if om.draws_path.exists()
+        },
+        calibration=pd.read_csv(HERE / "calibration.csv")["covered"],
+        **peers(),
         exceptional=pd.read_csv(work / "exceptional.csv"),
     )
     (ROOT / "docs/validation.md").write_text(page, encoding="utf-8")

@@ -4,6 +4,7 @@ import shutil
 from pathlib import Path
 
 import calibration
+import jax
 import numpy as np
 import pandas as pd
 import pytest
@@ -11,6 +12,7 @@ import xarray as xr
 from helpers import edit, model, problem_of, setup_of
 
 import mse
+from mse._fitting import posterior, ridge
 from mse._fitting.sampler import Chains
 from mse._model.stored import current_draws
 
@@ -109,3 +111,28 @@ def test_interrupted_sample_resumes_and_jobs_change_nothing(sampled, monkeypatch
     assert "Resuming small after 6 rounds" in caplog.text
     xr.testing.assert_identical(current_draws(model("small")), whole)
     assert not Path("runs/samples/small/.unfinished").exists()
+
+
+def test_straightened_ridge_is_the_same_posterior():
+    """Its density is the plain one less the Jacobian, which is here found by differences."""
+    calibration.write_study(Path())
+    problem = problem_of("small")
+    space = posterior.Space.of(problem)
+    heavily_fished = space.u_of(np.log([255, 0.42]))
+    ridges = ridge.Ridges.of(problem, space, heavily_fished)
+    assert ridges.stock.tolist() == [0]
+    assert not ridge.Ridges.of(problem, space, space.u_of(np.log([1400, 0.9]))).stock.size
+
+    def plain(u):
+        jacobian = np.linalg.slogdet(ridges.slopes(problem, space, u))[1]
+        return -posterior.value_and_gradient(problem, space, u)[0] - jacobian
+
+    straightened = jax.jit(jax.value_and_grad(ridge.log_density))
+    model = np.zeros(2), ridges, space, problem.plan
+    for u in (heavily_fished, np.array([-2.0, 0.5]), np.array([1.0, -1.0])):
+        w = ridges.w_of(problem, space, u)
+        np.testing.assert_allclose(ridge.u_of(w, *model), u, atol=1e-10)
+        value, gradient = straightened(w, *model)
+        assert value == pytest.approx(plain(u), abs=1e-4)
+        moved = [straightened(w + step, *model)[0] - value for step in 1e-6 * np.eye(2)]
+        np.testing.assert_allclose(gradient, np.array(moved) / 1e-6, rtol=1e-4, atol=1e-4)
