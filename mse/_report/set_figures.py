@@ -11,10 +11,10 @@ from mse._report.chart import Chart, Layer, Panel, Style, hline, vline
 from mse._report.drawing import write_chart
 
 SHOWN = {  # Each quantity, and what its axis says that it is.
-    "K": "Unfished spawning biomass, all sexes",
+    "K": "Unfished SSB, all sexes",
     "h": "Steepness",
-    "depletion": "Spawning biomass of all sexes, over K",
-    "B_over_BMSY": "Female spawning biomass, over B_MSY",
+    "depletion": "SSB / K, all sexes",
+    "B_over_BMSY": "SSB / B_MSY, females",
     "MSY": "Catch a year",
 }
 
@@ -49,7 +49,7 @@ def _quantities(fits: dict[str, xr.Dataset]) -> Chart:
         panels.append(Panel(quantity, layers, label))
     caption = (
         "Estimates with two standard errors. K and MSY are in the units of the catch. "
-        "Biomass is at the start of the last year."
+        "SSB is spawning biomass at the start of the last year."
     )
     return Chart("quantities", "Estimates by model", caption, panels, len(panels), stocks)
 
@@ -134,7 +134,7 @@ def profile(table: pd.DataFrame, name: str) -> Chart:
         panels.append(Panel(f"{stock}: by index series", by_series, label, "−lnL above its lowest"))
     caption = (
         "All other parameters are refitted at each point. The dashes "
-        "cut the total at its 95% interval."
+        "cut the total at its 95% interval. SSB is spawning biomass in the last year."
     )
     return Chart(
         f"profile_{quantity}",
