@@ -40,7 +40,7 @@ ROOT = Path(__file__).resolve().parents[1]
 SIX_RULES = ["omp2011", "omp2007", "cmpa132", "cmpb132", "cmpc132", "cmpd132"]
 STAGES = {  # By the functions that they consist of.
     "random numbers": ["draw_noise"],
-    "dynamics": ["fish", "recruit"],
+    "dynamics": ["live"],
     "data": ["known", "record"],
     "rule": ["decide"],
     "packing the trajectories": ["packed"],

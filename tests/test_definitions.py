@@ -33,7 +33,8 @@ def test_reference_sets_have_their_members():
 
 def test_catch_split_gives_back_the_published_table():
     """Source: Rademeyer & Butterworth (2014), Table A.1a, which is for centre year 1958."""
-    om = model("rs1")
+    shares = {"wc_offshore": 0.2059, "sc_offshore": 0.4992}
+    om = model(variant("rs1", catch_split={"fleets": shares}))
     for row in pd.read_csv(DATA / "2014/catch.csv").query("year < 1978").itertuples():
         place = (
             row.year - 1917,
@@ -44,9 +45,9 @@ def test_catch_split_gives_back_the_published_table():
 
 
 def test_centre_year_moves_the_split_and_keeps_the_total():
-    """By hand: at the centre year, the capensis share is midway between 1 and Δ = 0.2059."""
+    """By hand: at the centre year, the capensis share is midway between 1 and Δ = 0.248."""
     moved, central = model("rs2").data.catch, model("rs1").data.catch
-    assert moved[1950 - 1917, 1, 0] == pytest.approx(72.0 * (1 + 0.2059) / 2)
+    assert moved[1950 - 1917, 1, 0] == pytest.approx(72.0 * (1 + 0.248) / 2)
     np.testing.assert_allclose(moved.sum(axis=1), central.sum(axis=1))
 
 

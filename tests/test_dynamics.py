@@ -14,6 +14,7 @@ from mse._projection.batches import Batch, Part
 from mse._projection.noise import draw_noise
 from mse._projection.population import Population
 from mse._projection.setup import prepare
+from mse._rules.decision import Aim, Decision
 
 STEADY = {"recruitment_sd": 0, "uncertain_ages": 0, "ratio_varies": False}
 
@@ -41,9 +42,7 @@ def test_fitting_and_projection_agree_over_the_historical_catches(name):
     batch.inputs.recruitment[..., 0] = np.exp(residuals).T
     population = Population(batch)
     for year, landed in enumerate(catch):
-        if year:
-            population.recruit(year)
-        population.fish(year, np.ones(1))
+        population.live(year, Decision(Aim.TAC, np.ones((1, 1))), np.empty((len(landed), 1)))
         numbers = population.numbers[0][0, ..., 0].reshape(fit["numbers"].shape)
         np.testing.assert_allclose(
             numbers[..., 1:], state.past.numbers[year + 1, ..., 1:], rtol=1e-10

@@ -106,12 +106,16 @@ def test_recruitment_and_initial_errors():
     assert abs(np.corrcoef(noise.recruitment.reshape(2, -1))[0, 1]) < 0.01
 
 
-@pytest.mark.parametrize("fleet", ["wc_offshore", "sc_longline"])
-def test_f_ratio_is_truncated_normal(fleet):
-    """SciPy's truncnorm is the reference. For the longline, zero is nearer than two SDs."""
-    fishing = current_fit(model("rs1"))["fishing"].sel(year=slice(2005, 2009), fleet=fleet).values
+@pytest.mark.parametrize("first_year", [2005, 1917])
+def test_f_ratio_is_truncated_normal(first_year):
+    """SciPy's truncnorm is the reference. Over all the years, zero is nearer than two SDs."""
+    fleet = "wc_offshore"
+    fishing = (
+        current_fit(model("rs1"))["fishing"].sel(year=slice(first_year, 2009), fleet=fleet).values
+    )
     mean, sd = (ratios := fishing[:, 0] / fishing[:, 1]).mean(), ratios.std(ddof=1)
-    setup = setup_of("rs1")
+    assert (mean < 2 * sd) == (first_year == 1917)
+    setup = setup_of(variant("rs1", projection={"ratio_years": [first_year, 2009]}))
     drawn = (
         draw_noise(setup, 1, range(5000))
         .ratios[:, setup.allocation.varying[:, 1].tolist().index(setup.fleets.index(fleet))]

@@ -63,7 +63,7 @@ def test_missing_surveys():
 @pytest.mark.parametrize("name", ["rob37", "rob37_rs11", "base2006+rob37"])
 def test_k_falls_by_30_percent_over_five_years(name):
     setup = setup_of(name)
-    first = setup.decision_years.start - setup.years.start
+    first = setup.decision_years[0] - setup.years.start
     capacity = setup.recruitment.curve.K[:, 0, 0] / setup.reference["K"][0, 0]
     assert capacity[first : first + 6] == pytest.approx([0.94, 0.88, 0.82, 0.76, 0.7, 0.7])
     long = variant(name, projection={"catch_factor": 0, "last_year": 2400, "recruitment_sd": 0})

@@ -81,6 +81,12 @@ def test_2006_baseline():
     assert abs(capensis - 620) < abs(summary("base2006", "K")[1] - 620) / 2
 
 
+@pytest.mark.xfail(strict=True, reason="at the best optimum it is 644, which is 3.9% too high")
+def test_2006_capensis_k_with_the_published_m():
+    """T Table 4.1."""
+    assert summary("base2006_published_m", "K")[1] == pytest.approx(620, rel=0.03)
+
+
 def test_hutton_table_9():
     """His predicted catches of 1978 at ages 2 to 7. A shift of one age would be 30% or more out."""
     problem = problem_of("hutton_catch_at_age")

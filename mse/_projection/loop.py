@@ -80,7 +80,7 @@ def project(
         monitor.record(year, tac[step], limits, population)
 
     out["recruits"] *= batch.by_lane(lambda own: np.array([own.numbers.shape[1]]))  # All sexes.
-    out["index"] = monitor.table
+    out["index"] = monitor.every_index()
     closed = (tac[len(quota.agreed) :] == 0).sum(axis=0)
     if closed.any():
         flags[CLOSED_YEARS] = closed

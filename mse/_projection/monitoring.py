@@ -1,6 +1,8 @@
 """Generates the data that a rule sees."""
 
 from collections import deque
+from itertools import count
+from typing import NamedTuple
 
 import numpy as np
 
@@ -32,8 +34,15 @@ def _combine(
     return total
 
 
+class _Waiting(NamedTuple):
+    series: Series
+    year: int
+    row: int
+    values: np.ndarray
+
+
 class Monitor:
-    """Values are recorded as they happen. `Observations` keeps a rule to those past their lag."""
+    """A value reaches what a rule is given only once its lag has passed."""
 
     def __init__(self, batch: Batch) -> None:
         self.setup = setup = batch.setup
@@ -42,12 +51,9 @@ class Monitor:
         self.stock_tacs: dict[str, np.ndarray] = {}  # Last year's, if they were set by stock.
         years = len(setup.index_years)
         self.rows = Rows(years * len(setup.generated), batch.count, _combine)
-        self.table = self.rows.values.reshape(years, len(setup.generated), batch.count)
         self.indices = {(s.past.series, s.past.stock): self._real_part(s) for s in setup.series}
+        self._waiting: list[_Waiting] = []
         for i, series in enumerate(setup.generated):
-            real = self.indices[series.past.series, series.past.stock].shared
-            for place, year in enumerate(range(setup.index_years.start, series.own_from)):
-                self.table[place, i] = real.get(year, np.nan)
             # These years are past, so the series' scale is the fitted value itself.
             for year in range(series.own_from, setup.years.start):
                 self._observe(i, year, 1.0)
@@ -75,21 +81,23 @@ class Monitor:
         """I = q·B·exp(ε)    (App.10.I.24, 29)"""
         series = self.setup.generated[i]
         step = year - series.own_from
+        if not series.taken[step]:
+            return
+        index = self.indices[series.past.series, series.past.stock]
         row = (year - self.setup.index_years.start) * len(self.setup.generated) + i
-        if series.taken[step]:
+        if series.lag == 1:  # The next decision may see it, so it needs no copy.
             np.multiply(self.errors[i][step], biomass, out=self.rows.values[row])
-            self.indices[series.past.series, series.past.stock].row_of[year] = row
+            index.row_of[year] = row
         else:
-            self.rows.values[row] = np.nan
+            self._waiting.append(_Waiting(index, year, row, self.errors[i][step] * biomass))
 
     def record(
         self, year: int, tac: np.ndarray, limits: np.ndarray, population: Population
     ) -> None:
         """`limits` is the TAC by stock, or else the one TAC."""
         setup = self.setup
-        for i, (series, biomass) in enumerate(
-            zip(setup.generated, population.surveyed, strict=True)
-        ):
+        for i, series in enumerate(setup.generated):
+            biomass = population.surveyed[i]
             if series.power != 1:
                 biomass = biomass**series.power
             if series.needs_catch:
@@ -98,21 +106,36 @@ class Monitor:
             self._observe(i, year, biomass)
         self.tacs.add(year, tac)
         self.stock_tacs = {}
-        if len(limits) == len(setup.stocks) > 1:
-            self.stock_tacs = dict(
-                zip(
-                    setup.stocks,
-                    np.broadcast_to(limits, population.catch.shape).copy(),
-                    strict=True,
-                )
-            )
+        if len(limits) > 1:
+            by_lane = np.broadcast_to(limits, population.catch.shape).copy()
+            self.stock_tacs = dict(zip(setup.stocks, by_lane, strict=True))
         reported = population.catch * self.reported[year - setup.years.start]
         for record, catch in zip(self.catches.values(), reported, strict=True):
-            record.add(year, catch)
+            self._waiting.append(_Waiting(record, year, record.next_row(), catch))
         self._unreported.append(reported)
+
+    def _release(self, year: float) -> None:
+        for series, of_year, row, values in self._waiting:
+            if of_year + series.lag <= year:
+                series.rows.values[row] = values
+                series.row_of[of_year] = row
+        self._waiting = [own for own in self._waiting if own.year + own.series.lag > year]
+
+    def every_index(self) -> np.ndarray:
+        """(year, series, lane), once the rule has made its last decision."""
+        self._release(np.inf)
+        years, generated = self.setup.index_years, self.setup.generated
+        table = self.rows.values.reshape(len(years), len(generated), self.rows.values.shape[1])
+        for i, series in enumerate(generated):
+            index = self.indices[series.past.series, series.past.stock]
+            for place, year in enumerate(years):
+                if year not in index.row_of:
+                    table[place, i] = index.shared.get(year, np.nan)
+        return table
 
     def known(self, year: int) -> Observations:
         """What is known when the TAC of `year` is set."""
+        self._release(year)
         while len(self._unreported) >= self.setup.settings.catch_lag:
             catch = self._unreported.popleft()
             total = catch.sum(axis=0)
@@ -132,11 +155,12 @@ class _Record(Series):
         (differing,) = np.nonzero(np.ptp(past, axis=1))
         rows = Rows(len(differing) + len(setup.years), lanes, _combine)
         super().__init__(setup.past_years.start, past[:, 0], lag, rows=rows)
+        self.next_row = count().__next__
         for place in differing:
             self.add(setup.past_years[place], past[place])
 
     def add(self, year: int, values: np.ndarray) -> None:
-        row = self.row_of[year] = len(self.row_of)
+        row = self.row_of[year] = self.next_row()
         self.rows.values[row] = values
 
 

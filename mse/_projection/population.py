@@ -72,14 +72,14 @@ class Population:
         setup = self.setup
         ssb[:] = self._next_ssb
         if step > 0:
-            self.recruit(step, self._parents.popleft() if setup.min_age else ssb)
+            self._recruit(step, self._parents.popleft() if setup.min_age else ssb)
         if setup.spawns_later and not setup.min_age and (step > 0 or setup.is_fitted):
             # Fishing comes before spawning, and the newborn may be fished too. So try it first.
-            self.fish(step, aimed_at, [own.copy() for own in self.numbers])
+            self._fish(step, aimed_at, [own.copy() for own in self.numbers])
             spawned = self._measures[setup.places.spawned]
             before, after = (self.inputs.curve.recruits(step, own) for own in (ssb, spawned))
             self.recruits *= after / before
-        self.fish(step, aimed_at, self.numbers)
+        self._fish(step, aimed_at, self.numbers)
         if setup.spawns_later:
             ssb[:] = self._measures[setup.places.spawned]
         if setup.min_age:
@@ -87,11 +87,11 @@ class Population:
         for total, numbers in setup.places.divisors:
             self._measures[total] /= self._measures[numbers]
 
-    def recruit(self, step: int, parents: np.ndarray) -> None:
+    def _recruit(self, step: int, parents: np.ndarray) -> None:
         expected = self.inputs.curve.recruits(step, parents)
         np.multiply(expected, self.inputs.recruitment[:, step - 1], out=self.recruits)
 
-    def fish(self, step: int, aimed_at: Decision, numbers: list[np.ndarray]) -> None:
+    def _fish(self, step: int, aimed_at: Decision, numbers: list[np.ndarray]) -> None:
         """Take the year's catch, and move `numbers` on to the start of the next year."""
         batch = self.batch
         self._lanes.target[: len(aimed_at.values), : batch.count] = aimed_at.values
