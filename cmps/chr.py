@@ -22,13 +22,13 @@ def constant_harvest_rate(
     Give the `harvest_rate`, or else `length` and `reference_length` to find it from.
     """
     stock = parts.only_stock(data, stock)
-    if harvest_rate is None and length and reference_length:
+    if harvest_rate is None and length and reference_length and reference_length > 0:
         rate = _rate_when_fish_were_long(data, index, length, reference_length, stock)
     elif harvest_rate is not None and not length and reference_length is None:
         rate = np.full_like(data.tac, harvest_rate)
     else:
         raise mse.InputError("expected harvest_rate, or else length and reference_length")
-    latest = data.mean(index, stock, 1)
+    latest = parts.latest(data, index, stock)
     b = parts.safeguard(data, index, stock, trigger)
     data.record("index", latest)
     data.record("H", rate)

@@ -20,7 +20,7 @@ def hockey_stick(
     """
     if sets not in ("F", "TAC") or not 0 <= limit < trigger:
         raise mse.InputError('expected sets = "F" or "TAC", and a limit from 0 to under trigger')
-    biomass = data.mean(index, parts.only_stock(data, stock), 1)
+    biomass = parts.latest(data, index, parts.only_stock(data, stock))
     rate = target * np.clip((biomass - limit) / (trigger - limit), 0, 1)
     data.record("biomass", biomass)
     data.record("rate", rate)

@@ -15,6 +15,8 @@ def index_target(
     stock: str | None = None,
 ) -> np.ndarray:
     """Raise the TAC while the recent index is above a target, and cut it while it is below."""
+    if not target > 0:
+        raise mse.InputError("target: expected an index value above zero")
     recent = data.mean(index, parts.only_stock(data, stock), years)
     data.record("recent_index", recent)
     data.record("over_target", recent / target)

@@ -22,6 +22,8 @@ def rfb(
     `reference_length` is 0.75·Lc + 0.25·L∞. ICES's multiplier is 0.95 if k is under 0.2, and
     otherwise 0.90.
     """
+    if not reference_length > 0:
+        raise mse.InputError("reference_length: expected a length above zero")
     if not parts.is_due(data, every):
         return data.tac
     stock = parts.only_stock(data, stock)

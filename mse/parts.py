@@ -11,6 +11,7 @@ from mse._support.errors import InputError as _InputError
 
 __all__ = [
     "is_due",
+    "latest",
     "level",
     "limit_change",
     "only_stock",
@@ -155,12 +156,28 @@ def is_due(data: Observations, every: int) -> bool:
     return not since
 
 
+def latest(data: Observations, series: str, stock: str) -> np.ndarray:
+    """The most recent value that exists. A run counts those that are older than the lag."""
+    value = data.mean(series, stock, 1)
+    if not np.isnan(value).any():
+        return value
+    data.flag(f"an earlier value of {series} stands in for the latest", np.isnan(value))
+    for earlier in data.index(series, stock).T[::-1]:
+        value = np.where(np.isnan(value), earlier, value)
+    if np.isnan(value).any():
+        raise _InputError(f"{series} has no value up to {data.last_year(series, stock)}")
+    return value
+
+
 def recent_ratio(data: Observations, series: str, stock: str) -> np.ndarray:
     """ICES's r: the mean of the last two years of an index, over that of the three before."""
     last = data.last_year(series, stock)
     ratio = data.mean(series, stock, 2) / data.mean(series, stock, (last - 4, last - 2))
+    if np.isnan(ratio).any():
+        data.flag("r taken as 1 for lack of values", np.isnan(ratio))
+    ratio = np.nan_to_num(ratio, nan=1.0)
     data.record("r", ratio)
-    return _or_one(data, "r", ratio)
+    return ratio
 
 
 def safeguard(
@@ -175,10 +192,10 @@ def safeguard(
     level = 1.4 * np.fmin.reduce(known_then, axis=1, initial=np.nan) if trigger is None else trigger
     if np.isnan(level).any() or not np.min(level) > 0:
         raise _InputError(f"expected a trigger above zero, or {series} before {data.first_year}")
-    b = np.minimum(values[:, -1] / level, 1)
+    b = np.minimum(latest(data, series, stock) / level, 1)
     data.record("trigger", level)
     data.record("b", b)
-    return _or_one(data, "b", b)
+    return b
 
 
 def stabilise(data: Observations, tac: np.ndarray, b: np.ndarray) -> np.ndarray:
@@ -187,12 +204,6 @@ def stabilise(data: Observations, tac: np.ndarray, b: np.ndarray) -> np.ndarray:
     if (b < 1).all():
         data.record("limit", "none, as b is under 1")
     return np.where(b < 1, tac, limited)
-
-
-def _or_one(data: Observations, name: str, factor: np.ndarray) -> np.ndarray:
-    if np.isnan(factor).any():
-        data.flag(f"{name} taken as 1 for lack of values", np.isnan(factor))
-    return np.nan_to_num(factor, nan=1.0)
 
 
 def _have_own_gaps(data: Observations, stock: str, names: Mapping[str, float]) -> bool:

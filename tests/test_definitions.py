@@ -189,7 +189,18 @@ def test_init_replaces_nothing_and_list_shows_the_study(template):
     assert listed == {
         "model": ["base", "external", "poor_recruitment"],
         "set": ["reference"],
-        "rule": ["constant", "follow_survey", "zero"],
+        "rule": [
+            "chr",
+            "constant",
+            "follow_survey",
+            "hockey_stick",
+            "index_target",
+            "rb",
+            "recruit_index",
+            "rfb",
+            "two_over_three",
+            "zero",
+        ],
         "trial": ["main"],
     }
 

@@ -130,3 +130,8 @@ def test_scenarios_can_share_their_random_numbers():
 def test_an_agreed_f_must_follow_the_data():
     with pytest.raises(mse.InputError, match="consecutive years from 2021"):
         setup_of(variant(given_model(), projection={"agreed_f": {"2023": 0.1}}))
+
+
+def test_after_a_year_driven_by_f_the_rule_knows_only_the_reported_catch():
+    run = toy(agreed_f={"2021": 0.1}, reported_factor=0.5)
+    assert run["tac"][:2].ravel() == pytest.approx([20, 10])

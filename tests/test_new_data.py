@@ -128,3 +128,8 @@ def test_the_trigger_is_fixed_at_the_first_decision_and_advice_holds_for_two_yea
     assert tac[0] == tac[1] == pytest.approx(10 * (4 / 5) * (4 / 5.6))
     r = index[:2].mean() / np.mean([5, 4, 4])
     assert tac[2] == tac[3] == pytest.approx(tac[0] * r * index[1] / 5.6)
+
+
+def test_an_earlier_value_stands_in_for_a_missing_latest_one_in_any_case_of_name():
+    found = advice("rb", survey=(4, 4, 4, 3, np.nan), trigger=6, index="SURVEY")
+    assert found["b"] == 0.5 and found["tac"] == pytest.approx(100 * 0.75 * 0.5 * 0.5)

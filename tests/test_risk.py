@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import tomli_w
-from helpers import at_stored_fit, given_model, model, trajectories, write
+from helpers import at_stored_fit, given_model, model, projected, setup_of, trajectories, write
 
 import mse
 from mse._projection.setup import prepare
@@ -117,3 +117,31 @@ def test_statistics_that_mean_nothing_are_refused(statistic, words):
     trial(it=statistic)
     with pytest.raises(mse.InputError, match=words):
         mse.run(report=False)
+
+
+def test_dynamic_b0_of_an_unfished_stock_keeps_its_strong_first_cohort():
+    stocks = {"cod": {"numbers": [400, 64, 64 * 0.64 / 0.36], "recruitment": {"h": 0.6}}}
+    run = projected(prepare(model(given_model(stocks=stocks)), dynamic_B0=True), "zero", 1)
+    np.testing.assert_allclose(run["dynamic_B0"], run["ssb"])
+
+
+def test_reference_points_that_do_not_exist_are_refused():
+    failing = {"changes": {"poor": {"of": "recruitment", "factor": {"2025": 0.05}}}}
+    stocks = {"cod": {"recruitment": {"h": 0.6}}}
+    with pytest.raises(mse.InputError, match="cod cannot replace itself"):
+        setup_of(given_model(stocks=stocks, projection=failing | {"reference_year": 2030}))
+    with pytest.raises(mse.InputError, match="ages that are fished"):
+        setup_of(given_model(projection={"fbar_ages": [0, 0]}))
+
+
+def test_standard_statistics_and_the_kobe_plot_start_after_a_spin_up_and_use_mean_f():
+    shift = {"old": {"of": "selectivity", "values": {"2031": [0, 0.1, 1]}}}
+    future = {"agreed_f": {"2021": 0, "2030": 0.6}, "fbar_ages": [1, 2], "changes": shift}
+    name = given_model(stocks={"cod": {"recruitment": {"h": 0.6}}}, projection=future)
+    table = mse.run(om=name, cmp=lambda data: mse.F(0.1), replicates=2, out="out", report=False)
+    run = trajectories("out").squeeze().isel(replicate=0).sel(year=slice(2031, None))
+    recovered = run["year"][run["ssb"] > run["B_MSY"]][0].item()
+    assert table.set_index("statistic")["value"]["recovery_year_cod"] == recovered > 2031
+    tracks = [line.get_ydata() for line in mse.plots.kobe("out").axes[0].lines]
+    np.testing.assert_allclose(max(tracks, key=len), np.full(10, 0.1 / run["F_MSY"].item()), 1e-6)
+    assert "f" in mse.export("out")

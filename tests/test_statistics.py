@@ -52,7 +52,7 @@ FALLS = {"of": "tac", "years": (2021, 2024), "summary": "falls"}
 )
 def test_per_replicate(keys, expected):
     found = per_replicate(
-        Statistic(**keys), {"early": (2021, 2022)}, Trajectories(FRAME, FUTURE.get)
+        Statistic(**keys), {"early": (2021, 2022)}, Trajectories(FRAME, FUTURE.get, range(2))
     )
     assert found == pytest.approx(expected)
 

@@ -20,7 +20,7 @@ from mse._support.paths import PathLike
 log = logging.getLogger("mse")
 
 FORMS = ("csv", "slick")
-VARIABLES = ("tac", "catch", "ssb", "recruits", "exploitation", "cpue")
+VARIABLES = ("tac", "catch", "ssb", "recruits", "exploitation", "cpue", "f", "dynamic_B0")
 REPLICATES_AT_A_TIME = 2000
 
 
@@ -43,7 +43,7 @@ def exported(run: PathLike, to: str, out: PathLike | None) -> Iterator[xr.Datase
     path = output_folder(out, source.parent) / ("trajectories.csv" if to == "csv" else "slick.nc")
     with open_trajectories(source) as stored:
         if to == "csv":
-            result = stored[list(VARIABLES)].drop_attrs(deep=False)
+            result = stored[[name for name in VARIABLES if name in stored]].drop_attrs(deep=False)
             with replacing(path) as scratch:
                 _write_long(result, scratch)
         else:
@@ -62,7 +62,7 @@ def _write_long(arrays: xr.Dataset, path: Path) -> None:
                 part = arrays.isel(
                     cmp=rule, om=model, replicate=slice(first, first + REPLICATES_AT_A_TIME)
                 )
-                for name in VARIABLES:
+                for name in arrays.data_vars:
                     table = part[name].to_dataframe("value").reset_index().assign(variable=name)
                     table.reindex(columns=columns).to_csv(
                         file, index=False, header=False, lineterminator="\n"

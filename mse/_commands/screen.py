@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from mse._evaluation.evaluator import Evaluator
-from mse._evaluation.experiment import assemble
+from mse._evaluation.experiment import assemble, frame_of
 from mse._evaluation.resources import check_memory
 from mse._report.tables import write_csv
 from mse._rules.observations import Observations
@@ -39,7 +39,11 @@ def screen(
     experiment = assemble(Study.at(study), None, om, _constant, {"tac": catch}, replicates, seed)
     jobs = check_memory(experiment, jobs)
     first = next(iter(experiment.setups.values()))
-    bases: dict[str, str | int] = {"B_BMSY": "B_MSY", "B_K": "K", "B_Bstart": first.years[0]}
+    bases: dict[str, str | int] = {
+        "B_BMSY": "B_MSY",
+        "B_K": "K",
+        "B_Bstart": frame_of(first).future_years[0],
+    }
     statistics = {
         f"{name} {stock}": Statistic(of="ssb", stock=stock, years=first.years[-1], over=base)
         for stock in first.stocks

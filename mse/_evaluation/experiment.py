@@ -60,7 +60,13 @@ def listed(value: Any) -> list[Any]:
 
 def frame_of(setup: Setup) -> Frame:
     return Frame(
-        setup.stocks, setup.past_years, setup.years, setup.past, setup.reference, setup.draws
+        setup.stocks,
+        setup.past_years,
+        setup.years,
+        setup.past,
+        setup.reference,
+        setup.draws,
+        setup.settings.spin_up_years,
     )
 
 
@@ -122,7 +128,11 @@ def assemble(
             raise InputError(
                 f"{first.name} and {setup.name} differ in stocks or years; run them apart"
             )
-        problems += [f"{path}, {text}" for text in findings(definition, frame_of(setup))]
+    by_model = {name: list(findings(definition, frame_of(own))) for name, own in setups.items()}
+    for text in dict.fromkeys(text for own in by_model.values() for text in own):
+        having = [name for name, own in by_model.items() if text in own]
+        which = f" (in {', '.join(having)})" if len(having) < len(setups) else ""
+        problems.append(f"{path}, {text}{which}")
     problems.raise_any()
     notes += _doubts(list(models.values()))
     if cmp:
@@ -191,6 +201,8 @@ def _doubts(models: list[OperatingModel]) -> list[str]:
     units = sorted({om.definition.units for om in models} - {""})
     if len(units) > 1:
         notes.append(f"warning: the models are in {' and '.join(units)}; nothing is converted")
+    if len({om.definition.projection.fbar_ages for om in models}) > 1:
+        notes.append("note: the models differ in fbar_ages, so an F is not the same in each")
     return notes
 
 

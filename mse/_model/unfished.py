@@ -26,14 +26,14 @@ def unfished_past(
     numbers = np.zeros(shape) + first_recruits[..., None, None] * per_recruit(
         survival, model.plus_group
     )
+    residuals = np.nan_to_num(_residuals(model, conditioned, spawning, curve))
     ssb: list[np.ndarray] = []
     for year in range(len(model.years) + 1):
         born = max(year - model.min_age, 0)
         # Fish of age 0 are not mature, so this year's SSB does not wait for them.
         parents = ssb[born] if born < year else (numbers[:, :, 0] * spawning).sum(axis=-1)
         relative = relative_recruitment(parents / (capacity[born] * future.K[:, 0]), *curve)
-        residual = conditioned.past.residual[:, year] if year < len(model.years) else 0.0
-        recruits = capacity[year] * future.R0[:, 0] * relative * np.exp(np.nan_to_num(residual))
+        recruits = capacity[year] * future.R0[:, 0] * relative * np.exp(residuals[:, year])
         numbers[..., 0] = recruits[..., None]
         if year == len(model.years):
             break
@@ -42,6 +42,24 @@ def unfished_past(
         numbers = np.roll(left, 1, axis=-1)
         numbers[..., -1] += left[..., -1] * model.plus_group
     return np.stack(ssb, axis=1), numbers
+
+
+def _residuals(
+    model: Model | GivenModel,
+    conditioned: Conditioned,
+    spawning: np.ndarray,
+    curve: list[np.ndarray],
+) -> np.ndarray:
+    """(draw, year + 1, stock). The last is that of the recruits in the starting numbers."""
+    future, past, numbers = conditioned.future, conditioned.past, conditioned.numbers
+    first = np.zeros((conditioned.draws, len(model.stocks)))
+    if isinstance(model, GivenModel) and model.min_age <= len(model.years):
+        now = (numbers[:, :, 0] * spawning).sum(axis=-1)
+        parents = past.ssb[:, -model.min_age] if model.min_age else now
+        expected = future.R0[:, 0] * relative_recruitment(parents / future.K[:, 0], *curve)
+        first += np.log(np.maximum(numbers[..., 0].mean(axis=-1) / expected, 1e-100))
+    earlier = np.broadcast_to(past.residual, (conditioned.draws, *past.residual.shape[1:]))
+    return np.concatenate([earlier, first[:, None]], axis=1)
 
 
 def _capacity(model: Model | GivenModel) -> np.ndarray:

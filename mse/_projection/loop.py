@@ -67,8 +67,8 @@ def project(
 
         population.live(step, quota.aimed_at(year), out["ssb"][step])
         aim, values = quota.in_force
-        limits = population.catch if aim == Aim.F else values  # With no TAC, the catch stands in.
-        tac[step] = limits.sum(axis=0)
+        # With no TAC, the catch stands in.
+        tac[step] = (population.catch if aim == Aim.F else values).sum(axis=0)
         out["recruits"][step] = population.recruits
         out["catch"][step] = population.catch
         out["exploitation"][step] = population.exploitation
@@ -77,7 +77,7 @@ def project(
             out["f"][step] = population.fbar
         if unfished:
             unfished.live(step, NO_FISHING, out["dynamic_B0"][step])
-        monitor.record(year, tac[step], limits, population)
+        monitor.record(year, quota.in_force, population)
 
     out["recruits"] *= batch.by_lane(lambda own: np.array([own.numbers.shape[1]]))  # All sexes.
     out["index"] = monitor.every_index()

@@ -11,6 +11,7 @@ from mse._projection.compiling import compiled
 from mse._projection.population import Population
 from mse._projection.setup import Setup
 from mse._projection.surveys import FutureSeries
+from mse._rules.decision import Aim, Decision
 from mse._rules.observations import Observations
 from mse._rules.series import Rows, Series
 from mse._study.definitions.common import ALL_STOCKS
@@ -91,10 +92,7 @@ class Monitor:
         else:
             self._waiting.append(_Waiting(index, year, row, self.errors[i][step] * biomass))
 
-    def record(
-        self, year: int, tac: np.ndarray, limits: np.ndarray, population: Population
-    ) -> None:
-        """`limits` is the TAC by stock, or else the one TAC."""
+    def record(self, year: int, decision: Decision, population: Population) -> None:
         setup = self.setup
         for i, series in enumerate(setup.generated):
             biomass = population.surveyed[i]
@@ -104,12 +102,13 @@ class Monitor:
                 own = [series.past.stock in (stock, ALL_STOCKS) for stock in setup.stocks]
                 biomass = np.where(population.catch[own].any(axis=0), biomass, np.nan)
             self._observe(i, year, biomass)
-        self.tacs.add(year, tac)
+        reported = population.catch * self.reported[year - setup.years.start]
+        limits = reported if decision.aim == Aim.F else decision.values
+        self.tacs.add(year, limits.sum(axis=0))
         self.stock_tacs = {}
         if len(limits) > 1:
             by_lane = np.broadcast_to(limits, population.catch.shape).copy()
             self.stock_tacs = dict(zip(setup.stocks, by_lane, strict=True))
-        reported = population.catch * self.reported[year - setup.years.start]
         for record, catch in zip(self.catches.values(), reported, strict=True):
             self._waiting.append(_Waiting(record, year, record.next_row(), catch))
         self._unreported.append(reported)

@@ -10,6 +10,7 @@ from mse._projection.tables import stated_f
 from mse._study.definitions.future import LIMIT, for_each_stock
 from mse._study.definitions.given import GivenModel
 from mse._study.definitions.model import Model
+from mse._support.errors import InputError
 
 
 def reference_points(
@@ -68,6 +69,11 @@ def _in_year(
             selectivity=now(future.selectivity, s),
             selected_weight=now(future.selected_weight, s),
         )
-        points.append(stock.msy(mix))
         unfished.append(stock.at(np.zeros((1, len(mix))))[1][0])
+        if not unfished[-1] > 0:
+            raise InputError(
+                f"key projection.reference_year: in that year {list(model.stocks)[s]} cannot "
+                "replace itself even with no fishing, so it has no K or MSY"
+            )
+        points.append(stock.msy(mix))
     return by_stock(points) | {"K": np.array(unfished)}

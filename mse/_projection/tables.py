@@ -11,6 +11,7 @@ from mse._projection.allocation import Allocation
 from mse._projection.kernel import Measures, Tables, by_column
 from mse._projection.measures import NEXT_YEAR, Measure
 from mse._study.definitions.common import BaseDefinition
+from mse._support.errors import InputError
 
 
 def yearly_tables(
@@ -82,7 +83,10 @@ def stated_f(model: BaseDefinition, rate: np.ndarray) -> np.ndarray:
 def _unit_f(model: BaseDefinition, future: Future, allocation: Allocation) -> np.ndarray:
     """(draw, year, stock, fleet): each fleet's F when the stock's is 1."""
     mix = allocation.mix[:, None]
-    whole = stated_f(model, (mix[..., None, None] * future.selectivity).sum(axis=3))[..., None]
+    rate = (mix[..., None, None] * future.selectivity).sum(axis=3)
+    whole = stated_f(model, rate)[..., None]
+    if ((whole[..., 0] == 0) & rate.any(axis=(-2, -1))).any():
+        raise InputError("key projection.fbar_ages: expected ages that are fished in every year")
     return mix / np.where(whole > 0, whole, np.inf)
 
 

@@ -213,7 +213,7 @@ class FitCharts:
                 x, y = (
                     (lengths, pieces.by_length[i] * pieces.by_age[i].max())
                     if by_length
-                    else (self.ages, pieces.selectivity[i])
+                    else (self.model.age_range, pieces.selectivity[i, self.model.min_age :])
                 )
                 assert x is not None
                 style = list(styles.values())[piece.stock]
@@ -247,18 +247,22 @@ class FitCharts:
         for s, (name, stock) in enumerate(self.model.stocks.items()):
             layers = []
             for g, style in enumerate(self.sexes.values()):
-                mean, reach = life.mean_length[START, s, g], 2 * life.length_sd[START, s, g]
+                ages = self.model.age_range
+                mean, reach = (
+                    life.mean_length[START, s, g, ages],
+                    2 * life.length_sd[START, s, g, ages],
+                )
                 layers.append(
                     Layer(
                         "band",
-                        self.ages,
+                        ages,
                         low=mean - reach,
                         high=mean + reach,
                         style=style,
                         alpha=0.15,
                     )
                 )
-                layers.append(Layer("line", self.ages, mean, style=style, dashed=g == 1))
+                layers.append(Layer("line", ages, mean, style=style, dashed=g == 1))
             panels += (
                 [Panel(name, layers, "Age", "Length", from_zero=True, whole_x=True)]
                 if stock.growth

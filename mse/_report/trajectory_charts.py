@@ -66,7 +66,9 @@ class _RuleOnGroup:
             ]
             self.worms[name, stock] = [future[pick].copy() for pick in picks]
 
-        self.cpue_year = start - 1 if np.isfinite(frame.past["cpue"][0, -1]) else start
+        first = frame.future_years[0]
+        has_base = first > start or np.isfinite(frame.past["cpue"][0, -1])
+        self.cpue_year = first - 1 if has_base else first
         add("tac", "tac", None)
         add(
             "cpue",
@@ -76,11 +78,11 @@ class _RuleOnGroup:
         )
         for stock in frame.stocks:
             add("ssb", "ssb", stock)
-            add("over start", "ssb", stock, _at(stock, start))
+            add("over start", "ssb", stock, _at(stock, first))
             add("over msy", "ssb", stock, _reference("B_MSY", stock))
-            add("pressure", "exploitation", stock, _reference("exploitation_MSY", stock))
+            add("pressure", "f", stock, _reference("F_MSY", stock))
         change = np.array(
-            [100 * relative_change(run.window("tac", None, start - 1, end)) for run in runs]
+            [100 * relative_change(run.window("tac", None, first - 1, end)) for run in runs]
         )
         self.bands["change", None] = pooled_quantiles(change, weights, LEVELS)
         self.msy_ssb = {}
@@ -134,6 +136,7 @@ class TrajectoryCharts:
         self.styles = {
             r: s for r, s in rule_styles(results).items() if r in results.rules_on(group)
         }
+        self._first_year = [vline(self.frame.future_years[0])] if self.frame.spin_up_years else []
         self._of = cache(lambda rule: _RuleOnGroup(results, group, rule))
 
     def worms(self, rule: str) -> Chart:
@@ -145,7 +148,7 @@ class TrajectoryCharts:
                 for worm in own.worms[name, stock]
             ]
             bands = band_layers(years, own.bands[name, stock], self.styles[rule])
-            layers = [*bands, *worms, *own.history(name, stock), *extra]
+            layers = [*bands, *worms, *own.history(name, stock), *extra, *self._first_year]
             return Panel(title, layers, "Year", label, from_zero=True, whole_x=True)
 
         biomass = with_units("Female spawning biomass", self.units)
@@ -166,7 +169,7 @@ class TrajectoryCharts:
         caption = (
             f"{BANDS} Thin lines are single replicates, grey is the past with its 95% band, "
             "and dashes on biomass mark the median B_MSY."
-        )
+        ) + " The upright line marks the rule's first year." * len(self._first_year)
         return Chart(
             f"worm_{self.group}_{rule}", f"{rule} on {self.group}", caption, panels, rule=rule
         )
@@ -176,6 +179,7 @@ class TrajectoryCharts:
 
         def panel(title: str, label: str, name: str, stock: str | None) -> Panel:
             layers = [*first.history(name, stock, years=6), *([] if name == "tac" else [hline(1)])]
+            layers += self._first_year
             for rule, style in self.styles.items():
                 bands = self._of(rule).bands[name, stock]
                 layers.append(Layer("line", years, bands[MEDIAN], style=style, rule=rule))
@@ -193,7 +197,7 @@ class TrajectoryCharts:
         ]
         for stock in self.frame.stocks:
             panels += [
-                panel(stock, f"B / B{years[0]}", "over start", stock),
+                panel(stock, f"B / B{self.frame.future_years[0]}", "over start", stock),
                 panel(stock, "B / B_MSY", "over msy", stock),
             ]
         caption = (
@@ -208,17 +212,17 @@ class TrajectoryCharts:
         )
 
     def kobe(self) -> Chart:
-        panels = []
+        years, panels = self.frame.future_years, []
         for stock in self.frame.stocks:
             layers = [hline(1), vline(1)]
             for rule, style in self.styles.items():
                 x, y = (
-                    self._of(rule).bands[name, stock][MEDIAN] for name in ("over msy", "pressure")
+                    self._of(rule).bands[name, stock][MEDIAN, -len(years) :]
+                    for name in ("over msy", "pressure")
                 )
                 layers.append(Layer("line", x, y, style=style, rule=rule, width=1))
                 layers.append(Layer("points", x[-1:], y[-1:], style=style, rule=rule, width=3))
-            panels.append(Panel(stock, layers, "B / B_MSY", "Exploitation / that at MSY"))
-        years = self.frame.years
+            panels.append(Panel(stock, layers, "B / B_MSY", "F / F_MSY"))
         caption = (
             f"Yearly medians from {years[0]} to {years[-1]}, which has the marker. "
             "The lower right is safe on both counts."
@@ -233,7 +237,9 @@ class TrajectoryCharts:
                 rule,
                 [
                     hline(0),
-                    *band_layers(self.frame.years, self._of(rule).bands["change", None], style),
+                    *band_layers(
+                        self.frame.future_years, self._of(rule).bands["change", None], style
+                    ),
                 ],
                 "Year",
                 "Change in TAC (%)",

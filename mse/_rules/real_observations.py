@@ -93,6 +93,17 @@ class RealObservations(Observations):
             return f"{text}. The catch could stand in, but {gaps}"
         return text
 
+    def has(self, series: str, stock: str) -> bool:
+        return super().has(*self._as_in_the_file(series, stock))
+
+    def _series(self, series: str, stock: str) -> Series:
+        return super()._series(*self._as_in_the_file(series, stock))
+
+    def _as_in_the_file(self, series: str, stock: str) -> Key:
+        """A name that the model does not spell for it is read in lower case."""
+        spellings = {(plain_name(key[0]), plain_name(key[1])): key for key in self._indices}
+        return spellings.get((plain_name(series), plain_name(stock)), (series, stock))
+
     def _window(self, series: Series, years: Window, name: str) -> range:
         window = super()._window(series, years, name)
         for key, index in self._indices.items():

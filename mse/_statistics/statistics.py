@@ -26,6 +26,12 @@ class Frame:
     past: Mapping[str, np.ndarray]  # (draw, year[, stock]); one draw if it does not vary.
     reference: Mapping[str, np.ndarray]  # (draw, stock)
     draws: int = 1  # Replicate i has draw i modulo this.
+    spin_up_years: int = 0
+
+    @property
+    def future_years(self) -> range:
+        """The projected years, less those that only spin up a history."""
+        return self.years[min(self.spin_up_years, len(self.years) - 1) :]
 
 
 @dataclass(frozen=True)
@@ -240,7 +246,7 @@ def _fault_of_reference(
 
 def standard_statistics(frame: Frame, first_decision: int) -> dict[str, Statistic]:
     """For a trial that defines none."""
-    start, end = frame.years[0], frame.years[-1]
+    start, end = frame.future_years[0], frame.years[-1]
     ruled = (min(first_decision, end), end)
     content: dict[str, dict[str, object]] = {
         "avTAC": {"of": "tac", "years": (ruled[0], min(ruled[0] + 9, end))},

@@ -96,6 +96,7 @@ class StoredRun:
                     if not (name.startswith(LIMIT) and np.isnan(values[m]).all())
                 },
                 draws=draws,
+                spin_up_years=record.get("spin_up_years", 0),
             )
         return frames
 

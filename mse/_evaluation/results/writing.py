@@ -58,6 +58,7 @@ def describe(experiment: Experiment) -> dict[str, Any]:
                 "fit_hash": digest(om.fit_path.read_bytes()) if om.fit_path.exists() else None,
                 "assumed": om.definition.assumed,
                 "draws": experiment.setups[om.name].draws,
+                "spin_up_years": om.definition.projection.spin_up_years,
             }
             for om in models
         },

@@ -78,7 +78,8 @@ class NewIndex(FutureIndex):
             require(key in allowed, f"an index of {self.of} has no {key}")
         require(self.generate, "a new index is always generated")
         require(
-            self.of != "mean_length" or not self.needs_catch, "a mean length always needs a catch"
+            self.of != "mean_length" or "needs_catch" not in self.model_fields_set,
+            "a mean length always needs a catch",
         )
         require(
             not (self.fleet and self.selectivity), "expected a fleet or a selectivity, not both"
@@ -190,6 +191,11 @@ class Projection(Strict):
         """How many years have an agreed TAC or F, before the rule starts."""
         listed = [*self.agreed_tac, *self.agreed_f]
         return max(listed) - min(listed) + 1 if listed else 0
+
+    @property
+    def spin_up_years(self) -> int:
+        """The agreed years, if F drives any of them. They are then a history, not a future."""
+        return self.agreed_years if self.agreed_f else 0
 
     def decisions_after(self, last_data_year: int) -> list[int]:
         """The years whose TAC the rule sets. In the others it is agreed, or carried over."""

@@ -24,6 +24,8 @@ def _fishing(model: Model | GivenModel) -> Iterator[Finding]:
     for name, change in future.changes.items():
         if min(change.factor or change.values) > years[-1]:
             yield f"changes.{name}", ends
+    if future.banking and not any(future.banking):
+        yield "banking", "every share is 0"
     if future.implementation_correlation and not future.implementation_sd:
         yield "implementation_correlation", "implementation_sd is 0"
     for name, discards in future.discards.items():
@@ -45,6 +47,9 @@ def _recruitment(model: Model | GivenModel) -> Iterator[Finding]:
     if future.resample.recruitment:
         for key in future.changed("recruitment_correlation", "recruitment_clip"):
             yield key, "past residuals are resampled as they are"
+        if not future.uncertain_ages:
+            for key in future.changed("recruitment_sd", "recruitment_years"):
+                yield key, "past residuals are resampled, and there are no uncertain_ages"
     if future.resample.biology and isinstance(model, Model):
         yield "resample.biology", "a fitted model has the same biology in all its past years"
     if future.recruitment_years and isinstance(model, GivenModel):
@@ -70,6 +75,10 @@ def _indices(model: Model | GivenModel) -> Iterator[Finding]:
                 yield f"{kind}.{key}", "every such series has its own setting in projection.indices"
             elif all(whys):
                 yield f"{kind}.{key}", str(whys[0])
+    ahead = future.years_after(model.last_year)
+    for name, new in future.new_indices.items():
+        if new.missing and not ahead[0] <= min(new.missing) <= ahead[-1]:
+            yield f"new_indices.{name}.missing", f"the projection is of {ahead[0]}-{ahead[-1]}"
     for name, settings in future.indices.items():
         for key in settings.changed():
             if why := _why_idle(model, name, key):

@@ -237,7 +237,7 @@ class _Body:
         unused = [h for place, h in enumerate(self.header) if h and place not in self.column_at]
         if unused:
             notes.append(f"columns not used: {', '.join(unused)}")
-        if "year" in self.kind.columns:
+        if "year" in self.kind.columns and "year" in self.header:
             for cell in dict.fromkeys(self.cells[self.header.index("year")]):
                 if year := fishing_year(cell):
                     notes.append(f"a fishing year is read as its first year, so {cell} is {year}")
