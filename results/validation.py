@@ -10,6 +10,7 @@ import xarray as xr
 
 import mse
 from mse._model.stored import current_draws, current_fit
+from mse._projection.setup import prepare
 from mse._study.definitions.catalogue import Catalogue
 from mse._study.definitions.tables import load_data
 from mse._study.folders import Study
@@ -148,6 +149,8 @@ def write(trials: dict[str, pd.DataFrame], work: Path) -> None:
             om.name: current_draws(om) for om in map(CATALOGUE.model, rsa) if om.draws_path.exists()
         },
         calibration=pd.read_csv(HERE / "calibration.csv")["covered"],
+        setups=[prepare(CATALOGUE.model(name)) for name in ("rs1", "rs1+posterior")],
+        median=np.median,
         **peers(),
         exceptional=pd.read_csv(work / "exceptional.csv"),
     )

@@ -90,3 +90,15 @@ def test_options_that_would_do_nothing_are_refused():
         mse.exceptional("run", catch="new.csv", recruits_om="toy")
     with pytest.raises(mse.InputError, match="one stock"):
         mse.exceptional("run", catch="new.csv")
+
+
+def test_wide_catches_are_read_a_total_is_refused_and_a_gear_leaves_cpue_alone():
+    mse.run(om="rs1", cmp="constant", replicates=20, out="run", report=False)
+    write("wide.csv", "year,paradoxus,capensis\n2011,90,30")
+    assert mse.exceptional("run", catch="wide.csv")["observed"].tolist() == [0.75, 0.25]
+    rows = "2011,paradoxus,trawl,9\n2011,paradoxus,total,9\n2011,capensis,trawl,3"
+    write("twice.csv", f"year,stock,fleet,catch\n{rows}")
+    with pytest.raises(mse.InputError, match="looks like a total"):
+        mse.exceptional("run", catch="twice.csv")
+    write("gear.csv", "series,stock,year,value,gear\nwc_cpue,capensis,2011,1.2,new")
+    assert mse.exceptional("run", indices="gear.csv")["observed"].tolist() == [1.2]

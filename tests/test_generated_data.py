@@ -106,15 +106,15 @@ def test_recruitment_and_initial_errors():
     assert abs(np.corrcoef(noise.recruitment.reshape(2, -1))[0, 1]) < 0.01
 
 
-@pytest.mark.parametrize("first_year", [2005, 1917])
+@pytest.mark.parametrize("first_year", [2005, 1930])
 def test_f_ratio_is_truncated_normal(first_year):
-    """SciPy's truncnorm is the reference. Over all the years, zero is nearer than two SDs."""
+    """SciPy's truncnorm is the reference. From 1930, zero is nearer than two SDs."""
     fleet = "wc_offshore"
     fishing = (
         current_fit(model("rs1"))["fishing"].sel(year=slice(first_year, 2009), fleet=fleet).values
     )
     mean, sd = (ratios := fishing[:, 0] / fishing[:, 1]).mean(), ratios.std(ddof=1)
-    assert (mean < 2 * sd) == (first_year == 1917)
+    assert (mean < 2 * sd) == (first_year == 1930)
     setup = setup_of(variant("rs1", projection={"ratio_years": [first_year, 2009]}))
     drawn = (
         draw_noise(setup, 1, range(5000))

@@ -88,7 +88,8 @@ def test_statistics_equal_plain_sums_over_the_trajectories():
 def test_dynamic_b0_is_the_same_stock_never_fished():
     trial(dynamic={"of": "ssb", "over": "dynamic_B0"})
     mse.run(set={"tac": 30}, out="fished", report=False)
-    unfished = [100, 64, 64 * 0.64 / 0.36]
+    d = 300 / (64 + 2 * 64 * 0.64 / 0.36)  # The first recruits keep their residual.
+    unfished = [100 * (0.4 + 2 * d) / (2.4 * d), 64, 64 * 0.64 / 0.36]
     stocks = {"cod": {"numbers": unfished, "recruitment": {"h": 0.6}}}
     given_model(stocks=stocks, projection={"recruitment_sd": 0.5})
     mse.run(cmp="zero", out="spared", report=False)

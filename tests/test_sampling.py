@@ -116,6 +116,8 @@ def test_interrupted_sample_resumes_and_jobs_change_nothing(sampled, monkeypatch
 def test_straightened_ridge_is_the_same_posterior():
     """Its density is the plain one less the Jacobian, which is here found by differences."""
     calibration.write_study(Path())
+    catch = pd.read_csv("operating_models/catch.csv")
+    catch.assign(catch=1.6 * catch["catch"]).to_csv("operating_models/catch.csv", index=False)
     problem = problem_of("small")
     space = posterior.Space.of(problem)
     heavily_fished = space.u_of(np.log([255, 0.42]))

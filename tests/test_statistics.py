@@ -18,8 +18,8 @@ from mse._study.folders import Study
 
 FRAME = Frame(
     ["cod", "ling"], range(2019, 2021), range(2021, 2025),
-    past={"tac": np.array([90.0, 100]), "ssb": np.array([[40.0, 5], [60, 5]])},
-    reference={"K": np.array([200.0, 50]), "B_MSY": np.array([70.0, 20])},
+    past={"tac": np.array([[90.0, 100]]), "ssb": np.array([[[40.0, 5], [60, 5]]])},
+    reference={"K": np.array([[200.0, 50]]), "B_MSY": np.array([[70.0, 20]])},
 )  # fmt: skip
 FUTURE = {
     "tac": np.array([[110.0, 99, 99, 79.2], [0, 0, 50, 50]]),

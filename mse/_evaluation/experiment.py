@@ -135,6 +135,7 @@ def assemble(
         problems.append(f"{path}, {text}{which}")
     problems.raise_any()
     notes += _doubts(list(models.values()))
+    notes += _draws_left_out(setups, int(replicates or definition.replicates))
     if cmp:
         notes += _parameters_left_out(path, definition, rules)
     return Experiment(
@@ -204,6 +205,15 @@ def _doubts(models: list[OperatingModel]) -> list[str]:
     if len({om.definition.projection.fbar_ages for om in models}) > 1:
         notes.append("note: the models differ in fbar_ages, so an F is not the same in each")
     return notes
+
+
+def _draws_left_out(setups: dict[str, Setup], replicates: int) -> list[str]:
+    """Our own draws are shuffled. Those of a table may be in any order."""
+    return [
+        f"note: {replicates} replicates take only the first of the {setup.draws} draws of {name}"
+        for name, setup in setups.items()
+        if not setup.is_fitted and replicates < setup.draws
+    ]
 
 
 def _parameters_left_out(path: Path, trial: Trial, rules: list[Rule]) -> list[str]:

@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
+from mse._rules.real_catches import CATCHES, counted_twice
 from mse._study.tables.columns import KINDS, NAME, POSITIVE, YEAR, TableKind
 from mse._study.tables.grids import plain_name
 from mse._study.tables.reader import Names, Row, Table, grouped, read_table
@@ -60,7 +61,8 @@ def read_recruits(path: Path, arrays: xr.Dataset) -> np.ndarray:
 def read_catch(path: Path, arrays: xr.Dataset) -> np.ndarray:
     """(stock, year), summed over fleets."""
     stocks, years = _names(arrays, "stock"), arrays["year"].values.tolist()
-    rows = _projected_rows(path, KINDS["catch"], stocks, years)
+    rows = _projected_rows(path, CATCHES, stocks, years)
+    Problems(counted_twice(rows)).raise_any()
     _check_complete(path, rows, stocks)
     observed = np.full((len(stocks), len(years)), np.nan)
     for (stock, year), fleets in grouped(rows, "stock", "year").items():
@@ -74,7 +76,9 @@ def _check_complete(path: Path, rows: list[Row], stocks: list[str]) -> None:
     every = set(grouped(rows, "stock", "fleet"))
     for (year,), own in grouped(rows, "year").items():
         missing = [stock for stock in stocks if stock not in {name for name, _ in every}]
-        missing += [f"{s} by {f}" for s, f in sorted(every - set(grouped(own, "stock", "fleet")))]
+        missing += sorted(
+            f"{s} by {f}" if f else s for s, f in every - set(grouped(own, "stock", "fleet"))
+        )
         if missing:
             problems.append(
                 f"{path}: no catch of {', '.join(missing)} in {year}; write 0 for no catch"
@@ -83,7 +87,7 @@ def _check_complete(path: Path, rows: list[Row], stocks: list[str]) -> None:
 
 
 def _projected_rows(path: Path, kind: TableKind, stocks: list[str], years: list[int]) -> list[Row]:
-    table = read_table(path, kind)
+    table = read_table(path, kind, names=Names([("", stock) for stock in stocks]))
     rows = [row for row in table.rows if row["year"] >= years[0]]
     problems = Problems()
     for row in rows:

@@ -54,7 +54,8 @@ def _over_earlier_parents(
                 notes = [
                     f"{om.fit_name} was fitted before its bundled parent {parent} was corrected "
                     f"({correction.what}). It runs on the earlier {parent}, and gives its earlier "
-                    f"numbers; to refit it on the corrected one, run `mse fit {om.fit_name}`"
+                    "numbers, except under omp2007 and the bundled tuned rules, which have changed "
+                    f"too; to refit it on the corrected one, run `mse fit {om.fit_name}`"
                     for parent, correction in _corrections(om, release).items()
                 ]
                 return replace(om, notes=om.notes + notes)

@@ -48,18 +48,17 @@ class Equilibrium:
         """Yield and female spawning biomass for each row of F by fleet."""
         rate = np.tensordot(fishing, self.selectivity, axes=1)
         numbers = per_recruit(surviving(self.mortality, rate, self.baranov), self.plus_group)
-        K = self.K or self.R0 * self._spawning_per_recruit(np.zeros_like(rate[:1]))[0]
-        spr = self._spawning_per_recruit(rate) * self.R0 / K
+        unfished = self._unfished_per_recruit() if self.K is None else self.K / self.R0
+        alive = alive_at(self.spawn_time, self.mortality, rate, self.baranov)
+        spr = (numbers * alive)[:, 0] @ self.spawning_weight[0] / unfished
         depletion = equilibrium_depletion(spr, self.h, self.gamma, self.is_ricker, self.is_hockey)
         caught = numbers * catchable(self.mortality, rate, self.baranov)
         per_fish = (caught * np.tensordot(fishing, self.selected_weight, axes=1)).sum(axis=(1, 2))
-        return self.R0 * depletion / spr * per_fish, K * depletion
+        return self.R0 * depletion / spr * per_fish, self.R0 * unfished * depletion
 
-    def _spawning_per_recruit(self, rate: np.ndarray) -> np.ndarray:
-        mortality, rate = self.mortality[0], rate[:, 0]
-        numbers = per_recruit(surviving(mortality, rate, self.baranov), self.plus_group)
-        spawners = numbers * alive_at(self.spawn_time, mortality, rate, self.baranov)
-        return spawners @ self.spawning_weight[0]
+    def _unfished_per_recruit(self) -> float:
+        numbers = per_recruit(np.exp(-self.mortality), self.plus_group)
+        return (numbers * np.exp(-self.spawn_time * self.mortality))[0] @ self.spawning_weight[0]
 
     def msy(self, pattern: np.ndarray) -> ReferencePoint:
         """Search along `pattern`, the relative F by fleet, up to the limit on exploitation."""

@@ -85,7 +85,8 @@ def future_series(om: OperatingModel, conditioned: Conditioned) -> list[FutureSe
                 taken=taken,
                 gear=past.gear[real:] + [gear] * len(years),
                 gear_factor={
-                    name: float(np.median(own / known[gear or ""])) for name, own in known.items()
+                    name: float(np.median(own / known[gear or ""])) if any(past.gear) else 1.0
+                    for name, own in known.items()
                 },
             )
         )

@@ -65,7 +65,7 @@ def read_catches(path: Path | None, indices: RealIndices) -> RealCatches:
         stocks = [ALL_STOCKS]
     problems = Problems()
     rows = with_known_names(rows, {"stock": stocks}, problems)
-    problems += _counted_twice(rows)
+    problems += counted_twice(rows)
     problems.raise_any()
 
     notes = list(table.notes)
@@ -82,7 +82,7 @@ def read_catches(path: Path | None, indices: RealIndices) -> RealCatches:
     return catches
 
 
-def _counted_twice(rows: list[Row]) -> list[str]:
+def counted_twice(rows: list[Row]) -> list[str]:
     totals = [
         row
         for own in grouped(rows, "stock", "year").values()

@@ -84,7 +84,7 @@ def _worker_functions(expected: str, version: str) -> tuple[Callable[..., Any], 
 
     def check() -> str | None:
         try:
-            from mse import __version__ as found
+            from mse._version import __version__ as found
         except ImportError:
             return "a worker has no hake-mse"
         try:

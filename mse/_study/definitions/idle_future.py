@@ -50,6 +50,12 @@ def _recruitment(model: Model | GivenModel) -> Iterator[Finding]:
         if not future.uncertain_ages:
             for key in future.changed("recruitment_sd", "recruitment_years"):
                 yield key, "past residuals are resampled, and there are no uncertain_ages"
+    if (
+        isinstance(model, GivenModel)
+        and "from_draws" in future.model_fields_set
+        and not future.from_draws
+    ):
+        yield "from_draws", "a given model always projects from the draws that its tables have"
     if future.resample.biology and isinstance(model, Model):
         yield "resample.biology", "a fitted model has the same biology in all its past years"
     if future.recruitment_years and isinstance(model, GivenModel):

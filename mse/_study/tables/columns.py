@@ -46,6 +46,8 @@ class TableKind:
         """The column that a header has even when it leaves the names out."""
         if "year" in self.required:
             return "year"
+        if "draw" in self.required:
+            return "draw"
         return "age" if "stock" in self.required else None
 
     @property
