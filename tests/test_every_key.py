@@ -137,7 +137,7 @@ FITTED_CHANGES = {
     "max_age": 6,
     "plus_group": False,
     "catch_equation": "baranov",
-    "length_grid.first": 10,
+    "length_grid.first": 20,
     "length_grid.last": 60,
     "length_grid.step": 20,
     "msy.years": [2001, 2002],
@@ -214,7 +214,7 @@ FITTED_CHANGES = {
     "curves.rising.width": 6,
     "curves.rising.slope": 0.02,
     "curves.rising.slope_from": 40,
-    "curves.rising.zero_below": 10,
+    "curves.rising.zero_below": 30,
     "curves.dome.peak": 2,
     "curves.dome.left": 2,
     "curves.dome.right": 1,
@@ -477,7 +477,7 @@ def fitted_result(name):
         state = problem.state(p.start + 0.01)
     points = reference_points(problem, p.start + 0.01, state)
     objective = sum(term.sum() for term in state.terms.values())
-    return np.concatenate([[objective], points["MSY"], p.start, p.lower, p.phase])
+    return np.concatenate([[objective], points["MSY"], p.start, p.lower, p.upper, p.phase])
 
 
 def greedy(data):

@@ -113,17 +113,16 @@ def test_interrupted_sample_resumes_and_jobs_change_nothing(sampled, monkeypatch
     assert not Path("runs/samples/small/.unfinished").exists()
 
 
-def test_straightened_ridge_is_the_same_posterior():
+def test_straightened_ridge_is_the_same_posterior(monkeypatch):
     """Its density is the plain one less the Jacobian, which is here found by differences."""
     calibration.write_study(Path())
-    catch = pd.read_csv("operating_models/catch.csv")
-    catch.assign(catch=1.6 * catch["catch"]).to_csv("operating_models/catch.csv", index=False)
     problem = problem_of("small")
     space = posterior.Space.of(problem)
-    heavily_fished = space.u_of(np.log([255, 0.42]))
-    ridges = ridge.Ridges.of(problem, space, heavily_fished)
+    start = space.u_of(np.log([300, 0.5]))
+    assert not ridge.Ridges.of(problem, space, start).stock.size  # It is fished too lightly.
+    monkeypatch.setattr(ridge, "LEAST_SENSITIVITY", 0)
+    ridges = ridge.Ridges.of(problem, space, start)
     assert ridges.stock.tolist() == [0]
-    assert not ridge.Ridges.of(problem, space, space.u_of(np.log([1400, 0.9]))).stock.size
 
     def plain(u):
         jacobian = np.linalg.slogdet(ridges.slopes(problem, space, u))[1]
@@ -131,7 +130,7 @@ def test_straightened_ridge_is_the_same_posterior():
 
     straightened = jax.jit(jax.value_and_grad(ridge.log_density))
     model = np.zeros(2), ridges, space, problem.plan
-    for u in (heavily_fished, np.array([-2.0, 0.5]), np.array([1.0, -1.0])):
+    for u in (start, np.array([-2.0, 0.5]), np.array([1.0, -1.0])):
         w = ridges.w_of(problem, space, u)
         np.testing.assert_allclose(ridge.u_of(w, *model), u, atol=1e-10)
         value, gradient = straightened(w, *model)
