@@ -34,6 +34,8 @@ def draw_noise(setup: Setup, seed: int, replicates: range) -> Noise:
     mean, spread = (a[*model.varying.T][:, None] for a in (model.ratio, model.ratio_sd))
     low = ndtr(np.maximum(-2, -mean / spread))
     return Noise(
+        reported=np.ones((len(setup.years), 1)),
+        picks={},
         replicates=replicates,
         initial=np.exp(sd * rng.standard_normal((len(sd), setup.settings.uncertain_ages, count))),
         recruitment=np.exp(sd * rng.standard_normal((len(sd), years - 1, count)) - sd**2 / 2),

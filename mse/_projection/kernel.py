@@ -210,8 +210,12 @@ def _load_ratios(
     for s in range(tables.ratio.shape[0]):
         for f in range(tables.ratio.shape[1]):
             shared, varies = tables.ratio[s, f, 0], tables.ratio.shape[-1] > 1
-            for r in range(LANES):
-                work.ratio[s, f, r] = tables.ratio[s, f, column + uint64(r)] if varies else shared
+            if varies:
+                for r in range(LANES):
+                    work.ratio[s, f, r] = tables.ratio[s, f, column + uint64(r)]
+            else:
+                for r in range(LANES):
+                    work.ratio[s, f, r] = shared
     for pair in range(len(tables.varying)):
         s, f = tables.varying[pair, 0], tables.varying[pair, 1]
         for r in range(LANES):
@@ -481,6 +485,14 @@ def _record_fbar(tables: Tables, work: Scratch, lanes: Lanes, first: uint64) -> 
 
 
 @inner
+def _pope_year(numbers: float, half_survival: float, rate: float) -> tuple[float, float]:
+    """The fish at mid-year, and at the end."""
+    on_offer = numbers * half_survival
+    caught = on_offer * rate
+    return on_offer - caught / 2, (on_offer - caught) * half_survival
+
+
+@inner
 def _survive_and_age(tables: Tables, numbers: ndarray, column: uint64, work: Scratch) -> None:
     """Leave the mid-year numbers in work.fish, and next year's in `numbers` (App.10.I.8-9)."""
     fish, rate, left = work.fish, work.rate, work.lane
@@ -495,13 +507,13 @@ def _survive_and_age(tables: Tables, numbers: ndarray, column: uint64, work: Scr
                     lasting = half * math.exp(-rate[s, c, r] / 2)
                     fish[s, c, r] = numbers[s, c, r] * lasting
                     left[r] = fish[s, c, r] * lasting
-            else:
+            elif varies:
                 for r in range(LANES):
-                    half = tables.half_survival[s, c, column + uint64(r)] if varies else shared
-                    on_offer = numbers[s, c, r] * half
-                    caught = on_offer * rate[s, c, r]
-                    fish[s, c, r] = on_offer - caught / 2
-                    left[r] = (on_offer - caught) * half
+                    half = tables.half_survival[s, c, column + uint64(r)]
+                    fish[s, c, r], left[r] = _pope_year(numbers[s, c, r], half, rate[s, c, r])
+            else:  # Apart, as it is the common case and a test within the loop slows it.
+                for r in range(LANES):
+                    fish[s, c, r], left[r] = _pope_year(numbers[s, c, r], shared, rate[s, c, r])
             age = c % ages
             if age == ages - 2 and tables.plus_group:
                 for r in range(LANES):
