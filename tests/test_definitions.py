@@ -158,7 +158,7 @@ def test_missing_catch_year(template):
             "no fleet, survey or tie",
         ),
         ({"indices": {"survey": {"reference_gear": "old"}}}, "column gear: expected a value"),
-        ({"format_version": 2}, "variant.toml: format version 2 is newer"),
+        ({"format_version": 3}, "variant.toml: format version 3 is newer"),
         ({"parent": "variant"}, "its own ancestor"),
     ],
 )
