@@ -68,10 +68,7 @@ def prepare(model: Model, slots: Slots, catch: np.ndarray) -> DynamicsPlan:
             free = Estimated(start=0, bounds=RESIDUAL_BOUNDS, phase=residuals.phase)
             for year in range(residuals.years[0], residuals.years[1] + 1):
                 residual[years.index(year), s] = slots.add(f"stocks.{name}.residual[{year}]", free)
-        if points := sorted(stock.recruitment.capacity.items()):
-            capacity[:, s] = np.interp(
-                years, [y for y, _ in points], [k for _, k in points], left=1
-            )
+        capacity[:, s] = stock.recruitment.capacity_in(years)
         for f, fleet in enumerate(model.fleets.values()):
             youngest, oldest = fleet.discards.ages
             extra[s, f, 0, max(youngest, model.min_age) : oldest + 1] = fleet.discards.extra * (

@@ -67,7 +67,5 @@ def _capacity(model: Model | GivenModel) -> np.ndarray:
     years = range(model.first_year, model.last_year + 2)
     capacity = np.ones((len(years), len(model.stocks)))
     for s, stock in enumerate(model.stocks.values() if isinstance(model, Model) else ()):
-        if points := sorted(stock.recruitment.capacity.items()):
-            when, factor = np.transpose(points)
-            capacity[:, s] = np.interp(years, when, factor, left=1)
+        capacity[:, s] = stock.recruitment.capacity_in(years)
     return capacity / capacity[-2]

@@ -161,10 +161,8 @@ def _capacity(model: Model | GivenModel) -> np.ndarray:
     years = model.projection.years_after(model.last_year)
     capacity = np.ones((len(years), len(model.stocks)))
     for s, stock in enumerate(model.stocks.values() if isinstance(model, Model) else ()):
-        if points := sorted(stock.recruitment.capacity.items()):
-            when, factor = np.transpose(points)
-            now, *ahead = np.interp([model.last_year, *years], when, factor, left=1)
-            capacity[:, s] = np.divide(ahead, now)
+        now, *ahead = stock.recruitment.capacity_in([model.last_year, *years])
+        capacity[:, s] = np.divide(ahead, now)
     if change := model.projection.capacity:
         before = model.last_year + model.projection.agreed_years
         capacity *= np.interp(years, [before, before + change.years], [1, change.factor])[:, None]

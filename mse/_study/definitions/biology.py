@@ -1,8 +1,9 @@
 """The [stocks.NAME] tables of a fitted model."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Annotated, Any, Literal, Self
 
+import numpy as np
 from pydantic import Field, Tag, model_validator
 
 from mse._study.definitions.base import (
@@ -116,6 +117,13 @@ class Recruitment(Strict):
     def _check(self) -> Self:
         require(self.curve == "ricker" or self.gamma == 1.0, "gamma belongs to the ricker curve")
         return self
+
+    def capacity_in(self, years: Sequence[int]) -> np.ndarray:
+        """The multiplier of K: 1 before the first listed year, linear between, and then held."""
+        if not self.capacity:
+            return np.ones(len(years))
+        when = sorted(self.capacity)
+        return np.interp(years, when, [self.capacity[year] for year in when], left=1)
 
 
 class InitialState(Strict):
