@@ -137,6 +137,8 @@ class TrajectoryCharts:
             r: s for r, s in rule_styles(results).items() if r in results.rules_on(group)
         }
         self._first_year = [vline(self.frame.future_years[0])] if self.frame.spin_up_years else []
+        marked = " The upright line marks the rule's first year."
+        self._first_year_caption = marked if self._first_year else ""
         self._of = cache(lambda rule: _RuleOnGroup(results, group, rule))
 
     def worms(self, rule: str) -> Chart:
@@ -169,7 +171,7 @@ class TrajectoryCharts:
         caption = (
             f"{BANDS} Thin lines are single replicates, grey is the past with its 95% band, "
             "and dashes on biomass mark the median B_MSY."
-        ) + " The upright line marks the rule's first year." * len(self._first_year)
+        ) + self._first_year_caption
         return Chart(
             f"worm_{self.group}_{rule}", f"{rule} on {self.group}", caption, panels, rule=rule
         )
@@ -202,7 +204,7 @@ class TrajectoryCharts:
             ]
         caption = (
             "Solid lines are medians and dashed lines lower 2.5%iles. B is female spawning biomass."
-        )
+        ) + self._first_year_caption
         return Chart(
             f"overlay_{self.group}",
             f"Rules over time on {self.group}",
