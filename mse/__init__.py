@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from mse._commands.exceptional import exceptional
     from mse._commands.export import export
     from mse._commands.fit import fit
+    from mse._commands.import_ import import_
     from mse._commands.init import init
     from mse._commands.list import list as list
     from mse._commands.reading_error import reading_error
@@ -34,7 +35,7 @@ if TYPE_CHECKING:
 # `list` is left out, so that `from mse import *` does not hide the built-in.
 __all__ = [
     "ConvergenceError", "F", "InputError", "Observations", "RuleError", "__version__", "advice",
-    "check", "cmp", "diagnose", "exceptional", "export", "fit", "init", "parts", "plots",
+    "check", "cmp", "diagnose", "exceptional", "export", "fit", "import_", "init", "parts", "plots",
     "reading_error", "report", "run", "sample", "screen", "simulate", "tune",
 ]  # fmt: skip
 

@@ -454,6 +454,23 @@ def init(
     print(f"Wrote {len(files)} files. In {directory}, try `mse check`, `mse list` and `mse run`.")
 
 
+@app.command("import")
+def import_(
+    paths: Annotated[
+        list[Path],
+        Argument(metavar="PATH...", help="Report.sso files, R files, ICES tables, or folders."),
+    ],
+    out: Annotated[Path, Option(metavar="STUDY", help="A new or empty folder.")],
+    name: Annotated[str | None, Option(help="The model's name. By default, the file's.")] = None,
+) -> None:
+    """Start a study from a Stock Synthesis or ICES assessment."""
+    notes = mse.import_(paths, out=out, name=name)
+    for model, own in notes.groupby("om", sort=False):
+        print(f"{model}: approximated, assumed or left out")
+        print("\n".join(f"  - {note}" for note in own["note"]))
+    print(f"Wrote the study {out}. There, try `mse list` and `mse run`.")
+
+
 @app.command()
 def check() -> None:
     """List every problem of the study in this folder."""

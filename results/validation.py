@@ -85,6 +85,9 @@ def peers() -> dict[str, object]:
     return {
         "plaice": read("plaice"),
         "eqsim": read("eqsim")["value"],
+        "synthesis": read("stock_synthesis"),
+        "pacific_hake": read("real_fits_pacific_hake"),
+        "cod": read("real_fits_cod").eval("ours / published - 1"),
         "life_histories": ours,
         "flr": flr,
         "worst_reference_point": (ours[points] / flr[points] - 1).abs().max(axis=None),

@@ -3,6 +3,7 @@
 import os
 import re
 import shlex
+import shutil
 import subprocess
 import sys
 
@@ -54,6 +55,7 @@ def test_examples_run(page):
             re.search(r"```python\n(.*?)```", page.read_text(encoding="utf-8"), re.DOTALL)[1],
         )
         mse.init(".", hake=True)  # As in a clone.
+    shutil.copytree(ROOT / "docs/example", "docs/example")
     run_blocks(page)
 
 
@@ -82,4 +84,5 @@ def test_every_key_and_command_is_documented():
         r"^\| `mse ([\w-]+)", (ROOT / "docs/commands.md").read_text(encoding="utf-8"), re.MULTILINE
     )
     assert sorted(listed) == sorted(typer.main.get_command(app).commands)
-    assert all(callable(getattr(mse, name.replace("-", "_"))) for name in listed)
+    functions = [name.replace("-", "_").replace("import", "import_") for name in listed]
+    assert all(callable(getattr(mse, name)) for name in functions)

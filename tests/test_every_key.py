@@ -397,11 +397,15 @@ ELSEWHERE = {
     "trial",
     "reference_gear",  # test_generated_data, and below
 }
-# Each is checked by hand in test_biology, test_fishing, test_new_data or test_risk.
+# Each is checked by hand in test_biology, test_fishing, test_new_data, test_risk,
+# test_real_stocks or test_import_stock_synthesis.
 BY_HAND = """min_age spawn_time of past_recruits retention random_stream agreed_f decision_years
 banking implementation_correlation reported_factor reported_sd max_exploitation fbar_ages
 recruitment_centre recruitment_clip changes resample biology reference_year limits new_indices
-power needs_catch past"""
+power needs_catch past
+bias_correction bias_ramp biology_years catch_sd deviations each_age indices_at_age floor
+likelihood sample_size theta readers plateau times fecundity fish_weight mix numbers_sd
+biomass_sd agreed_split"""
 
 
 def table(name, header, rows):

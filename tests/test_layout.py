@@ -6,7 +6,8 @@ from helpers import ROOT
 
 # Each folder may import only from itself and from those before it.
 ORDER = [
-    "_version", "_support", "_study", "_model", "_likelihood", "_fitting", "_rules",
+    "_version", "_support", "_study", "_model", "_likelihood", "_fitting", "_importers",
+    "_rules",
     "_projection", "_statistics", "_evaluation", "_report", "_commands",
 ]  # fmt: skip
 

@@ -40,6 +40,8 @@ def exceptional(
         raise InputError("expected new data to check: indices, catch or recruits")
     if recruits_om is not None and recruits is None:
         raise InputError("recruits_om would do nothing without a table of recruits")
+    if om and recruits_om and indices is None and catch is None:
+        raise InputError("om would do nothing, as recruits are set against recruits_om alone")
     tables = []
     with open_results(run) as results:
         group, rule = results.choose(om, cmp)

@@ -4,11 +4,13 @@ import logging
 from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
+from mse._model.doubts import doubts
 from mse._model.earlier import as_fitted
 from mse._model.fishing_pattern import has_outdated_reference_points
 from mse._model.stored import current_fit, estimates, read_fit, write_fit
@@ -19,7 +21,7 @@ from mse._study.definitions.model import Model
 from mse._study.definitions.tables import ModelData
 from mse._study.folders import Study
 from mse._support.errors import ConvergenceError, InputError, Problems
-from mse._support.files import NewerFormatError
+from mse._support.files import NewerFormatError, write_text
 from mse._support.outputs import output_folder, writing
 from mse._support.parallel import completed, job_count
 from mse._support.paths import PathLike, file_name
@@ -30,10 +32,16 @@ log = logging.getLogger("mse")
 
 CLEARLY_BETTER = 1e-3  # In −lnL.
 PATIENCE_SECONDS = 60  # Another command holds a model's folder only while it writes to it.
+FAILED = "failed"  # The folder, within a model's, of a fit that did not converge.
 RESULT_FILES = (
     "fit.nc", "summary.csv", "likelihood.csv", "parameters.csv", "profile_*.csv",
     "retrospective.csv", "bootstrap.csv", "jitter.csv", "plots/*.png",
 )  # fmt: skip
+
+
+class _Outcome(NamedTuple):
+    fit: xr.Dataset | None  # None if the likelihood was nowhere finite.
+    faults: list[str]
 
 
 def fit(
@@ -50,7 +58,7 @@ def fit(
 
     A converged fit is stored in the study unless the study has one as good that is up to date.
     Tables and plots go to `out` (default runs/fits). Raises ConvergenceError if any fit fails,
-    after storing those that did not.
+    after storing those that did not; its estimates and plots then go to a folder `failed`.
     """
     if (starts is not None and starts < 1) or seed < 0:
         raise InputError("expected starts of 1 or more, and a seed of 0 or more")
@@ -69,15 +77,14 @@ def fit(
             ]
             for place, result in completed(_fit_one, tasks, job_count(jobs), scheduler):
                 om = wave[place]
-                if isinstance(result, list):
-                    failures[om.name] = result
+                if result.faults:
+                    failures[om.name] = _report_failure(om, result, folder)
                 else:
-                    fits[om.name] = _keep(catalogue.study, om, result, folder)
+                    assert result.fit is not None
+                    fits[om.name] = _keep(catalogue.study, om, result.fit, folder)
                 advance(1)
     if failures:
-        lines = [
-            f"{model} did not converge: {why}" for model in failures for why in failures[model]
-        ]
+        lines = [line for own in failures.values() for line in own]
         raise ConvergenceError("\n".join([*lines, "No stored fit of these models was replaced."]))
     fits = {om.name: fits[om.name] for om in models}
     write_overview(models, fits, folder / file_name(name))
@@ -145,11 +152,13 @@ def write_tables(om: OperatingModel, fit: xr.Dataset, folder: Path, with_copy: b
         fit_tables.write_model(fit, output.staging)
         if with_copy:
             write_fit(fit, output.staging / "fit.nc")
+        outdated = _of_a_failure(output.folder) if with_copy else []
         if _same_estimates(output.folder / "parameters.csv", fit):
-            output.publish()
+            output.publish(drop=outdated)
         else:
             earlier = [path for pattern in RESULT_FILES for path in output.folder.glob(pattern)]
-            output.publish(keep=[path.relative_to(output.folder).as_posix() for path in earlier])
+            names = [path.relative_to(output.folder).as_posix() for path in earlier]
+            output.publish(drop=outdated, keep=names)
 
 
 def _same_estimates(path: Path, fit: xr.Dataset) -> bool:
@@ -184,14 +193,49 @@ def _first_guess(
 
 def _fit_one(
     model: Model, data: ModelData, parent: dict[str, float] | None, starts: int | None, seed: int
-) -> xr.Dataset | list[str]:
+) -> _Outcome:
     from mse._fitting.conditioning import fitted
     from mse._fitting.search import search
     from mse._likelihood.problem import Problem
 
     problem = Problem(model, data)
     found = search(problem, parent, starts or model.starts, seed)
-    return found.faults or fitted(problem, found)
+    with np.errstate(all="ignore" if found.faults else None):
+        fit = fitted(problem, found) if np.isfinite(found.best.value) else None
+    return _Outcome(fit, found.faults)
+
+
+def _report_failure(om: OperatingModel, outcome: _Outcome, folder: Path) -> list[str]:
+    """Where a fit got stuck usually shows why. It is written, but not in a form that can be run."""
+    from mse._report import fit_figures
+
+    lines = [f"{om.name} did not converge: {why}" for why in outcome.faults]
+    if outcome.fit is None:
+        return lines
+    lines += _at_bounds(om, outcome.fit)
+    with writing(folder / om.fit_file, wait=PATIENCE_SECONDS) as output:
+        failed = output.staging / FAILED
+        write_text(failed / "FAILED.txt", "\n".join(lines) + "\n")
+        fit_tables.write_model(outcome.fit, failed)
+        with np.errstate(all="ignore"):
+            fit_figures.write_all(om, outcome.fit, failed, f"FAILED FIT of {om.name}")
+        output.publish(drop=_of_a_failure(output.folder))
+    return [*lines, f"Its estimates and plots, marked as failed, are in {output.folder / FAILED}"]
+
+
+def _of_a_failure(folder: Path) -> list[str]:
+    files = [path for own in ("FAILED.txt", *RESULT_FILES) for path in (folder / FAILED).glob(own)]
+    return [path.relative_to(folder).as_posix() for path in files]
+
+
+def _at_bounds(om: OperatingModel, fit: xr.Dataset) -> list[str]:
+    held = fit.isel(parameter=fit["at_bound"].values.astype(bool))
+    columns = (held[name].values for name in ("parameter", "estimate", "upper"))
+    named = [
+        f"{name} ({'upper' if np.isclose(value, upper) else 'lower'}, {value:g})"
+        for name, value, upper in zip(*columns, strict=True)
+    ]
+    return [f"{om.name} has estimates at a bound: {', '.join(named)}"] if named else []
 
 
 def _keep(study: Study, om: OperatingModel, new: xr.Dataset, folder: Path) -> xr.Dataset:
@@ -208,6 +252,10 @@ def _keep(study: Study, om: OperatingModel, new: xr.Dataset, folder: Path) -> xr
         "%s: -lnL %.3f, largest gradient %.1e, %d of %d starts reached it; %s",
         om.name, new.objective, new.largest_gradient, new.starts_reached, new.starts, outcome,
     )  # fmt: skip
+    for text in _at_bounds(om, new):
+        log.warning("note: %s", text)
+    for text in doubts(om, new):
+        log.warning("warning: %s", text)
     write_tables(om, new, folder, with_copy=True)
     return new
 

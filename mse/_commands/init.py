@@ -25,6 +25,16 @@ def init(directory: PathLike, *, hake: bool = False) -> pd.DataFrame:
         for path in sorted((source / folder).rglob("*"))
         if path.is_file() and not any(part[0] == "_" for part in path.relative_to(source).parts)
     ]
+    check_is_new(target)
+    with writing(target) as output:
+        for file in files:
+            with replacing(output.staging / file) as scratch:
+                shutil.copyfile(source / file, scratch)  # Not the mode: it may be read-only.
+        output.publish()
+    return pd.DataFrame({"file": [file.as_posix() for file in files]})
+
+
+def check_is_new(target: Path) -> None:
     if target.is_file():
         raise InputError(f"{target} is a file; expected a new or empty folder")
     if taken := [
@@ -33,9 +43,3 @@ def init(directory: PathLike, *, hake: bool = False) -> pd.DataFrame:
         if (target / folder).is_file() or any((target / folder).glob("*"))
     ]:
         raise InputError(f"{target} already has {', '.join(taken)}; expected a new or empty folder")
-    with writing(target) as output:
-        for file in files:
-            with replacing(output.staging / file) as scratch:
-                shutil.copyfile(source / file, scratch)  # Not the mode: it may be read-only.
-        output.publish()
-    return pd.DataFrame({"file": [file.as_posix() for file in files]})

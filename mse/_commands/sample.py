@@ -20,6 +20,8 @@ if TYPE_CHECKING:
 
 log = logging.getLogger("mse")
 
+FAR_IN_SDS = 4
+
 
 def sample(
     name: str,
@@ -69,6 +71,7 @@ def sample(
             result = sample_model(om, settings, output.work, jobs, scheduler)
             _write(om, result, draws, found, output)
         tables[om.name] = result.table
+        _note_a_distant_best_fit(om.name, result.table)
         failures += [f"the sample of {om.name} failed: {fault}" for fault in result.faults]
         finished += [] if result.faults else [output.work]
     if failures:
@@ -76,6 +79,18 @@ def sample(
     for work in finished:  # Until now they were kept, so that a set resumes where it stopped.
         shutil.rmtree(work, ignore_errors=True)
     return pd.concat(tables, names=["om"]).reset_index(level=0).reset_index(drop=True)
+
+
+def _note_a_distant_best_fit(name: str, table: pd.DataFrame) -> None:
+    """Runs on the fit and on the draws then differ by more than their spread."""
+    own = table[table["name"].isin(["depletion", "MSY"])]
+    distant = own[(own["best_fit"] - own["mean"]).abs() > FAR_IN_SDS * own["sd"]]
+    for row in distant.to_dict("records"):
+        log.warning(
+            "note: %s: the best fit's %s of %s is %.3g, far from the mean of the draws, %.3g. "
+            "Most of the posterior lies about another mode, or along a ridge",
+            name, row["name"], row["stock"], row["best_fit"], row["mean"],
+        )  # fmt: skip
 
 
 def _write(om: OperatingModel, result: "Sample", draws: int, study: Study, output: Output) -> None:

@@ -9,7 +9,7 @@ from mse._fitting.quantities import quantities, reference_points, standard_error
 from mse._fitting.search import Search
 from mse._likelihood.biology import MID, START, Biology
 from mse._likelihood.indices import gear_slot, stocks_of
-from mse._likelihood.objective import State
+from mse._likelihood.objective import State, weighed_by_year
 from mse._likelihood.problem import Problem
 from mse._model.conditioned import AXES, conditioned, landed_share, stacked, variables
 from mse._model.stored import estimates
@@ -34,7 +34,7 @@ def condition_on_draws(problem: Problem, x: np.ndarray) -> xr.Dataset:
 def _years_needed(problem: Problem) -> np.ndarray:
     """(index, year): projection needs a fitted index only from its last real value on."""
     years = np.arange(len(problem.model.years))
-    lasts = [np.flatnonzero(index.value > 0)[-1] for index in problem.observed]
+    lasts = [min(np.flatnonzero(index.value > 0)[-1], years[-1]) for index in problem.observed]
     return years >= np.reshape(lasts, (-1, 1))
 
 
@@ -47,8 +47,9 @@ def _arrays(problem: Problem, x: np.ndarray) -> dict[str, Any]:
     state = problem.state(x)
     life, past, plan = state.life, state.past, problem.plan.dynamics
     points = reference_points(problem, x, state)
-    residual = problem.parameters.values(x)[plan.residual]
+    residual = problem.parameters.values(x)[plan.residual] - plan.bias
     is_estimated = problem.plan.penalties.residual_precision > 0
+    selected_weight = weighed_by_year(life, state.selected_weight)
     arrays = {
         "numbers": past.numbers[-1],
         "spawning_weight": life.spawning_weight,
@@ -59,9 +60,9 @@ def _arrays(problem: Problem, x: np.ndarray) -> dict[str, Any]:
         "is_hockey": plan.is_hockey,
         "ssb": past.ssb[..., 0],
         "recruits": past.numbers[:-1, :, :, problem.model.min_age].sum(axis=-1),
-        "residual": np.where(is_estimated, residual, np.nan)[:-1],
+        "residual": np.where(is_estimated, residual, np.nan)[-len(past.numbers) : -1],
         "fishing": past.fishing,
-        "exploitable": np.einsum("ysfga,ysga->yf", state.selected_weight, past.mid_year),
+        "exploitable": np.einsum("ysfga,ysga->yf", selected_weight, past.mid_year),
     }
     arrays |= stock_values(problem, x) | points | _indices(problem, x, state)
     arrays |= _biology(problem.model, life)
@@ -130,7 +131,8 @@ def _indices(problem: Problem, x: np.ndarray, state: State) -> dict[str, Any]:
                 cells = listed.column("stock"), listed.column("sex")
                 np.add.at(weight[i, g], cells, now * state.pieces.selected_weight)
         weight[i] *= stocks_of(model, observed.stock)[:, None, None]
-        expected[i], sigma[i] = fit.expected[i], fit.sigma[i, 0]
+        expected[i] = fit.expected[i, : len(model.years)]
+        sigma[i] = fit.sigma[i, 0]
         if plan.has_cv[i, 0]:
             # σ² = ln(1 + mean CV²) + added variance (Rademeyer 2012, App.10.I.33)
             sigma[i] = np.sqrt(
@@ -148,10 +150,10 @@ def fitted(problem: Problem, found: Search) -> xr.Dataset:
     """The conditioned model with the record of its fit."""
     p, x = problem.parameters, found.best.x
     summary, terms = quantities(problem, x), problem.terms(problem.state(x))
-    parameter_se, summary_se = standard_errors(problem, x)
+    errors = standard_errors(problem, x)
     columns = {
         "estimate": p.natural(x),
-        "se": parameter_se,
+        "se": errors.parameters,
         "lower": p.natural(p.lower),
         "upper": p.natural(p.upper),
         "at_bound": p.at_bound(x),
@@ -162,7 +164,8 @@ def fitted(problem: Problem, found: Search) -> xr.Dataset:
         .assign({name: ("parameter", column) for name, column in columns.items()})
         .assign(
             summary=(("quantity", "stock"), list(summary.values())),
-            summary_se=(("quantity", "stock"), summary_se),
+            summary_se=(("quantity", "stock"), errors.summary),
+            log_ssb_se=(("year", "stock"), errors.log_ssb),
             likelihood=("term", list(terms.values())),
             start_objective=("start", found.values),
         )
@@ -185,7 +188,7 @@ def with_new_reference_points(problem: Problem, fit: xr.Dataset) -> xr.Dataset:
     """The same estimates, with what is derived from them worked out again."""
     x = problem.parameters.starting_from(estimates(fit))
     summary = quantities(problem, x)
-    _, summary_se = standard_errors(problem, x)
+    summary_se = standard_errors(problem, x).summary
     points = reference_points(problem, x, problem.state(x))
     fit = fit.drop_dims("quantity").assign_coords(quantity=list(summary))
     return fit.assign({name: (AXES[name], values) for name, values in points.items()}).assign(

@@ -40,8 +40,9 @@ class Space(NamedTuple):
         groups = []
         for name, stock in problem.model.stocks.items():
             residuals = stock.recruitment.residuals
-            if residuals and residuals.sum_to_zero:
-                own = np.array([n.startswith(f"stocks.{name}.residual[") for n in p.names])
+            if span := residuals and residuals.summed_years:
+                years = range(span[0], span[1] + 1)
+                own = np.isin(p.names, [f"stocks.{name}.residual[{year}]" for year in years])
                 bounded &= ~own
                 groups.append(np.eye(len(own))[:, own] @ helmert(own.sum()).T)
         basis = np.hstack([np.eye(len(bounded))[:, bounded], *groups])

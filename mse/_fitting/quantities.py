@@ -1,5 +1,8 @@
 """What a fit is summarised by: K, depletion, MSY and the like, with standard errors."""
 
+from collections.abc import Callable
+from typing import NamedTuple
+
 import numpy as np
 
 from mse._fitting.optimiser import hessian
@@ -46,9 +49,13 @@ def reference_points(problem: Problem, x: np.ndarray, state: State) -> dict[str,
     return by_stock(points)
 
 
-def quantities(problem: Problem, x: np.ndarray) -> dict[str, np.ndarray]:
+def quantities(
+    problem: Problem, x: np.ndarray, state: State | None = None
+) -> dict[str, np.ndarray]:
     """Each by stock. Status is at spawning in the last year; exploitable status at its middle."""
-    model, state, p = problem.model, problem.state(x), stock_values(problem, x)
+    model = problem.model
+    state = state or problem.state(x)
+    p = stock_values(problem, x)
     life, past = state.life, state.past
     R0 = past.R0 * problem.plan.dynamics.capacity[-2]
     unfished = per_recruit(np.exp(-life.mortality), model.plus_group) * R0[:, None, None]
@@ -86,28 +93,53 @@ def quantities(problem: Problem, x: np.ndarray) -> dict[str, np.ndarray]:
     return found
 
 
-def standard_errors(problem: Problem, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """For the parameters, and by the delta method for (quantity, stock).
+class DeltaMethod:
+    """Standard errors, conditional on the parameters at bounds.
 
-    They are conditional on the parameters at bounds. One that the likelihood does not determine,
-    or that depends on such a one, has none.
+    What the likelihood does not determine, or what depends on such a parameter, has none.
     """
-    p = problem.parameters
-    free = ~p.at_bound(x)
-    centre = np.array(list(quantities(problem, x).values()))
-    slopes = np.zeros((free.sum(), *centre.shape))
-    for slope, step in zip(slopes, np.eye(len(x))[free] * DELTA_STEP, strict=True):
-        above, below = (list(quantities(problem, x + sign * step).values()) for sign in (1, -1))
-        slope[:] = (np.array(above) - below) / (2 * DELTA_STEP)
-    sizes, directions = np.linalg.eigh(hessian(problem, x, free))
-    flat = sizes < 1e-5
 
-    def spread(sensitivity: np.ndarray) -> np.ndarray:
-        along = np.moveaxis(sensitivity, 0, -1) @ directions
-        variance = (along[..., ~flat] ** 2 / sizes[~flat]).sum(axis=-1)
+    def __init__(self, problem: Problem, x: np.ndarray) -> None:
+        self.problem = problem
+        self.x = x
+        self.free = ~problem.parameters.at_bound(x)
+        curvature = np.nan_to_num(hessian(problem, x, self.free), posinf=0.0, neginf=0.0)
+        self.sizes, self.directions = np.linalg.eigh(curvature)
+
+    def of_parameters(self) -> np.ndarray:
+        p = self.problem.parameters
+        errors = np.full(len(self.x), np.nan)
+        slopes = np.where(p.logged, p.natural(self.x), 1.0)
+        errors[self.free] = self._spread(np.diag(slopes[self.free]))
+        return errors
+
+    def of(self, function: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
+        centre = function(self.x)
+        slopes = np.zeros((self.free.sum(), *centre.shape))
+        for slope, step in zip(slopes, np.eye(len(self.x))[self.free] * DELTA_STEP, strict=True):
+            slope[:] = (function(self.x + step) - function(self.x - step)) / (2 * DELTA_STEP)
+        return np.where(np.isnan(centre), np.nan, self._spread(slopes))
+
+    def _spread(self, sensitivity: np.ndarray) -> np.ndarray:
+        flat = self.sizes < 1e-5
+        along = np.moveaxis(sensitivity, 0, -1) @ self.directions
+        variance = (along[..., ~flat] ** 2 / self.sizes[~flat]).sum(axis=-1)
         undetermined = (along[..., flat] ** 2).sum(axis=-1) > 1e-4 * (along**2).sum(axis=-1)
         return np.where(undetermined, np.nan, np.sqrt(variance))
 
-    errors = np.full(len(x), np.nan)
-    errors[free] = spread(np.diag(np.where(p.logged, p.natural(x), 1.0)[free]))
-    return errors, np.where(np.isnan(centre), np.nan, spread(slopes))
+
+class StandardErrors(NamedTuple):
+    parameters: np.ndarray
+    summary: np.ndarray  # (quantity, stock)
+    log_ssb: np.ndarray  # (year, stock)
+
+
+def standard_errors(problem: Problem, x: np.ndarray) -> StandardErrors:
+    def derived(point: np.ndarray) -> np.ndarray:
+        state = problem.state(point)
+        summary = list(quantities(problem, point, state).values())
+        return np.vstack([np.log(state.past.ssb[..., 0]), summary])
+
+    delta = DeltaMethod(problem, x)
+    log_ssb, summary = np.split(delta.of(derived), [len(problem.model.years)])
+    return StandardErrors(delta.of_parameters(), summary, log_ssb)

@@ -82,10 +82,24 @@ def peeled(model: Model, years: int) -> tuple[Model, ModelData]:
         if residuals := stock["recruitment"].get("residuals"):
             first, end = residuals["years"]
             residuals["years"] = first, max(first, end - years)
+            if isinstance(span := residuals.get("sum_to_zero"), tuple):
+                residuals["sum_to_zero"] = span[0], max(span[0], span[1] - years)
+            if ramp := residuals.get("bias_ramp"):
+                fall = max(ramp[1], ramp[2] - years)
+                residuals["bias_ramp"] = *ramp[:2], fall, fall + ramp[3] - ramp[2]
     for index in content.get("indices", {}).values():
         index |= {"last_year": index["last_year"] - years} if "last_year" in index else {}
     if model.msy.years:
         content["msy"]["years"] = [year - years for year in model.msy.years]
+    for fleet in content["fleets"].values():
+        if own := fleet.get("deviations"):
+            own["years"] = min(own["years"][0], last), min(own["years"][1], last)
+    for sampling in content.get("ages", {}).values():
+        sampling["readers"] = {
+            y: own for y, own in sampling.get("readers", {}).items() if y <= last
+        }
+    if model.biology_years and model.biology_years[1] > last:
+        content["biology_years"] = min(model.biology_years[0], last), last
     earlier = Model.model_validate(content)
     Problems(
         f"without its last {years} years, key {key}: {text}"

@@ -16,7 +16,7 @@ import numpy as np
 from mse._fitting import posterior
 from mse._fitting.posterior import Space
 from mse._likelihood import objective
-from mse._likelihood.dynamics import History, history
+from mse._likelihood.dynamics import History
 from mse._likelihood.problem import Problem
 from mse._model.recruitment import Array
 
@@ -87,7 +87,7 @@ def _lift(w: Array, ridges: Ridges, space: Space, plan: objective.Plan) -> Lift:
 
     def lift(k: Array) -> Array:
         values = posterior.values_of(w.at[ridges.coordinate].set(k), space)
-        past = history(values, plan.dynamics, body.life, body.selectivity, body.selected_weight)
+        past = objective.past_of(values, plan, body)
         K = values[plan.dynamics.slots["K"]]
         depletion = _recent_depletion(past, K)
         return k + ridges.weight * depletion[ridges.stock]

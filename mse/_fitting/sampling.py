@@ -79,7 +79,7 @@ def sample_model(
     assert isinstance(om.definition, Model)
     known = estimates(current_fit(om))
     problem = Problem(om.definition, om.data)
-    best = problem.parameters.starting_from(known)
+    problem, best = problem.for_sampling(problem.parameters.starting_from(known))
     if not Space.of(problem).basis.size:
         raise InputError(f"{om.name} estimates nothing, so there is nothing to sample")
     # More steps or draws go on from the same chains.
@@ -130,6 +130,7 @@ _latest = threading.local()
 def _walk(key: str, model: Model, data: ModelData, leg: Leg) -> Steps:
     """A worker keeps the model from one leg to the next."""
     if getattr(_latest, "key", None) != key:
-        _latest.problem = Problem(model, data)
+        problem = Problem(model, data)
+        _latest.problem, _ = problem.for_sampling(problem.parameters.start)
         _latest.key = key
     return walk(_latest.problem, leg)

@@ -24,6 +24,7 @@ class Search:
 
 
 def faults(problem: Problem, optimum: Optimum) -> list[str]:
+    """Each says what is wrong, and what to try."""
     if not np.isfinite(optimum.value):
         return ["the likelihood is not finite at any start; check the starting values"]
     found = []
@@ -32,14 +33,18 @@ def faults(problem: Problem, optimum: Optimum) -> list[str]:
         listed = ", ".join(
             f"{problem.parameters.names[i]} {optimum.gradient[i]:.2g}" for i in worst
         )
-        found.append(f"gradients are not all under {GRADIENT_TOLERANCE:g}; the worst: {listed}")
+        found.append(
+            f"gradients are not all under {GRADIENT_TOLERANCE:g}; the worst: {listed}. Try fixing "
+            "those or giving them priors, a simpler selectivity, or more --starts"
+        )
     overshoot = problem.state(optimum.x).past.overshoot
     for stock, by_year in zip(problem.model.stocks, overshoot.T, strict=True):
         if by_year.any():
             found.append(
                 f"the crash penalty is active: {stock} cannot supply its catch in "
                 f"{problem.model.years[np.flatnonzero(by_year)[0]]}; the worst parameters are "
-                f"stocks.{stock}.K and stocks.{stock}.recruitment.h, so check their bounds"
+                f"stocks.{stock}.K and stocks.{stock}.recruitment.h, so check their bounds. Try "
+                "also residuals in more years, an exploitation_prior, and the units of the catch"
             )
     return found
 

@@ -45,7 +45,7 @@ def _indices(problem: Problem, state: State, rng: Random) -> pd.DataFrame:
             (
                 index.series,
                 index.stock,
-                problem.model.years[y],
+                problem.model.observed_years[y],
                 values[y],
                 values[y] * index.cv[y],
                 index.gear[y],
@@ -63,7 +63,8 @@ def _compositions(
         assert rng
         own = year_of == year
         shares[own] = rng.multinomial(size, shares[own] / shares[own].sum()) / size
-    return pd.DataFrame(problem.labels[kind].cells).assign(proportion=shares)
+    table = pd.DataFrame(problem.labels[kind].cells).assign(proportion=shares)
+    return table.assign(sample_size=size) if getattr(problem.plan, kind).counts else table
 
 
 def _keys(problem: Problem, state: State, rng: Random) -> pd.DataFrame:
@@ -92,7 +93,7 @@ def _readings(problem: Problem, state: State, rng: np.random.Generator, fish: in
         "f,fga,ga->a",
         state.past.fishing[-1, 0] + 1e-12,
         state.selectivity[-1, 0],
-        state.past.catchable[-1, 0],
+        state.past.catchable[len(problem.model.years) - 1, 0],
     )
     true_ages, rows = rng.choice(len(caught), fish, p=caught / caught.sum()), []
     entries = [row for row in problem.data.tables["reading_error"] if row["stock"] in (None, stock)]

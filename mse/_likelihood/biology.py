@@ -12,6 +12,7 @@ import numpy as np
 from jax.scipy.special import erf
 
 from mse._likelihood.parameters import NOT_NEGATIVE, Parameters, Slots
+from mse._likelihood.yearly import Departures, Tabled
 from mse._model.recruitment import Array
 from mse._study.definitions.biology import BySex, Growth, LengthWeight, Maturity, Mortality, Stock
 from mse._study.definitions.model import Model
@@ -22,6 +23,12 @@ NO_MORTALITY = 1e-12  # Zero would be divided by.
 
 # A stock with tabulated weights has no growth curve; this one fills its place in the arrays.
 _UNUSED_GROWTH = Growth(length=1.0, kappa=1.0, t0=-1.0)
+_FIXED_BY_COLUMN = {
+    "weight": "start_weight",
+    "catch_weight": "mid_weight",
+    "maturity": "maturity",
+    "mortality": "mortality",
+}
 
 
 class BiologyPlan(NamedTuple):
@@ -30,6 +37,15 @@ class BiologyPlan(NamedTuple):
     edges: Array | None  # Between length classes.
     lengths: Array | None  # Their midpoints.
     known_share: Array | None = None  # Worked out once, where growth is not estimated.
+    departures: Departures | None = None
+
+
+class ByYear(NamedTuple):
+    """Each is (year + 1, stock, sex, age)."""
+
+    mortality: Array
+    spawning_weight: Array
+    heavier: Array  # With the timing first: the weight over the usual one.
 
 
 class Biology(NamedTuple):
@@ -39,23 +55,30 @@ class Biology(NamedTuple):
     weight: Array  # (timing, stock, sex, age, length)
     spawning_weight: Array
     mortality: Array
+    by_year: ByYear | None  # The others are the usual biology.
 
 
-def prepare(model: Model, slots: Slots) -> BiologyPlan:
+def prepare(model: Model, slots: Slots, tabled: Tabled) -> BiologyPlan:
     ages = np.arange(model.max_age + 1)
     places = [
         [_slots(f"stocks.{name}", stock, sex, slots) for sex in model.sex_names]
         for name, stock in model.stocks.items()
     ]
     fixed = [_fixed(stock, ages, model.min_age) for stock in model.stocks.values()]
+    for name, own in zip(model.stocks, fixed, strict=True):
+        for column, key in _FIXED_BY_COLUMN.items():
+            if (usual := tabled.usual(name, column)) is not None:
+                own[key] = usual
+    shape = model.sexes if tabled.by_year else 1, len(ages)
     edges = lengths = None
     if grid := model.length_grid:
         edges, lengths = np.array(grid.lower_edges[1:]), np.array(grid.lower_edges) + grid.step / 2
     return BiologyPlan(
         {k: np.array([[[p[k]] for p in by_sex] for by_sex in places]) for k in places[0][0]},
-        {k: np.array([[np.broadcast_to(f[k], ages.shape)] for f in fixed]) for k in fixed[0]},
+        {k: np.array([np.broadcast_to(f[k], shape) for f in fixed]) for k in fixed[0]},
         edges,
         lengths,
+        departures=tabled.departures(),
     )
 
 
@@ -80,7 +103,7 @@ def _slots(key: str, stock: Stock, sex: str, slots: Slots) -> dict[str, int]:
             "mortality", mortality, "old" if mortality.oldest is None else "oldest"
         )
     else:
-        level = 1.0 if isinstance(mortality, list) else mortality
+        level = 1.0 if isinstance(mortality, list | None) else mortality
         places |= dict.fromkeys(("young", "old", "oldest"), slots.add(f"{key}.mortality", level, 0))
     male = slots.add(f"{key}.male_mortality", stock.male_mortality, 0)
     return places | {"sex_factor": male if sex == "male" else slots.constant(1.0)}
@@ -94,9 +117,7 @@ def _fixed(stock: Stock, ages: np.ndarray, min_age: int) -> dict[str, Any]:
     shape = stock.mortality if isinstance(stock.mortality, Mortality) else Mortality(young=1, old=1)
     inverse = 1 / (np.clip(ages, shape.young_age, shape.old_age) + 1)
     young, old = 1 / (shape.young_age + 1), 1 / (shape.old_age + 1)
-    weight = (
-        np.ones(len(ages)) if isinstance(stock.weight, LengthWeight) else from_age_0(stock.weight)
-    )
+    weight = from_age_0(stock.weight) if isinstance(stock.weight, list) else np.ones(len(ages))
     knife_edge = ages >= (getattr(maturity, "age", None) or 1)
     return {
         "reference_age": growth.reference_age or 0.0,
@@ -109,9 +130,7 @@ def _fixed(stock: Stock, ages: np.ndarray, min_age: int) -> dict[str, Any]:
         "start_weight": weight,
         "mid_weight": np.interp(ages + 0.5, ages, weight),
         "maturity_by_length": isinstance(maturity, Maturity) and maturity.age is None,
-        "maturity": knife_edge.astype(float)
-        if isinstance(maturity, Maturity)
-        else from_age_0(maturity),
+        "maturity": from_age_0(maturity) if isinstance(maturity, list) else 1.0 * knife_edge,
     }
 
 
@@ -175,8 +194,14 @@ def biology(values: Array, plan: BiologyPlan) -> Biology:
     # f = 1/(1 + exp(−(l − l50)/Δ)) (B.50). Spawning biomass is Σ f·w·N from age 1 (B.5).
     ogive = (1 + jnp.tanh((length - p["l50"][..., None]) / p["width"][..., None] / 2)) / 2
     mature = jnp.where(fixed["maturity_by_length"], (ogive * share).sum(-1)[START], 1.0)
-    spawning_weight = mature * fixed["maturity"] * (weight * share).sum(-1)[START]
-    return Biology(mean, sd, share, weight, spawning_weight, natural_mortality(p, fixed))
+    at_start = (weight * share).sum(-1)[START]
+    spawning_weight = mature * fixed["maturity"] * at_start
+    mortality = natural_mortality(p, fixed)
+    by_year = None
+    if own := plan.departures:
+        spawning = (spawning_weight + own.maturity * at_start) * own.weight[START]
+        by_year = ByYear(mortality * own.mortality, spawning, own.weight)
+    return Biology(mean, sd, share, weight, spawning_weight, mortality, by_year)
 
 
 compiled_biology = jax.jit(biology)

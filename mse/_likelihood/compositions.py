@@ -7,8 +7,10 @@ import jax.numpy as jnp
 import numpy as np
 from jax.ops import segment_sum
 
+from mse._likelihood import multinomial
 from mse._likelihood.biology import Biology
 from mse._likelihood.dynamics import History
+from mse._likelihood.parameters import Slots
 from mse._likelihood.samples import Parts, Sampler, fish_in_parts, numbers_at_age
 from mse._likelihood.selectivity import Pieces
 from mse._model.recruitment import Array
@@ -16,10 +18,16 @@ from mse._study.tables.reader import Row, grouped
 from mse._support.errors import InputError
 
 SMALLEST_SHARE = 1e-12  # Keeps the log of an expected proportion finite.
+_OF_SEXES = {
+    (None,): "",
+    ("female", "male"): " by sex",
+    ("female",): " females",
+    ("male",): " males",
+}
 
 
 class CompositionPlan(NamedTuple):
-    """A sample is one sex of one year; both sexes of a year sum to 1 together (B.39)."""
+    """A sample is one sex of one year; the sexes of a year sum to 1 together (B.39)."""
 
     parts: Parts
     reading: Array | None  # (sample, true age, age read)
@@ -29,6 +37,7 @@ class CompositionPlan(NamedTuple):
     observed: Array
     min_sigma: Array  # By group.
     weight: Array
+    counts: multinomial.CountPlan | None  # For the groups that are not lognormal.
 
 
 class CompositionFit(NamedTuple):
@@ -42,7 +51,9 @@ class Labels(NamedTuple):
     cells: list[dict[str, Any]]
 
 
-def prepare(sampler: Sampler, kind: str, rows: list[Row]) -> tuple[CompositionPlan | None, Labels]:
+def prepare(
+    sampler: Sampler, slots: Slots, kind: str, rows: list[Row]
+) -> tuple[CompositionPlan | None, Labels]:
     labels = Labels([], [])
     if not rows:
         return None, labels
@@ -51,13 +62,14 @@ def prepare(sampler: Sampler, kind: str, rows: list[Row]) -> tuple[CompositionPl
     classes = grid.lower_edges if grid and column == "length" else range(sampler.model.max_age + 1)
     samples, cell_of, settings = [], [], []
     cells: list[tuple[int, int, float]] = []
-    year_number = 0
-    for (series, stock, by_sex), years in _groups(rows).items():
+    sizes: list[float] = []  # By year of each group.
+    names = []
+    for (series, stock, sexes), years in _groups(rows).items():
         every_row = [row for year in years for row in year]
         low, high = sampler.limits(kind, column, every_row)
         for year in years:
             total = sum(row["proportion"] for row in year)
-            for sex in ["female", "male"] if by_sex else [None]:
+            for sex in sexes:
                 sample = year[0].changed(sex=sex)
                 observed = np.zeros(high - low + 1)
                 for row in (row for row in year if row["sex"] == sex):
@@ -65,30 +77,33 @@ def prepare(sampler: Sampler, kind: str, rows: list[Row]) -> tuple[CompositionPl
                     observed[np.clip(place, low, high) - low] += row["proportion"] / total
                 samples.append(sample)
                 cell_of.append(len(cells) + np.clip(np.arange(len(classes)), low, high) - low)
-                cells += [(year_number, len(labels.groups), share) for share in observed]
+                cells += [(len(sizes), len(labels.groups), share) for share in observed]
                 name = {key: sample[key] for key in ("series", "stock", "year", "sex")}
                 labels.cells.extend(name | {column: classes[i]} for i in range(low, high + 1))
-            year_number += 1
+            sizes.append(year[0]["sample_size"] or 0.0)
         if column == "length":
             _check_class_width(sampler, every_row, low, high)
-        labels.groups.append(f"{series} {stock}" + (" by sex" if by_sex else ""))
+        labels.groups.append(f"{series} {stock}{_OF_SEXES[sexes]}")
+        names.append(f"{kind}.{series}")
         settings.append(sampler.settings(kind, every_row[0]))
-    readers = [sampler.settings(kind, row).reader for row in samples]
+    own = [sampler.settings(kind, row) for row in samples]
+    readers = [s.readers.get(row["year"], s.reader) for s, row in zip(own, samples, strict=True)]
     reading = np.array(list(map(sampler.reading_error, readers, samples))) if any(readers) else None
     year_of, group_of, observed = map(np.array, zip(*cells, strict=True))
     plan = CompositionPlan(
         sampler.parts(kind, samples), reading, np.array(cell_of), year_of, group_of, observed,
         min_sigma=np.array([item.min_sigma for item in settings]),
         weight=np.array([item.weight for item in settings]),
+        counts=multinomial.prepare(slots, names, settings, sizes, year_of, group_of),
     )  # fmt: skip
     return plan, labels
 
 
-def _groups(rows: list[Row]) -> dict[tuple[str, str, bool], list[list[Row]]]:
+def _groups(rows: list[Row]) -> dict[tuple[str, str, Any], list[list[Row]]]:
     groups = defaultdict(list)
     for (series, stock, _), sample in grouped(rows, "series", "stock", "year").items():
-        by_sex = sample[0]["sex"] is not None
-        groups[series, stock, by_sex].append(sample)
+        sexes = tuple(sorted({row["sex"] for row in sample}))
+        groups[series, stock, sexes].append(sample)
     return groups
 
 
@@ -121,7 +136,7 @@ def at_length(plan: CompositionPlan, past: History, pieces: Pieces, life: Biolog
     return segment_sum(selected, plan.parts.sample, len(plan.cell_of))
 
 
-def fit(plan: CompositionPlan, numbers: Array) -> CompositionFit:
+def fit(values: Array, plan: CompositionPlan, numbers: Array) -> CompositionFit:
     """−lnL = Σ ln(σ/√p) + p·(ln p − ln p̂)²/2σ², with σ at its optimum (B.37-38).
 
     A cell observed at zero has no weight, and is left out of both sums.
@@ -136,4 +151,7 @@ def fit(plan: CompositionPlan, numbers: Array) -> CompositionFit:
     total, count, logs = segment_sum(terms, plan.group_of, groups).T
     variance = jnp.maximum(total / count, plan.min_sigma**2)
     misfit = (count * jnp.log(variance) - logs + total / variance) / 2
+    if plan.counts:
+        counted = multinomial.misfit(values, plan.counts, plan.observed, expected, plan.year_of)
+        misfit = jnp.where(plan.counts.applies, counted, misfit)
     return CompositionFit(expected, jnp.sqrt(variance), plan.weight * misfit)

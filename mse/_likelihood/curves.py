@@ -18,6 +18,7 @@ class CurvePlan(NamedTuple):
     x: Array
     groups: dict[str, Group]
     applies: Array  # (curve, x): whether that part of the axis is the curve's own.
+    partner: Array | None  # By curve: the row that multiplies it, or else one past the last.
 
 
 def prepare(model: Model, slots: Slots, lengths: np.ndarray | None) -> tuple[CurvePlan, list[str]]:
@@ -37,7 +38,9 @@ def prepare(model: Model, slots: Slots, lengths: np.ndarray | None) -> tuple[Cur
     }
     is_age = np.arange(len(x)) <= model.max_age
     applies = np.array([is_age == (model.curves[name].by == "age") for name in names])
-    return CurvePlan(x, groups, applies), names
+    partners = [model.curves[name].times for name in names]
+    partner = np.array([[*names, None].index(name) for name in partners]) if any(partners) else None
+    return CurvePlan(x, groups, applies, partner), names
 
 
 def _row(key: str, curve: Curve, x: np.ndarray, width: int, slots: Slots, min_age: int) -> Group:
@@ -45,7 +48,8 @@ def _row(key: str, curve: Curve, x: np.ndarray, width: int, slots: Slots, min_ag
         return slots.add(f"{key}.{name}", getattr(curve, name), above)
 
     if curve.shape == "double_normal":
-        return {"peak": add("peak"), "left": add("left", 0), "right": add("right", 0)}
+        places = {"peak": add("peak"), "left": add("left", 0), "right": add("right", 0)}
+        return places | {"plateau": add("plateau", NOT_NEGATIVE)}
     if curve.shape == "logistic":
         places = {"x50": add("x50"), "width": add("width", 0), "slope": add("slope")}
         return places | {"past": np.maximum(x - curve.slope_from, 0), "open": x >= curve.zero_below}
@@ -77,8 +81,14 @@ def logistic(values: Array, group: Group, x: Array) -> Array:
 
 
 def double_normal(values: Array, group: Group, x: Array) -> Array:
-    """S = exp(−(x − peak)² / 2σ²), with σ = left below the peak and right above it (B.48)"""
+    """S = exp(−(x − peak)² / 2σ²), with σ = left below the peak and right above it (B.48).
+
+    A plateau stays at 1 for that far past the peak.
+    """
     distance = x - values[group["peak"]]
+    distance = jnp.where(
+        distance < 0, distance, jnp.maximum(distance - values[group["plateau"]], 0)
+    )
     sd = jnp.where(distance < 0, values[group["left"]], values[group["right"]])
     return jnp.exp(-((distance / sd) ** 2) / 2)
 
@@ -105,7 +115,10 @@ SHAPES = {"double_normal": double_normal, "free": free, "knots": knots, "logisti
 def curves(values: Array, plan: CurvePlan) -> Array:
     """(curve, x). A curve by age is 1 at every length, and the other way round."""
     rows = [SHAPES[shape](values, group, plan.x) for shape, group in sorted(plan.groups.items())]
-    return jnp.where(plan.applies, jnp.concatenate(rows), 1.0)
+    alone = jnp.where(plan.applies, jnp.concatenate(rows), 1.0)
+    if plan.partner is None:
+        return alone
+    return alone * jnp.concatenate([alone, jnp.ones_like(alone[:1])])[plan.partner]
 
 
 def smoothing_penalty(values: Array, plan: CurvePlan) -> Array:

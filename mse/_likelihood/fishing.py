@@ -22,6 +22,13 @@ def total_rate(fishing: Array, selectivity: Array) -> Array:
     return (fishing[..., None] * selectivity).sum(axis=-2)
 
 
+def as_it_is(
+    numbers: Array, mortality: Array, catch: Array, selectivity: Array, selected_weight: Array
+) -> tuple[Array, Array]:
+    """Where F is estimated, it comes in the place of the catch."""
+    return catch, catch
+
+
 def pope(
     numbers: Array, mortality: Array, catch: Array, selectivity: Array, selected_weight: Array
 ) -> tuple[Array, Array]:

@@ -9,7 +9,7 @@ import numpy as np
 from mse._likelihood.dynamics import History
 from mse._likelihood.fishing import TINY
 from mse._likelihood.parameters import NOT_NEGATIVE, Slots
-from mse._likelihood.selectivity import PieceList, Pieces
+from mse._likelihood.selectivity import PieceList, Pieces, SelectivityPlan
 from mse._model.observed import ObservedIndex
 from mse._model.recruitment import Array
 from mse._study.definitions.base import time_of
@@ -75,7 +75,7 @@ def log_drift(model: Model, observed: ObservedIndex) -> np.ndarray:
     So q is that of the last year, which is where a projection takes it up.
     """
     drift = model.indices[observed.series].drift.get(observed.stock, 0.0)
-    return (np.array(model.years) - model.last_year) * np.log1p(drift)
+    return (np.array(model.observed_years) - model.last_year) * np.log1p(drift)
 
 
 def stocks_of(model: Model, stock: str) -> np.ndarray:
@@ -117,6 +117,7 @@ def _one_index(
 
     zoned = bool(index.effort) and observed.stock == ALL_STOCKS
     taken = catch[:, :, list(model.fleets).index(index.fleet or next(iter(model.fleets)))].T
+    taken = np.pad(taken, [(0, 0), (0, len(seen) - len(catch))])
     effort = [
         [slots.add(f"{key}.effort.{name}", index.effort.get(name, 1.0), NOT_NEGATIVE)]
         for name in model.stocks
@@ -155,9 +156,18 @@ def _one_index(
     )
 
 
-def piece_biomass(kind: Array, pieces: Pieces, past: History) -> Array:
-    """(piece, year): Σ S·w·N, at each one's time of year (B.11-13)."""
+def piece_biomass(
+    plan: SelectivityPlan, pieces: Pieces, past: History, heavier: Array | None
+) -> Array:
+    """(piece, year): Σ S·w·N, at each one's time of year (B.11-13).
+
+    `heavier` is each year's weight over the usual one, at each of the times of year.
+    """
     numbers = jnp.stack(past.alive, axis=1)
+    kind = plan.moment
+    if heavier is not None:  # The pieces that count numbers take the second half.
+        kind = kind + plan.in_numbers[:, 0] * np.prod(numbers.shape[1:-1])
+        numbers = jnp.concatenate([numbers * heavier[: len(numbers)], numbers], axis=1)
     own_kind = kind[:, None] == np.arange(np.prod(numbers.shape[1:-1]))
     spread = own_kind[..., None] * pieces.selected_weight[:, None]
     return spread.reshape(len(kind), -1) @ numbers.reshape(len(numbers), -1).T

@@ -8,8 +8,10 @@ import jax.numpy as jnp
 from mse._likelihood import (
     biology,
     catch_at_age,
+    catches,
     compositions,
     curves,
+    deviations,
     dynamics,
     indices,
     keys,
@@ -18,6 +20,7 @@ from mse._likelihood import (
 )
 from mse._model.recruitment import Array
 from mse._model.survival import per_recruit
+from mse._study.definitions.base import has_start_weights
 
 
 class Plan(NamedTuple):
@@ -30,6 +33,8 @@ class Plan(NamedTuple):
     lengths: compositions.CompositionPlan | None
     keys: keys.KeyPlan | None
     catch_at_age: catch_at_age.CatchAtAgePlan | None
+    catches: catches.CatchPlan | None
+    deviations: deviations.DeviationPlan | None
     penalties: penalties.PenaltyPlan
     weights: dict[str, Array]
     stiffness: Array  # Scales the steep penalties: 1, except while a descent finds its way.
@@ -40,7 +45,7 @@ class State(NamedTuple):
     curves: Array
     pieces: selectivity.Pieces
     selectivity: Array  # (year, stock, fleet, sex, age)
-    selected_weight: Array
+    selected_weight: Array  # With the usual weights.
     past: dynamics.History
     fits: dict[str, Array]
     terms: dict[str, Array]
@@ -63,19 +68,50 @@ def biology_and_gear(values: Array, plan: Plan) -> BiologyAndGear:
     return BiologyAndGear(life, shapes, pieces, by_age, by_weight)
 
 
+def weighed_by_year(life: biology.Biology, selected_weight: Array) -> Array:
+    """From the usual weights to those of each year."""
+    if life.by_year is None:
+        return selected_weight
+    return selected_weight * life.by_year.heavier[biology.MID, :-1, :, None]
+
+
+def _heavier(plan: Plan, life: biology.Biology) -> Array | None:
+    if life.by_year is None:
+        return None
+    times = plan.dynamics.equations.times
+    timings = [biology.START if has_start_weights(time) else biology.MID for time in times]
+    return jnp.stack([life.by_year.heavier[timing] for timing in timings], axis=1)
+
+
+def past_of(values: Array, plan: Plan, body: BiologyAndGear) -> dynamics.History:
+    factors = jnp.exp(values[plan.deviations.slots]) if plan.deviations else None
+    gear = body.selectivity, weighed_by_year(body.life, body.selected_weight)
+    killing, landing = (_deviating(array, factors) for array in gear)
+    estimated_f = values[plan.catches.fishing] if plan.catches else None
+    past = dynamics.history(values, plan.dynamics, body.life, killing, landing, estimated_f)
+    return past._replace(deviations=factors)
+
+
+def _deviating(by_year: Array, factors: Array | None) -> Array:
+    return by_year if factors is None else by_year * factors[..., None, :]
+
+
 def state(values: Array, plan: Plan) -> State:
-    life, shapes, pieces, by_age, by_weight = biology_and_gear(values, plan)
-    past = dynamics.history(values, plan.dynamics, life, by_age, by_weight)
+    body = biology_and_gear(values, plan)
+    life, shapes, pieces, by_age, by_weight = body
+    past = past_of(values, plan, body)
 
     fits: dict[str, Array] = {}
     if plan.indices:
-        biomass = indices.piece_biomass(plan.selectivity.moment, pieces, past)
+        biomass = indices.piece_biomass(plan.selectivity, pieces, past, _heavier(plan, life))
         fits["indices"] = indices.fit(values, plan.indices, biomass, plan.stiffness)
     if plan.ages:
-        fits["ages"] = compositions.fit(plan.ages, compositions.at_age(plan.ages, past, pieces))
+        fits["ages"] = compositions.fit(
+            values, plan.ages, compositions.at_age(plan.ages, past, pieces)
+        )
     if plan.lengths:
         numbers = compositions.at_length(plan.lengths, past, pieces, life)
-        fits["lengths"] = compositions.fit(plan.lengths, numbers)
+        fits["lengths"] = compositions.fit(values, plan.lengths, numbers)
     if plan.keys:
         fits["keys"] = keys.fit(plan.keys, past, pieces, life)
     if plan.catch_at_age:
@@ -94,6 +130,11 @@ def state(values: Array, plan: Plan) -> State:
     if plan.indices:
         terms["catchability"] = fits["indices"].q_penalty
     terms = {name: plan.weights[name] * term for name, term in terms.items()}
+    if plan.catches:
+        landing = _deviating(weighed_by_year(life, by_weight), past.deviations)
+        terms["catch"] = catches.misfit(plan.catches, past.fishing, landing, past.catchable)
+    if plan.deviations:
+        terms["deviations"] = deviations.penalty(values, plan.deviations)
     terms["crash"] = penalties.crash(past.overshoot)
     terms["scenario"] = plan.stiffness * penalties.scenario(
         plan.penalties, depletion(plan, life, past)

@@ -14,8 +14,8 @@ CRASH_WEIGHT = 100.0
 
 
 class PenaltyPlan(NamedTuple):
-    residual_precision: Array  # (year + 1, stock)
-    sum_to_zero: Array
+    residual_precision: Array  # (residual year, stock)
+    is_summed: Array  # Whether it is one of those that sum to zero.
     prior_median: Array
     prior_precision: Array
     mortality_is_free: Array
@@ -28,18 +28,18 @@ class PenaltyPlan(NamedTuple):
 def prepare(
     model: Model, parameters: Parameters, young: np.ndarray, old: np.ndarray
 ) -> PenaltyPlan:
-    precision = np.zeros((len(model.years) + 1, len(model.stocks)))
-    every = [stock.recruitment.residuals for stock in model.stocks.values()]
-    for s, residuals in enumerate(every):
-        if residuals:
-            years = np.arange(residuals.years[0], residuals.years[1] + 1)
-            to_go = (years[-1] - years) / residuals.taper_years if residuals.taper_years else 1.0
-            sd = np.interp(to_go, [0, 1], [residuals.taper_sd, residuals.sd])
-            precision[years - model.first_year, s] = sd**-2
+    years = np.array(model.residual_years)
+    precision, is_summed = np.zeros((2, len(years), len(model.stocks)))
+    for s, stock in enumerate(model.stocks.values()):
+        if residuals := stock.recruitment.residuals:
+            sd = residuals.sd_in(years)
+            precision[sd > 0, s] = sd[sd > 0] ** -2
+            first, last = residuals.summed_years or (1, 0)
+            is_summed[:, s] = (first <= years) & (years <= last)
     high, scenarios = model.exploitation_prior, [stock.depletion for stock in model.stocks.values()]
     return PenaltyPlan(
         precision,
-        np.array([bool(residuals and residuals.sum_to_zero) for residuals in every]),
+        is_summed,
         parameters.prior_median,
         parameters.prior_precision,
         parameters.links[young].any(axis=1) | parameters.links[old].any(axis=1),
@@ -53,7 +53,7 @@ def prepare(
 def recruitment(plan: PenaltyPlan, residuals: Array, stiffness: Array) -> Array:
     """Σ ς²/2σ² + (Σ ς)²/0.01²    (B.43)"""
     spread = (plan.residual_precision * residuals**2).sum(axis=0) / 2
-    return spread + stiffness * plan.sum_to_zero * (residuals.sum(axis=0) / STIFF_SD) ** 2
+    return spread + stiffness * ((plan.is_summed * residuals).sum(axis=0) / STIFF_SD) ** 2
 
 
 def mortality(plan: PenaltyPlan, young: Array, old: Array) -> Array:

@@ -9,8 +9,10 @@ import numpy as np
 from mse._likelihood import (
     biology,
     catch_at_age,
+    catches,
     compositions,
     curves,
+    deviations,
     dynamics,
     indices,
     keys,
@@ -21,6 +23,7 @@ from mse._likelihood import (
 from mse._likelihood.compositions import Labels
 from mse._likelihood.parameters import Slots
 from mse._likelihood.samples import Sampler
+from mse._likelihood.yearly import Tabled
 from mse._model.observed import observed_indices
 from mse._study.definitions.model import Component, Model
 from mse._study.definitions.tables import ModelData
@@ -35,11 +38,13 @@ class Problem:
         for name, setting in model.parameters.items():
             slots.add(f"parameters.{name}", setting)
         population = dynamics.prepare(model, slots, data.catch)
-        life = biology.prepare(model, slots)
+        life = biology.prepare(model, slots, Tabled(model, data.tables["biology"]))
         shapes, self.curve_names = curves.prepare(model, slots, life.lengths)
         gear = selectivity.prepare(self.listed, slots, self.curve_names)
         series = indices.prepare(self.listed, slots, self.observed, data.catch)
         samples, self.labels = self._samples()
+        fishing = catches.prepare(model, slots, data.catch)
+        yearly_selectivity = deviations.prepare(model, slots)
         self.parameters = slots.finish()
         young, old = (life.slots[age][:, 0, 0] for age in ("young", "old"))
         plan = objective.Plan(
@@ -49,6 +54,8 @@ class Problem:
             population,
             series,
             **samples,
+            catches=fishing,
+            deviations=yearly_selectivity,
             penalties=penalties.prepare(model, self.parameters, young, old),
             weights={name: np.array(model.weights.get(name, 1.0)) for name in get_args(Component)},
             stiffness=np.array(1.0),
@@ -60,7 +67,7 @@ class Problem:
         prepared: dict[str, Any] = {}
         for kind in ("ages", "lengths"):
             with self.slots.problems.collect():
-                prepared[kind] = compositions.prepare(sampler, kind, tables[kind])
+                prepared[kind] = compositions.prepare(sampler, self.slots, kind, tables[kind])
         with self.slots.problems.collect():
             prepared["keys"] = keys.prepare(sampler, tables["keys"])
         with self.slots.problems.collect():
@@ -73,6 +80,16 @@ class Problem:
         other.plan = self.plan._replace(**changes)
         other._on_device = jax.device_put(other.plan)
         return other
+
+    def for_sampling(self, x: np.ndarray) -> tuple["Problem", np.ndarray]:
+        """With recruitment's bias corrected in full, and the point that has the recruits of `x`."""
+        plan = self.plan.dynamics
+        full = dynamics.biases(self.model, is_sampled=True)
+        shift = np.zeros(len(self.parameters.slots))
+        shift[plan.residual] = full - plan.bias
+        is_residual = np.array([".residual[" in name for name in self.parameters.names], dtype=bool)
+        moved = x + is_residual * (shift @ self.parameters.links)
+        return self.with_plan(dynamics=plan._replace(bias=full)), moved
 
     def holding(self, name: str, value: float) -> "Problem":
         """The same model with one estimated parameter fixed."""
@@ -100,6 +117,8 @@ class Problem:
         sources = {kind: labels.groups for kind, labels in self.labels.items()} | {
             "indices": series,
             "catchability": series,
+            "catch": stocks,
+            "deviations": list(self.model.fleets),
             "recruitment": stocks,
             "mortality": stocks,
             "smoothing": ["selectivity"],

@@ -52,7 +52,8 @@ class Sampler:
 
     def _parts_of(self, kind: str, row: Row) -> list[tuple[object, ...]]:
         model, year = self.model, row["year"] - self.model.first_year
-        stocks, fleets, years = list(model.stocks), list(model.fleets), len(model.years)
+        stocks, fleets = list(model.stocks), list(model.fleets)
+        years = len(model.observed_years)
         names = [row["fleet"]] if "fleet" in row else model.samplers(kind, row["series"])
         parts: list[tuple[object, ...]] = []
         for name in names:
@@ -66,7 +67,7 @@ class Sampler:
                 source = len(self.listed.times) if name in fleets else piece.moment
                 stock_year = year * len(stocks) + piece.stock
                 numbers = (source * years * len(stocks) + stock_year) * model.sexes + piece.sex
-                fishing = years * len(stocks) * len(fleets)
+                fishing = len(model.years) * len(stocks) * len(fleets)
                 if name in fleets:
                     fishing = stock_year * len(fleets) + fleets.index(name)
                 parts.append((place, weights[place], numbers, fishing, self._kinds[place]))
@@ -146,7 +147,11 @@ def fish_in_parts(parts: Parts, past: History) -> Array:
     """(part, age): the fish on offer to each part, before selectivity."""
     table = jnp.stack([*past.alive, past.catchable])
     effort = jnp.append(past.fishing.ravel() + SOME_FISHING, 1.0)[parts.fishing] * parts.weight
-    return table.reshape(-1, table.shape[-1])[parts.numbers] * effort[:, None]
+    fish = table.reshape(-1, table.shape[-1])[parts.numbers] * effort[:, None]
+    if past.deviations is None:
+        return fish
+    by_fleet = past.deviations.reshape(-1, fish.shape[-1])
+    return fish * jnp.concatenate([by_fleet, jnp.ones_like(by_fleet[:1])])[parts.fishing]
 
 
 def numbers_at_age(parts: Parts, past: History, pieces: Pieces, samples: int) -> Array:

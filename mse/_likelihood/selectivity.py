@@ -66,18 +66,18 @@ class PieceList:
         return START if has_start_weights(timing) else MID, self.times.index(time_of(timing))
 
     def weights(self, sampler: str, gear: str | None = None) -> np.ndarray:
-        """(piece, year): what each piece contributes to the selectivity of `sampler`."""
+        """(piece, observed year): what each piece contributes to the selectivity of `sampler`."""
         gear = gear or getattr(self.samplers[sampler], "reference_gear", None)
         runs: dict[tuple[int, int], list[int]] = {}
         for place, piece in enumerate(self.pieces):
             if piece.sampler == sampler and piece.block.gear in (None, gear):
                 runs.setdefault((piece.stock, piece.sex), []).append(place)
-        weights = np.zeros((len(self.pieces), len(self.model.years)))
+        weights = np.zeros((len(self.pieces), len(self.model.observed_years)))
         for places in runs.values():
             blocks = [self.pieces[place].block for place in places]
             ends = [y for b in blocks for y in (b.first_year or 0, b.last_year or 10_000)]
             for place, unit in zip(places, np.eye(len(places)), strict=True):
-                weights[place] = np.interp(self.model.years, ends, unit.repeat(2))
+                weights[place] = np.interp(self.model.observed_years, ends, unit.repeat(2))
         return weights
 
     def column(self, name: str) -> np.ndarray:
@@ -107,7 +107,7 @@ def prepare(listed: PieceList, slots: Slots, curve_names: list[str]) -> Selectiv
     places = np.zeros((len(model.stocks), len(model.fleets), model.sexes, most), dtype=int)
     weights = np.zeros((*places.shape, len(model.years)))
     for f, fleet in enumerate(model.fleets):
-        by_piece = listed.weights(fleet)
+        by_piece = listed.weights(fleet)[:, : len(model.years)]
         for s, g in np.ndindex(len(model.stocks), model.sexes):
             own = (listed.column("stock") == s) & (listed.column("sex") == g)
             (found,) = np.nonzero(own & (listed.column("sampler") == fleet))

@@ -14,7 +14,7 @@ from mse._study.definitions.model import Model
 from mse._support.errors import InputError
 
 OF_THE_STOCK = ("mortality", "weight", "catch_weight", "maturity")
-OF_THE_FLEETS = ("selectivity", "landed")
+OF_THE_FLEETS = ("selectivity", "landed", "retained")
 ARRAYS_CHANGED = {"weight": ("weight", "catch_weight")}
 
 
@@ -38,9 +38,7 @@ def seen_by_fleet(
 ) -> np.ndarray:
     """(draw, year, stock, sex, age): what one fish adds to an index of the fleet's landings."""
     f = list(model.fleets).index(fleet)
-    # In a fitted model, `landed` is the effect of selecting by length on the weight alone.
-    is_of_weight_alone = isinstance(model, Model) and of == "numbers"
-    landed = 1.0 if is_of_weight_alone else biology.landed[:, :, :, f]
+    landed = (biology.retained if of == "numbers" else biology.landed)[:, :, :, f]
     return biology.selectivity[:, :, :, f] * landed * mass(biology, of, timing)
 
 
@@ -103,7 +101,7 @@ def _meant(model: Model | GivenModel, change: Change) -> np.ndarray:
     return (stocks[:, None] & takes)[..., None, None]
 
 
-def _checked(model: BaseDefinition, name: str, change: Change, new: np.ndarray) -> np.ndarray:
+def _checked(model: Model | GivenModel, name: str, change: Change, new: np.ndarray) -> np.ndarray:
     key = f"key projection.changes.{name}"
     if change.of == "mortality" and not ((new > 0) & (new <= 10)).all():
         raise InputError(f"{key}: expected mortality to stay above 0 and at most 10")
@@ -111,7 +109,9 @@ def _checked(model: BaseDefinition, name: str, change: Change, new: np.ndarray) 
         return new
     if (change.values and new.max() > 1) or (model.min_age == 0 and new[..., 0].any()):
         raise InputError(f"{key}: expected proportions up to 1, and 0 at age 0")
-    return np.minimum(new, 1)
+    # Fecundity over weight stands for maturity where a stock has that, and may be above 1.
+    is_share = [stock.maturity is not None for stock in model.stocks.values()]
+    return np.minimum(new, np.where(is_share, 1, np.inf)[:, None, None])
 
 
 def future_of(

@@ -38,6 +38,7 @@ BIOLOGY = {
     "length": _LIFE,
     "selectivity": _GEAR,
     "landed": _GEAR,
+    "retained": _GEAR,
 }
 AXES = (
     FUTURE
@@ -45,6 +46,7 @@ AXES = (
     | {
         "numbers": _LIFE,
         "index_sigma": ("index",),
+        "unfished_ssb": ("stock",),  # Only where it may differ from the K of the curve.
         "MSY": ("stock",),
         "B_MSY": ("stock",),
         "exploitation_MSY": ("stock",),
@@ -88,6 +90,7 @@ class Biology:
     length: np.ndarray  # At mid-year. NaN if it is not known.
     selectivity: np.ndarray
     landed: np.ndarray  # The weight landed for each fish killed, over catch_weight.
+    retained: np.ndarray  # The same in numbers.
 
 
 @dataclass(frozen=True)
@@ -129,6 +132,9 @@ class Conditioned:
     def of(cls, dataset: xr.Dataset) -> Self:
         if "is_hockey" not in dataset:
             dataset = dataset.assign(is_hockey=("stock", np.zeros(dataset.sizes["stock"], bool)))
+        if "retained" not in dataset:
+            every_fish = np.ones([dataset.sizes[axis] for axis in _GEAR])
+            dataset = dataset.assign(retained=(_GEAR, every_fish))
 
         def laid_out(name: str, *leading: str) -> np.ndarray:
             variable = dataset.variables[name]
@@ -153,6 +159,7 @@ class Conditioned:
             by_year = Biology(**{n: laid_out(own, "draw", "dated") for n, own in names.items()})
             dated = Dated(dataset["dated"].values, by_year)
         reference = {name: laid_out(name, "draw") for name in ("B_MSY", "MSY", "exploitation_MSY")}
+        unfished = if_given("unfished_ssb")
         return cls(
             draws=dataset.sizes.get("draw", 1),
             gears=[str(gear) for gear in dataset["gear"].values],
@@ -161,7 +168,7 @@ class Conditioned:
             recruitment_sd=if_given("recruitment_sd"),
             recruitment_correlation=if_given("recruitment_correlation"),
             fishing_at_msy=laid_out("F_MSY", "draw"),
-            reference={"K": future.K[:, 0]} | reference,
+            reference={"K": future.K[:, 0] if unfished is None else unfished} | reference,
             future=future,
             past=Past(**{field.name: laid_out(field.name, "draw") for field in fields(Past)}),
             biology=biology,

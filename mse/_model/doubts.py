@@ -1,4 +1,4 @@
-"""Signs that the parts of a given model are not in the same units. A fit would reveal that."""
+"""Signs that a model is not what its author meant: slips of units, and biased recruitment."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -9,8 +9,10 @@ import xarray as xr
 from mse._model.observed import observed_indices
 from mse._study.definitions.catalogue import OperatingModel
 from mse._study.definitions.given import GivenModel
+from mse._study.definitions.model import Model
 
 RECENT_YEARS = 5
+LARGE_SIGMA_R = 0.5
 
 
 @dataclass(frozen=True)
@@ -28,7 +30,8 @@ class Ratio:
 def doubts(om: OperatingModel, arrays: xr.Dataset) -> list[str]:
     model = om.definition
     if not isinstance(model, GivenModel):
-        return []
+        return [f"{om.name}: {text}" for text in _short_of_recruits(model, arrays)]
+    # No fit has tested whether the parts of a given model are in the same units.
     if "draw" in arrays.dims:
         arrays = arrays.drop_vars(["is_ricker", "is_hockey"]).mean("draw")
     with np.errstate(divide="ignore", invalid="ignore"):
@@ -39,6 +42,27 @@ def doubts(om: OperatingModel, arrays: xr.Dataset) -> list[str]:
         for ratio in ratios
         if 0 < ratio.value < np.inf and not ratio.low <= ratio.value <= ratio.high
     ]
+
+
+def _short_of_recruits(model: Model, arrays: xr.Dataset) -> Iterator[str]:
+    """Without bias correction, the fitted curve is the past's median, but the future's mean."""
+    future = model.projection
+    if future.recruitment_centre == "median" or future.resample.recruitment:
+        return
+    for name, stock in model.stocks.items():
+        settings = stock.recruitment.residuals
+        residuals = arrays["residual"].sel(stock=name).values
+        residuals = residuals[np.isfinite(residuals)]
+        if not settings or settings.bias_correction or len(residuals) < 2:
+            continue
+        share = 1 / np.exp(residuals).mean()
+        if residuals.std() > LARGE_SIGMA_R and share < 0.9:
+            yield (
+                f"future recruitment of {name} will be {share:.0%} of its past mean at the same "
+                f"SSB, as σR is {residuals.std():.2f} and the fit has no bias correction. K and "
+                "MSY are too low with it. Set bias_correction in recruitment.residuals, "
+                "and fit again"
+            )
 
 
 def _stocks(model: GivenModel, catch: np.ndarray, arrays: xr.Dataset) -> Iterator[Ratio]:

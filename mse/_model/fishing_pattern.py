@@ -29,6 +29,11 @@ def fleet_mix(model: Model | GivenModel, fishing: np.ndarray) -> np.ndarray:
     counted = model.msy.fleets or model.fleets
     for s, stock in enumerate(model.stocks):
         takes = np.array([f in counted and stock in g.selectivity for f, g in model.fleets.items()])
+        if model.msy.mix:
+            mix[s] = takes * np.array([model.msy.mix.get(fleet, 0.0) for fleet in model.fleets])
+            if not mix[s].any():
+                raise InputError(f"key msy.mix: none of its fleets takes {stock}")
+            continue
         own = fishing[:, s] * takes
         mix[s] = own[window(model.first_year, model.msy.years, own.any(axis=1))].mean(axis=0)
         if mix[s].any():

@@ -15,6 +15,7 @@ from mse._model.recruitment import relative_recruitment
 from mse._model.survival import per_recruit
 from mse._study.definitions.given import GivenModel
 from mse._study.definitions.tables import ModelData
+from mse._support.errors import InputError
 
 
 def condition_given(model: GivenModel, data: ModelData) -> xr.Dataset:
@@ -48,6 +49,17 @@ def _dated(model: GivenModel, values: Values, years: list[int]) -> dict[str, np.
     return {f"dated_{name}": np.array([own[name] for own in by_year]) for name in by_year[0]}
 
 
+def _or_else(values: np.ndarray, default: np.ndarray | float) -> np.ndarray:
+    return np.where(np.isnan(values), default, values)
+
+
+def _over_weight(values: np.ndarray, weight: np.ndarray, name: str, key: str) -> np.ndarray:
+    """As a multiple of the stock's weight, so that it follows any future change of that."""
+    if ((values > 0) & (weight == 0)).any():
+        raise InputError(f"key stocks: expected {key} above zero at every age where {name} is")
+    return values / np.where(weight > 0, weight, 1)
+
+
 class _Draw:
     def __init__(self, model: GivenModel, values: Values) -> None:
         self.model = model
@@ -64,15 +76,21 @@ class _Draw:
 
     def biology(self) -> dict[str, np.ndarray]:
         weight = self.by_stock("stocks.{}.weight")
-        catch_weight = self.by_stock("stocks.{}.catch_weight", np.nan)
+        catch_weight = _or_else(self.by_stock("stocks.{}.catch_weight", np.nan), weight)
+        fecundity = self.by_stock("stocks.{}.fecundity", np.nan)
+        maturity = _over_weight(fecundity, weight, "fecundity", "weight")
+        by_fleet = self.by_fleet("catch_weight", absent=np.nan)
+        heavier = _over_weight(by_fleet, catch_weight[:, None], "a fleet's weight", "catch_weight")
+        retained = self.by_fleet("retention", absent=1.0)
         return {
             "mortality": self.by_stock("stocks.{}.mortality"),
             "weight": weight,
-            "catch_weight": np.where(np.isnan(catch_weight), weight, catch_weight),
-            "maturity": self.by_stock("stocks.{}.maturity"),
+            "catch_weight": catch_weight,
+            "maturity": _or_else(maturity, self.by_stock("stocks.{}.maturity")),
             "length": np.full(weight.shape, np.nan),
             "selectivity": self.by_fleet("selectivity", absent=0.0),
-            "landed": self.by_fleet("retention", absent=1.0),
+            "landed": retained * _or_else(heavier, 1.0),
+            "retained": retained,
         }
 
     def arrays(self, catch: np.ndarray, observed: list[ObservedIndex]) -> dict[str, Any]:
@@ -92,12 +110,15 @@ class _Draw:
         spawning = unfished * spawning_weight * np.exp(-model.spawn_time * mortality)
         numbers = self.by_stock("stocks.{}.numbers", np.nan)
         curves = self.by_stock("stocks.{}.recruitment.curve")
+        unfished_ssb = R0 * spawning[:, 0].sum(axis=-1)
+        anchors = [self.values.get(f"stocks.{s}.recruitment.K", np.nan) for s in model.stocks]
         return {
-            "numbers": np.where(np.isnan(numbers), R0[:, None, None] * unfished, numbers),
+            "numbers": _or_else(numbers, R0[:, None, None] * unfished),
             "spawning_weight": spawning_weight,
             "selected_weight": landed * biology["catch_weight"][:, None],
             "R0": R0,
-            "K": R0 * spawning[:, 0].sum(axis=-1),
+            "K": _or_else(np.array(anchors), unfished_ssb),
+            "unfished_ssb": unfished_ssb,
             "h": self.by_stock("stocks.{}.recruitment.h"),
             "gamma": self.by_stock("stocks.{}.recruitment.gamma"),
             "is_ricker": curves == "ricker",
@@ -123,7 +144,7 @@ class _Draw:
         ssb = self.by_stock("stocks.{}.past_ssb").T
         recruits = self.by_stock("stocks.{}.past_recruits").T
         starts_unfished = np.array([own.numbers is None for own in self.model.stocks.values()])
-        ssb = np.where(np.isnan(ssb) & starts_unfished, arrays["K"], ssb)
+        ssb = np.where(np.isnan(ssb) & starts_unfished, arrays["unfished_ssb"], ssb)
         years, _, fleets = catch.shape
         return {
             "fishing": catch / np.where(biomass > 0, biomass, np.inf),
@@ -162,8 +183,10 @@ class _Draw:
             if given.fleet:
                 seen = seen_by_fleet(model, biology, given.fleet, given.of, given.timing)
             else:
-                selectivity = self.by_stock(f"indices.{index.series}.selectivity.{{}}")
-                seen = selectivity * mass(biology, given.of, given.timing)
+                key = f"indices.{index.series}"
+                own_weight = self.by_stock(key + ".fish_weight.{}", np.nan)
+                one_fish = _or_else(own_weight, mass(biology, given.of, given.timing))
+                seen = self.by_stock(key + ".selectivity.{}") * one_fish
             weight[i, 0] = seen[0, 0] * counted(model, index.stock, given.ages)
         q = [self.values[f"indices.{index.series}.q.{index.stock}"] for index in observed]
         return {

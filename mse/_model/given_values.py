@@ -30,6 +30,7 @@ def values_by_draw(model: GivenModel, data: ModelData) -> Iterator[Values]:
     ).raise_any()
     by_draw = {kind: grouped(data.tables[kind], "draw") for kind in GIVEN_TABLES}
     draws = sorted({draw for rows in by_draw.values() for (draw,) in rows} - {None})
+    _check_years_of_draws(by_draw["by_year"])
     profiles: Values = {}
     for draw in draws or [None]:
         rows = {
@@ -45,10 +46,28 @@ def values_by_draw(model: GivenModel, data: ModelData) -> Iterator[Values]:
         yield values
 
 
+def _check_years_of_draws(by_draw: dict[tuple[Any, ...], list[Row]]) -> None:
+    """A band of the past would otherwise rest on different draws in different years."""
+    covered = {
+        draw: {(row["stock"], row["year"]) for row in rows}
+        for (draw,), rows in by_draw.items()
+        if draw is not None
+    }
+    every = set().union(*covered.values())
+    for draw, own in covered.items():
+        if own != every:
+            stock, year = min(every - own)
+            raise InputError(
+                f"{by_draw[draw,][0].path}: draw {draw} has no row for {stock} in {year}, "
+                "which other draws have; expected the same years in each"
+            )
+
+
 class _Draw:
     def __init__(self, model: GivenModel, draw: int | None, rows: dict[str, list[Row]]) -> None:
         self.model = model
         self.rows = rows
+        self._found: dict[tuple[str, str, str, str | None], list[Row]] = {}
         self.which = "" if draw is None else f" in draw {draw}"
 
     def profiles(self, problems: Problems) -> Values:
@@ -109,7 +128,7 @@ class _Draw:
                 raise InputError(f"key {key}: expected rows of {last + 1}, or rows with no year")
             return None if None in years else last + 1
         if key.startswith("indices.") and max(dated, default=last) > last:
-            raise InputError(f"key {key}: a survey's selectivity cannot change in the future")
+            raise InputError(f"key {key}: a survey cannot change in the future")
         if None in years:
             return None
         if min(dated) > last:
@@ -117,16 +136,26 @@ class _Draw:
         return max(year for year in dated if year <= last)
 
     def _cells(self, table: str, stock: str, name: str, sex: str | None = None) -> list[Row]:
-        column = plain_name(name)
-        return [
-            row
-            for row in self.rows[table]
-            if row["stock"] == stock and row.get("sex") in (None, sex) and row[column] is not None
-        ]
+        key = table, stock, name, sex
+        if key not in self._found:
+            column = plain_name(name)
+            self._found[key] = [
+                row
+                for row in self.rows[table]
+                if row[column] is not None
+                and row["stock"] == stock
+                and row.get("sex") in (None, sex)
+            ]
+        return self._found[key]
 
     def _lacking(self, table: str, name: str, expected: str) -> InputError:
         files = ", ".join(source.file for source in getattr(self.model.data, table))
-        return InputError(f"{files or f'data.{table}'}, column {plain_name(name)}: {expected}")
+        if not files:
+            return InputError(
+                f"key data.{table}: needed, as the definition names its column '{name}'. Values by "
+                "age come from at_age, even by draw, and single values from draws"
+            )
+        return InputError(f"{files}, column {plain_name(name)}: {expected}")
 
     def _by_sex_and_age(self, key: str, stock: str, value: Any, year: int | None) -> np.ndarray:
         if isinstance(value, ProfileBySex) and self.model.sexes == 1:
@@ -181,6 +210,8 @@ class _Draw:
             expected = "values above 0 and at most 10"
         elif key.endswith(".maturity") and (values.max() > 1 or spawns_at_birth):
             expected = "proportions up to 1, and 0 at age 0"
+        elif key.endswith(".fecundity") and spawns_at_birth:
+            expected = "0 at age 0"
         elif ".retention." in key and values.max() > 1:
             expected = "proportions up to 1"
         elif not (values.any() if key.startswith(("fleets.", "indices.")) else values[0].any()):
@@ -200,7 +231,7 @@ class _Draw:
             expected = "h above 0.2" + (" and up to 1 for beverton_holt" if is_asymptotic else "")
         elif name == "gamma" and curve != "ricker" and value != 1:
             expected = f"no gamma for {curve}"
-        elif name in ("gamma", "R0", "q") and value <= 0:
+        elif name in ("gamma", "R0", "K", "q") and value <= 0:
             expected = "a value above 0"
         if expected:
             raise InputError(f"key {key}: expected {expected}, found {value:g}{self.which}")

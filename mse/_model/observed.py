@@ -16,7 +16,7 @@ from mse._support.errors import Problems
 class ObservedIndex:
     series: str
     stock: str
-    value: np.ndarray  # By year; NaN where there is none.
+    value: np.ndarray  # By observed year; NaN where there is none.
     cv: np.ndarray
     gear: list[str | None]  # By year. After the last observation, the gear then in use.
 
@@ -42,9 +42,9 @@ def observed_indices(model: Model | GivenModel, data: ModelData) -> list[Observe
                 )
             if stock not in listed:
                 continue
-            value, cv = np.full((2, len(model.years)), np.nan)
+            value, cv = np.full((2, len(model.observed_years)), np.nan)
             reference = getattr(index, "reference_gear", None)
-            gear = [reference] * len(model.years)
+            gear = [reference] * len(model.observed_years)
             for row in rows:
                 year = row["year"] - model.first_year
                 value[year], cv[year] = row["value"], (row["se"] or np.nan) / row["value"]

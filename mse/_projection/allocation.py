@@ -13,11 +13,15 @@ from mse._support.errors import InputError
 @dataclass(frozen=True)
 class Allocation:
     fleet_share: np.ndarray
+    agreed_shares: dict[int, np.ndarray]  # By step: those of the years that have their own.
     fleet_order: np.ndarray  # Who fishes first where the limit on exploitation binds.
     ratio: np.ndarray  # (draw, stock, fleet): the mean F of each stock, relative within a fleet.
     ratio_sd: np.ndarray
     stock_share: np.ndarray  # (stock, fleet): how a stock's own TAC is split.
     mix: np.ndarray  # (draw, stock, fleet): the relative F of the fleets, in a year driven by F.
+
+    def share_in(self, step: int) -> np.ndarray:
+        return self.agreed_shares.get(step, self.fleet_share)
 
     @property
     def varying(self) -> np.ndarray:
@@ -29,16 +33,22 @@ def allocate(model: Model | GivenModel, catch: np.ndarray, fishing: np.ndarray) 
     """`catch` is (year, stock, fleet), and `fishing` is the same by draw."""
     fleets = list(model.fleets)
     shares = _fleet_shares(model, catch.sum(axis=1))
+    agreed = {
+        year - model.last_year - 1: np.array([own.get(f, 0.0) for f in fleets]) / sum(own.values())
+        for year, own in model.projection.agreed_split.items()
+    }
+    has_share = np.any([shares, *agreed.values()], axis=0)
     mean, sd = np.zeros((2, len(fishing), *catch.shape[1:]))
     for f, fleet in enumerate(fleets):
         takes = np.array([stock in model.fleets[fleet].selectivity for stock in model.stocks])
-        if takes.sum() == 1 or shares[f] == 0 or not model.data.catch:
+        if takes.sum() == 1 or not has_share[f] or not model.data.catch:
             mean[..., f] = takes
         else:
             mean[..., f], sd[..., f] = _f_ratios(model, fleet, fishing[..., f])
     order = [fleets.index(fleet) for fleet in model.projection.fleet_order or fleets]
     return Allocation(
         fleet_share=shares,
+        agreed_shares=agreed,
         fleet_order=np.array(order, dtype=np.int64),
         ratio=mean,
         ratio_sd=sd,

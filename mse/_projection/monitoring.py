@@ -82,7 +82,7 @@ class Monitor:
         """I = q·B·exp(ε)    (App.10.I.24, 29)"""
         series = self.setup.generated[i]
         step = year - series.own_from
-        if not series.taken[step]:
+        if step < 0 or not series.taken[step]:
             return
         index = self.indices[series.past.series, series.past.stock]
         row = (year - self.setup.index_years.start) * len(self.setup.generated) + i

@@ -116,7 +116,21 @@ class _Drawer:
                 clip=settings.recruitment_clip,
             )
         errors[~recruitment.uncertain] = 1.0
-        return errors
+        if not (recruitment.numbers_sd.any() or recruitment.biomass_sd.any()):
+            return errors
+        stated = self._stated_errors()
+        stated[:, : errors.shape[1]] *= errors
+        return stated
+
+    def _stated_errors(self) -> np.ndarray:
+        """Each age's own, times one that all the ages share. Both have a mean of 1."""
+        recruitment = self.setup.recruitment
+        sd = np.column_stack([recruitment.biomass_sd, recruitment.numbers_sd])[..., None]
+        errors = self._empty(*sd.shape[:2])
+        for s, stock in enumerate(self.setup.stocks):
+            self.streams.normal(("stated numbers", stock), errors[s], 0.0, 1.0)
+        errors = np.exp(sd * errors - sd**2 / 2)
+        return errors[:, :1] * errors[:, 1:]
 
     def recruitment(self) -> np.ndarray:
         recruitment, settings = self.setup.recruitment, self.setup.settings

@@ -53,6 +53,8 @@ class Recruitment:
     pool: np.ndarray | None  # (stock, year, draw): the past residuals that are resampled.
     last_residual: np.ndarray  # (stock, draw), as it stands in the last year of the data.
     uncertain: np.ndarray  # (stock, age): which of the youngest ages start with an error.
+    numbers_sd: np.ndarray  # (stock, age): the errors that a given model states for itself.
+    biomass_sd: np.ndarray  # (stock)
 
 
 def future_recruitment(model: Model | GivenModel, conditioned: Conditioned) -> Recruitment:
@@ -69,6 +71,8 @@ def future_recruitment(model: Model | GivenModel, conditioned: Conditioned) -> R
     )
     residual = conditioned.past.residual.swapaxes(1, 2)
     correlation = _correlation(model, conditioned)
+    stocks = model.stocks.values()
+    ages = len(model.age_range)
     return Recruitment(
         curve=Curve._make(np.moveaxis(array, 0, -1) for array in curve),
         sd=_sd(model, conditioned).T,
@@ -76,6 +80,8 @@ def future_recruitment(model: Model | GivenModel, conditioned: Conditioned) -> R
         pool=_pool(model, conditioned),
         last_residual=carried_forward(residual, correlation).T,
         uncertain=_uncertain(model, conditioned),
+        numbers_sd=np.array([np.broadcast_to(getattr(s, "numbers_sd", 0.0), ages) for s in stocks]),
+        biomass_sd=np.array([getattr(stock, "biomass_sd", 0.0) for stock in stocks]),
     )
 
 
@@ -150,6 +156,9 @@ def _uncertain(model: Model | GivenModel, conditioned: Conditioned) -> np.ndarra
     # The second age recruited in the last year of the data, the third the year before, and so on.
     estimated = np.isfinite(conditioned.past.residual[0, ::-1][: max(ages - 1, 0)]).T
     uncertain[:, 1 : 1 + estimated.shape[1]] = ~estimated
+    for s, stock in enumerate(model.stocks.values()):
+        if (own := stock.recruitment.residuals) and own.years[1] > model.last_year:
+            uncertain[s, :1] = False
     return uncertain
 
 

@@ -30,7 +30,8 @@ class Resampling:
         ratio, mix = (
             a[draws] if len(a) > 1 else a for a in (self.allocation.ratio, self.allocation.mix)
         )
-        allocation = replace(self.allocation, ratio=ratio, mix=mix)
+        shares = {0: self.allocation.share_in(step)}
+        allocation = replace(self.allocation, ratio=ratio, mix=mix, agreed_shares=shares)
         wanted = measures(model, self.generated, future, biology)
         return yearly_tables(model, future, allocation, wanted, len(replicates), years=1)[0]
 

@@ -89,7 +89,7 @@ class Setup:
     def index_years(self) -> range:
         """From the last year in which every generated series still has real data."""
         first = min((series.own_from - 1 for series in self.generated), default=self.years.start)
-        return range(first, self.years.stop)
+        return range(min(first, self.years.start), self.years.stop)
 
 
 def prepare(

@@ -61,8 +61,10 @@ def future_series(om: OperatingModel, conditioned: Conditioned) -> list[FutureSe
         own_from = (getattr(index, "last_year", None) or model.last_year) + 1
         real = own_from - model.first_year
         expected = conditioned.past.index_expected[:, i]
-        errors = np.log(past.value[:real] / expected[:, :real])
-        drift = (1 + settings.drift) ** (np.array(years) - model.last_year)
+        errors = np.full((len(expected), real), np.nan)
+        errors[:, : len(model.years)] = np.log(past.value[: len(model.years)] / expected)[:, :real]
+        ahead = range(max(own_from, years.start), years.stop)  # A real survey may be of the first.
+        drift = (1 + settings.drift) ** (np.array(ahead) - model.last_year)
         if settings.power != 1:
             q = q * _anchor(model, conditioned, place, index.timing) ** (1 - settings.power)
         last_taken = _last_year_taken(model, observed, past.series) or own_from - 1
@@ -83,7 +85,7 @@ def future_series(om: OperatingModel, conditioned: Conditioned) -> list[FutureSe
                 last_error=carried_forward(errors, settings.correlation),
                 scale=one_after_the_other(expected[:, real:], q * drift).T,
                 taken=taken,
-                gear=past.gear[real:] + [gear] * len(years),
+                gear=past.gear[real : len(model.years)] + [gear] * len(ahead),
                 gear_factor={
                     name: float(np.median(own / known[gear or ""])) if any(past.gear) else 1.0
                     for name, own in known.items()
@@ -114,7 +116,7 @@ def _last_year_taken(
     seen = np.any(
         [np.isfinite(index.value) for index in observed if index.series == series], axis=0
     )
-    return model.years[np.flatnonzero(seen)[-1]] if seen.any() else None
+    return model.observed_years[np.flatnonzero(seen)[-1]] if seen.any() else None
 
 
 def years_taken(

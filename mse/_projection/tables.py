@@ -52,7 +52,7 @@ def yearly_tables(
             during=during(year),
             after=after(year + 1),
             fbar_weights=fbar_weights,
-            fleet_share=allocation.fleet_share,
+            fleet_share=allocation.share_in(year),
             stock_share=allocation.stock_share,
             fleet_order=allocation.fleet_order,
             varying=allocation.varying,

@@ -1,5 +1,6 @@
 """What to look at after sampling: prior against posterior, and the chains themselves."""
 
+import re
 from collections.abc import Iterator
 
 import numpy as np
@@ -18,7 +19,11 @@ BINS = 30
 
 def charts(name: str, sample: Sample) -> Iterator[Chart]:
     names = sample.problem.parameters.names
-    panels = [_parameter(sample, i) for i, own in enumerate(names) if ".residual[" not in own]
+    panels = [
+        _parameter(sample, i)
+        for i, own in enumerate(names)
+        if not re.search(r"\.(residual\[|F\.|deviation\.)", own)
+    ]
     caption = (
         "Dashes mark the best fit. The prior is the parameter's own, within its bounds; penalties "
         "and priors on q are not in it. Where the two are alike, the data say little."
@@ -64,7 +69,7 @@ def _residuals(sample: Sample) -> Iterator[Panel]:
         precision = problem.plan.penalties.residual_precision[:, s]
         (places,) = np.nonzero(precision)
         if len(places):
-            years = places + problem.model.first_year
+            years = places + problem.model.residual_years[0]
             columns = [
                 problem.parameters.names.index(f"stocks.{stock}.residual[{y}]") for y in years
             ]

@@ -95,6 +95,10 @@ def _mortality_shape(content: Any) -> str:
     return "<list>" if shape_of(content) == "<list>" else "<constant>"
 
 
+def _flag_or_years(content: Any) -> str:
+    return "<list>" if shape_of(content) == "<list>" else "<number>"
+
+
 class Residuals(Strict):
     """Estimated recruitment residuals. Their SD falls to `taper_sd` over the last years."""
 
@@ -102,8 +106,42 @@ class Residuals(Strict):
     sd: Positive
     taper_years: Annotated[int, Field(ge=0)] = 0
     taper_sd: Positive = 0.1
-    sum_to_zero: bool = False
+    sum_to_zero: Annotated[
+        Annotated[bool, Tag("<number>")] | Annotated[Years, Tag("<list>")],
+        either(_flag_or_years, "expected true, false or [first, last]"),
+    ] = False
     phase: Annotated[int, Field(ge=1, le=20)] = 2
+    bias_correction: Fraction = 0.0  # The share of σ²/2 that is taken off, at the top of the ramp.
+    bias_ramp: tuple[Year, Year, Year, Year] | None = None
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if ramp := self.bias_ramp:
+            require(self.bias_correction, "bias_ramp needs a bias_correction")
+            require(ramp[0] < ramp[1] <= ramp[2] < ramp[3], "bias_ramp: expected rising years")
+            is_met = ramp[0] < self.years[1] and ramp[3] > self.years[0]
+            require(is_met, "bias_ramp: expected it to overlap `years`")
+        first, last = self.summed_years or self.years
+        require(self.years[0] <= first <= last <= self.years[1], "sum_to_zero: outside `years`")
+        return self
+
+    @property
+    def summed_years(self) -> tuple[int, int] | None:
+        return self.years if self.sum_to_zero is True else self.sum_to_zero or None
+
+    def sd_in(self, years: np.ndarray) -> np.ndarray:
+        """It is 0 in a year with no residual."""
+        first, last = self.years
+        to_go = (last - years) / self.taper_years if self.taper_years else 1.0
+        sd = np.interp(to_go, [0, 1], [self.taper_sd, self.sd])
+        return np.where((first <= years) & (years <= last), sd, 0.0)
+
+    def bias_in(self, years: np.ndarray, is_sampled: bool = False) -> np.ndarray:
+        """b·σ²/2 (Methot & Taylor 2011). The ramp allows for a best fit's residuals being too
+        narrow where the data are weak. Sampled ones are not, so there b is 1."""
+        ramp = np.interp(years, self.bias_ramp, [0, 1, 1, 0]) if self.bias_ramp else 1.0
+        share = float(self.bias_correction > 0) if is_sampled else self.bias_correction * ramp
+        return share * self.sd_in(years) ** 2 / 2
 
 
 class Recruitment(Strict):
@@ -131,25 +169,31 @@ class InitialState(Strict):
     fishing: Value = 0.0
 
 
+StockMortality = Annotated[
+    Annotated[Mortality, Tag("<by age>")]
+    | Annotated[list[Positive], Tag("<list>")]
+    | Annotated[Value, Tag("<constant>")],
+    either(_mortality_shape, "expected a value, a list by age or {young, old}"),
+]
+StockWeight = Annotated[
+    Annotated[LengthWeight, Tag("<table>")] | Annotated[list[NonNegative], Tag("<list>")],
+    either(shape_of, "expected {a, b} or a list by age"),
+]
+StockMaturity = Annotated[
+    Annotated[Maturity, Tag("<table>")] | Annotated[list[Fraction], Tag("<list>")],
+    either(shape_of, "expected {age}, {l50, width} or a list by age"),
+]
+
+
 class Stock(Strict):
     K: Value
     recruitment: Recruitment
-    mortality: Annotated[
-        Annotated[Mortality, Tag("<by age>")]
-        | Annotated[list[Positive], Tag("<list>")]
-        | Annotated[Value, Tag("<constant>")],
-        either(_mortality_shape, "expected a value, a list by age or {young, old}"),
-    ]
+    # The table `biology` may give mortality, weight and maturity instead, by year.
+    mortality: StockMortality | None = None
     male_mortality: Value = 1.0
     growth: Growth | None = None
-    weight: Annotated[
-        Annotated[LengthWeight, Tag("<table>")] | Annotated[list[NonNegative], Tag("<list>")],
-        either(shape_of, "expected {a, b} or a list by age"),
-    ]
-    maturity: Annotated[
-        Annotated[Maturity, Tag("<table>")] | Annotated[list[Fraction], Tag("<list>")],
-        either(shape_of, "expected {age}, {l50, width} or a list by age"),
-    ]
+    weight: StockWeight | None = None
+    maturity: StockMaturity | None = None
     depletion: Prior | None = None  # Builds a scenario: it pulls the last year's B/K to a level.
     initial: InitialState | None = None
     added_variance: Value = 0.0

@@ -4,7 +4,16 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
-from mse._study.definitions.base import MOST_YEARS, Age, Fraction, Strict, Year, Years, require
+from mse._study.definitions.base import (
+    MOST_YEARS,
+    Age,
+    Fraction,
+    NonNegative,
+    Strict,
+    Year,
+    Years,
+    require,
+)
 from mse._study.definitions.future import Projection
 from mse._study.tables.cells import plain_name
 from mse._study.tables.columns import ALL_STOCKS
@@ -43,6 +52,13 @@ class ReferencePoints(Strict):
 
     years: Years | None = None
     fleets: list[str] | None = None
+    mix: dict[str, NonNegative] = Field(default_factory=dict)  # The relative F of each fleet.
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        require(not self.mix or any(self.mix.values()), "mix: expected a value above zero")
+        require(not (self.mix and self.fleets), "expected mix or fleets, not both")
+        return self
 
 
 class BaseDefinition(Strict):
@@ -63,6 +79,12 @@ class BaseDefinition(Strict):
     @property
     def years(self) -> range:
         return range(self.first_year, self.last_year + 1)
+
+    @property
+    def observed_years(self) -> range:
+        """A survey may have been taken in the year after the last catch."""
+        ends = [getattr(index, "last_year", None) or 0 for index in vars(self)["indices"].values()]
+        return range(self.first_year, self.last_year + 1 + (max(ends, default=0) > self.last_year))
 
     @property
     def age_range(self) -> range:

@@ -146,6 +146,7 @@ class Projection(Strict):
 
     previous_tac: NonNegative | None = None
     agreed_tac: dict[Year, NonNegative] = Field(default_factory=dict)
+    agreed_split: dict[Year, dict[str, NonNegative]] = Field(default_factory=dict)  # By fleet.
     agreed_f: dict[Year, ByStock] = Field(default_factory=dict)
     tac_interval: Count = 1
     decision_years: Annotated[list[Year], Field(min_length=1)] | None = None

@@ -45,6 +45,12 @@ def _decisions(model: Model | GivenModel) -> Iterator[Finding]:
         key = "agreed_f" if future.agreed_f else "agreed_tac"
         both = ", each with an agreed TAC or within agreed_f" if future.agreed_f else ""
         yield key, f"expected consecutive years from {first}{both}"
+    for year, split in future.agreed_split.items():
+        yield from known(f"agreed_split.{year}", "fleet", split, model.fleets)
+        if year not in future.agreed_tac or len(model.fleets) == 1:
+            yield f"agreed_split.{year}", "expected an agreed_tac, and fleets to split it between"
+        if not any(split.values()):
+            yield f"agreed_split.{year}", "expected a value above zero"
     if future.decision_years:
         if future.tac_interval > 1:
             yield "decision_years", "expected this or tac_interval, not both"

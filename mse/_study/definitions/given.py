@@ -20,6 +20,7 @@ from mse._study.definitions.base import (
     shape_of,
 )
 from mse._study.definitions.common import BaseDefinition, Sources
+from mse._study.definitions.future import ByAge
 
 CURVES = ("beverton_holt", "ricker", "hockey_stick")
 
@@ -64,6 +65,7 @@ class GivenRecruitment(Strict):
     h: Number
     gamma: Number = 1.0
     R0: Number
+    K: Number | None = None  # Where the future curve gives R0, if not at the unfished SSB.
     sd: Number
     correlation: Annotated[
         Annotated[Correlation, Tag("<number>")] | Annotated[str, Tag("<text>")],
@@ -76,20 +78,31 @@ class GivenStock(Strict):
     mortality: AtAge
     weight: AtAge
     catch_weight: AtAge | None = None
-    maturity: AtAge
+    maturity: AtAge | None = None
+    fecundity: AtAge | None = None  # What one female adds to SSB, in place of maturity·weight.
     recruitment: GivenRecruitment
     past_ssb: ByYear = Field(default_factory=dict)
     past_recruits: ByYear = Field(default_factory=dict)
+    numbers_sd: ByAge = 0.0  # Of each age's own lognormal error.
+    biomass_sd: NonNegative = 0.0  # Of an error that all ages share.
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        is_one = (self.maturity is None) != (self.fecundity is None)
+        require(is_one, "expected maturity or fecundity, and not both")
+        return self
 
 
 class GivenFleet(Strict):
     selectivity: Annotated[dict[str, AtAge], Field(min_length=1)]
     retention: dict[str, AtAge] = Field(default_factory=dict)  # Of the fish that it kills.
+    catch_weight: dict[str, AtAge] = Field(default_factory=dict)  # In place of the stock's.
 
 
 class GivenIndex(Strict):
     fleet: str | None = None
     selectivity: dict[str, AtAge] = Field(default_factory=dict)
+    fish_weight: dict[str, AtAge] = Field(default_factory=dict)  # In place of the stock's.
     timing: Timing = "mid"
     of: Literal["biomass", "numbers"] = "biomass"
     ages: Ages | None = None
@@ -100,6 +113,8 @@ class GivenIndex(Strict):
     def _check(self) -> Self:
         require(bool(self.fleet) != bool(self.selectivity), "expected a fleet or a selectivity")
         require(set(self.q) == set(self.sigma), "expected q and sigma for the same stocks")
+        is_weighed = self.selectivity and self.of == "biomass"
+        require(is_weighed or not self.fish_weight, "fish_weight is for a survey of biomass")
         return self
 
 
@@ -125,23 +140,32 @@ class GivenModel(BaseDefinition):
         found = {
             f"stocks.{name}.{key}": (name, getattr(stock, key))
             for name, stock in self.stocks.items()
-            for key in ("numbers", "mortality", "weight", "catch_weight", "maturity")
+            for key in ("numbers", "mortality", "weight", "catch_weight", "maturity", "fecundity")
         }
-        for table in ("fleets", "indices"):
-            for name, gear in getattr(self, table).items():
-                found |= {
-                    f"{table}.{name}.selectivity.{s}": (s, v) for s, v in gear.selectivity.items()
-                }
-        for name, fleet in self.fleets.items():
-            found |= {f"fleets.{name}.retention.{s}": (s, v) for s, v in fleet.retention.items()}
+        for key, by_stock in self.gear_profiles().items():
+            found |= {f"{key}.{stock}": (stock, value) for stock, value in by_stock.items()}
         return {key: value for key, value in found.items() if value[1] is not None}
+
+    def gear_profiles(self) -> dict[str, dict[str, Any]]:
+        """Those of the fleets and surveys, each by stock."""
+        keys = {
+            "fleets": ("selectivity", "retention", "catch_weight"),
+            "indices": ("selectivity", "fish_weight"),
+        }
+        return {
+            f"{table}.{name}.{key}": getattr(gear, key)
+            for table in keys
+            for name, gear in getattr(self, table).items()
+            for key in keys[table]
+        }
 
     def numbers(self) -> dict[str, tuple[str, float | str]]:
         """Every single number that may vary by draw, with its stock, under its key."""
         found = {
             f"stocks.{name}.recruitment.{key}": (name, getattr(stock.recruitment, key))
             for name, stock in self.stocks.items()
-            for key in ("h", "gamma", "R0", "sd", "correlation")
+            for key in ("h", "gamma", "R0", "K", "sd", "correlation")
+            if getattr(stock.recruitment, key) is not None
         }
         for name, index in self.indices.items():
             for key in ("q", "sigma"):

@@ -42,6 +42,7 @@ def _weights(model: Model, data: ModelData) -> Iterator[Finding]:
     values = list(
         _leaves([model.stocks, model.curves, model.fleets, model.indices, model.parameters])
     )
+    values += _leaves([model.ages, model.lengths])
     rates = [stock.mortality for stock in stocks if isinstance(stock.mortality, Mortality)]
     has_terms = {kind: bool(data.tables[kind]) for kind in DATA_KINDS} | {
         "recruitment": any(stock.recruitment.residuals for stock in stocks),
@@ -166,5 +167,6 @@ def _samples(model: Model, data: ModelData) -> Iterator[Finding]:
             yield f"catch_at_age.{key}", "the model has no catches at age"
     readers = [sampling.reader for sampling in (*model.ages.values(), *model.keys.values())]
     readers += [row["reader"] for row in data.tables["keys"]]
+    readers += [name for sampling in model.ages.values() for name in sampling.readers.values()]
     if model.data.reading_error and not any(readers):
         yield "data.reading_error", "no ages or keys name a `reader`"

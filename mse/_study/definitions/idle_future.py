@@ -57,7 +57,7 @@ def _recruitment(model: Model | GivenModel) -> Iterator[Finding]:
     ):
         yield "from_draws", "a given model always projects from the draws that its tables have"
     if future.resample.biology and isinstance(model, Model):
-        yield "resample.biology", "a fitted model has the same biology in all its past years"
+        yield "resample.biology", "only a given model can resample its biology"
     if future.recruitment_years and isinstance(model, GivenModel):
         yield "recruitment_years", "a given model states its own sd"
     elif future.recruitment_years and future.recruitment_sd is not None:

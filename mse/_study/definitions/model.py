@@ -18,6 +18,7 @@ from mse._study.definitions.base import (
     Timing,
     Value,
     Year,
+    Years,
     either,
     require,
     shape_of,
@@ -25,6 +26,7 @@ from mse._study.definitions.base import (
 from mse._study.definitions.biology import Stock
 from mse._study.definitions.common import BaseDefinition, Sources
 from mse._study.definitions.future import Discards
+from mse._study.tables.columns import MOST_AGES
 from mse._support.errors import unknown
 
 Sex = Literal["female", "male"]
@@ -35,7 +37,7 @@ Component = Literal[
 
 _SHAPE_KEYS = {  # shape: (required, optional)
     "logistic": ({"x50", "width"}, {"slope", "slope_from", "zero_below"}),
-    "double_normal": ({"peak", "left", "right"}, set()),
+    "double_normal": ({"peak", "left", "right"}, {"plateau"}),
     "knots": ({"knots", "values"}, {"smoothing"}),
     "free": ({"values"}, {"slope"}),
 }
@@ -54,14 +56,16 @@ class Curve(Strict):
     peak: Value | None = None
     left: Value | None = None
     right: Value | None = None
+    plateau: Value = 0.0
     knots: list[float] = Field(default_factory=list)
     values: list[Value] = Field(default_factory=list)
     smoothing: NonNegative = 0.0
+    times: str | None = None  # A curve by length, if this is by age, or the other way round.
 
     @model_validator(mode="after")
     def _check(self) -> Self:
         required, optional = _SHAPE_KEYS[self.shape]
-        given = self.model_fields_set - {"shape", "by"}
+        given = self.model_fields_set - {"shape", "by", "times"}
         require(required <= given, f"a {self.shape} curve needs {', '.join(sorted(required))}")
         foreign = ", ".join(sorted(given - required - optional))
         require(not foreign, f"a {self.shape} curve has no {foreign}")
@@ -93,10 +97,19 @@ def _as_blocks(content: Any) -> Any:
 Selectivity = dict[str, Annotated[list[Block], BeforeValidator(_as_blocks), Field(min_length=1)]]
 
 
+class Deviations(Strict):
+    """Selectivity at these ages is multiplied by exp(N(0, sd²)), estimated for each year."""
+
+    years: Years
+    ages: Ages
+    sd: Positive
+
+
 class Fleet(Strict):
     selectivity: Annotated[Selectivity, Field(min_length=1)]
     scale: dict[str, dict[Sex, Value]] = Field(default_factory=dict)
     discards: Discards = Discards()
+    deviations: Deviations | None = None
 
 
 class Index(Strict):
@@ -108,6 +121,7 @@ class Index(Strict):
     timing: Timing = "mid"
     of: Literal["biomass", "numbers"] = "biomass"
     ages: Ages | None = None
+    each_age: bool = False  # Shorthand: a series NAME_AGE for each of `ages`.
     last_year: Year | None = None
     sigma: Positive | None = None
     min_sigma: Positive = 0.01
@@ -124,6 +138,7 @@ class Index(Strict):
         require(bool(self.fleet) != bool(self.selectivity), "expected a fleet or a selectivity")
         for key in self.changed("of", "ages"):
             require(self.selectivity, f"`{key}` needs a selectivity of the index's own")
+        require(not self.each_age, "each_age needs `ages = [first, last]`")
         require(self.fleet or not self.effort, "effort needs a fleet")
         require(self.selectivity or not self.scale, "scale needs a selectivity")
         return self
@@ -142,8 +157,22 @@ class Sampling(Strict):
     minus: Limit | None = None
     plus: Limit | None = None
     reader: str | None = None
+    readers: dict[Year, str] = Field(default_factory=dict)  # For the years that differ.
     min_sigma: Positive = 0.01
     weight: NonNegative = 1.0
+    likelihood: Literal["lognormal", "multinomial", "dirichlet_multinomial"] = "lognormal"
+    sample_size: Positive | None = None  # Of the samples that the table gives none for.
+    theta: Value | None = None
+    floor: Annotated[float, Field(ge=0, le=0.1)] = 0.0
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        is_dirichlet = self.likelihood == "dirichlet_multinomial"
+        require(is_dirichlet == (self.theta is not None), "theta goes with dirichlet_multinomial")
+        foreign = ("sample_size", "floor") if self.likelihood == "lognormal" else ("min_sigma",)
+        for key in self.changed(*foreign):
+            require(False, f"a {self.likelihood} likelihood has no {key}")
+        return self
 
 
 class CatchAtAge(Strict):
@@ -195,6 +224,8 @@ class Data(Strict):
     keys: Sources = Field(default_factory=list)
     catch_at_age: Sources = Field(default_factory=list)
     reading_error: Sources = Field(default_factory=list)
+    indices_at_age: Sources = Field(default_factory=list)
+    biology: Sources = Field(default_factory=list)
 
 
 class ExploitationPrior(Strict):
@@ -202,6 +233,23 @@ class ExploitationPrior(Strict):
 
     above: Positive
     sd: Positive
+
+
+def _with_each_age(indices: Any) -> Any:
+    if not isinstance(indices, dict):
+        return indices
+    series: dict[str, Any] = {}
+    for name, index in indices.items():
+        own = {name: index}
+        match index:
+            case {"each_age": True, "ages": [int(first), int(last)]} if 0 <= first <= last:
+                shared = index | {"each_age": False}
+                ages = range(first, min(last, MOST_AGES) + 1)
+                own = {f"{name}_{age}": shared | {"ages": [age, age]} for age in ages}
+        for label in own:
+            require(label not in series, f"each_age makes a series {label}, as another table does")
+        series |= own
+    return series
 
 
 class Model(BaseDefinition):
@@ -212,20 +260,41 @@ class Model(BaseDefinition):
     parameters: dict[str, Value] = Field(default_factory=dict)
     curves: dict[str, Curve]
     fleets: Annotated[dict[str, Fleet], Field(min_length=1, max_length=MOST_FLEETS)]
-    indices: Annotated[dict[str, Index], Field(max_length=MOST_FLEETS)] = Field(
-        default_factory=dict
-    )
+    indices: Annotated[
+        dict[str, Index], Field(max_length=MOST_FLEETS), BeforeValidator(_with_each_age)
+    ] = Field(default_factory=dict)
     ages: dict[str, Sampling] = Field(default_factory=dict)
     lengths: dict[str, Sampling] = Field(default_factory=dict)
     keys: dict[str, Sampling] = Field(default_factory=dict)
     catch_at_age: CatchAtAge = CatchAtAge()
     weights: dict[Component, NonNegative] = Field(default_factory=dict)
     exploitation_prior: ExploitationPrior | None = None
+    catch_sd: Positive | None = None  # With it, catches have an error, and each F is estimated.
+    biology_years: Years | None = None
     starts: Annotated[int, Field(ge=1, le=1000)] = 8
 
     @property
     def surveys(self) -> dict[str, Index]:
         return {name: index for name, index in self.indices.items() if index.selectivity}
+
+    @property
+    def surveys_at_age(self) -> dict[str, dict[int, str]]:
+        """The series of each age, for every survey that has them."""
+        found: dict[str, dict[int, str]] = {}
+        for name, index in self.surveys.items():
+            survey, _, age = name.rpartition("_")
+            if index.ages and (str(index.ages[0]), str(index.ages[1])) == (age, age):
+                found.setdefault(survey, {})[int(age)] = name
+        return found
+
+    @property
+    def residual_years(self) -> range:
+        """From that of the oldest fish in the first year, if any stock's residuals go back."""
+        firsts = [r.years[0] for s in self.stocks.values() if (r := s.recruitment.residuals)]
+        goes_back = min(firsts, default=self.first_year) < self.first_year
+        return range(
+            self.first_year - goes_back * (self.max_age - self.min_age), self.last_year + 2
+        )
 
     def samplers(self, kind: str, series: str) -> list[str]:
         """The fleets, or the one survey, that a series of compositions or keys comes from."""

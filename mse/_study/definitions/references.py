@@ -22,32 +22,57 @@ def findings(model: Model | GivenModel) -> Iterator[Finding]:
             yield f"indices.{name}", "a survey cannot have the name of a fleet"
     yield from projection_findings(model)
     yield from known("msy.fleets", "fleet", model.msy.fleets, model.fleets)
+    yield from known("msy.mix", "fleet", model.msy.mix, model.fleets)
+    if model.msy.mix and len(model.fleets) == 1:
+        yield "msy.mix", "it would do nothing, as there is one fleet"
     yield from within("msy.years", model.msy.years, model.years)
     if model.msy.fleets == []:
         yield "msy.fleets", "expected at least one fleet"
     if isinstance(model, Model):
         yield from _gears(model)
         yield from _sampling(model)
+        if model.catch_sd and model.catch_equation != "baranov":
+            yield "catch_sd", 'an estimated F needs catch_equation = "baranov"'
+        yield from within("biology_years", model.biology_years, model.years)
+        if model.biology_years and not model.data.biology:
+            yield "biology_years", "it would do nothing, as there is no table data.biology"
+        if model.data.indices_at_age and not model.surveys_at_age:
+            yield "data.indices_at_age", "expected a survey with each_age = true"
         for name, stock in model.stocks.items():
             yield from _stock(model, f"stocks.{name}", stock)
     else:
-        for name, given in model.indices.items():
-            seen = (model.fleets.get(given.fleet or "") or given).selectivity
-            yield from known(f"indices.{name}.q", "stock", given.q, [*seen, ALL_STOCKS])
-        for name, given_stock in model.stocks.items():
-            for key in ("past_ssb", "past_recruits"):
-                if isinstance(past := getattr(given_stock, key), dict):
-                    yield from within(f"stocks.{name}.{key}", past, model.years)
-            if not model.data.draws:
-                curve = [given_stock.recruitment.curve]
-                yield from known(f"stocks.{name}.recruitment.curve", "curve", curve, CURVES)
-        for name, fleet in model.fleets.items():
-            yield from known(
-                f"fleets.{name}.retention", "stock", fleet.retention, fleet.selectivity
-            )
-        for table in ("by_year", "draws"):
-            if getattr(model.data, table) and not [*model.columns(table), *model.curve_columns]:
-                yield f"data.{table}", "no key names a column of it; remove it, or name one"
+        yield from _given(model)
+
+
+def _given(model: GivenModel) -> Iterator[Finding]:
+    for name, index in model.indices.items():
+        seen = (model.fleets.get(index.fleet or "") or index).selectivity
+        yield from known(f"indices.{name}.q", "stock", index.q, [*seen, ALL_STOCKS])
+        yield from known(f"indices.{name}.fish_weight", "stock", index.fish_weight, seen)
+    for name, stock in model.stocks.items():
+        key = f"stocks.{name}"
+        for past in ("past_ssb", "past_recruits"):
+            if isinstance(years := getattr(stock, past), dict):
+                yield from within(f"{key}.{past}", years, model.years)
+        if not model.data.draws:
+            yield from known(f"{key}.recruitment.curve", "curve", [stock.recruitment.curve], CURVES)
+        if isinstance(stock.numbers_sd, list) and len(stock.numbers_sd) != len(model.age_range):
+            yield f"{key}.numbers_sd", one_for_each_age(model)
+        if model.projection.uncertain_ages and stock.changed("numbers_sd"):
+            yield "projection.uncertain_ages", f"{key}.numbers_sd gives that error already"
+    for name, change in model.projection.changes.items():
+        stocks = [own for label, own in model.stocks.items() if change.stock in (None, label)]
+        if change.of == "maturity" and change.values and any(s.maturity is None for s in stocks):
+            yield f"projection.changes.{name}", "a stock with `fecundity` takes only a `factor`"
+    for name, fleet in model.fleets.items():
+        for key in ("retention", "catch_weight"):
+            by_stock = getattr(fleet, key)
+            yield from known(f"fleets.{name}.{key}", "stock", by_stock, fleet.selectivity)
+    for table in ("by_year", "draws"):
+        if getattr(model.data, table) and not [*model.columns(table), *model.curve_columns]:
+            yield f"data.{table}", "no key names a column of it; remove it, or name one"
+    if model.msy.mix and model.msy.years:
+        yield "msy.years", "it would do nothing, as msy.mix is set"
 
 
 def _stock(model: Model, key: str, stock: Stock) -> Iterator[Finding]:
@@ -62,7 +87,11 @@ def _stock(model: Model, key: str, stock: Stock) -> Iterator[Finding]:
     if (getattr(stock.maturity, "age", None) or 0) > model.max_age:
         yield f"{key}.maturity.age", "expected an age up to max_age"
     if residuals := stock.recruitment.residuals:
-        yield from within(f"{key}.recruitment.residuals.years", residuals.years, model.years[1:])
+        cohorts = range(model.first_year - model.max_age + model.min_age, model.last_year + 2)
+        yield from within(f"{key}.recruitment.residuals.years", residuals.years, cohorts)
+    for name in ("mortality", "weight", "maturity"):
+        if getattr(stock, name) is None and not model.data.biology:
+            yield f"{key}.{name}", "expected this key, but it is missing"
     growth = stock.growth
     has_spread = growth is not None and bool(growth.cv or (growth.sd0 and growth.sd1))
     if model.length_grid and not has_spread:
@@ -87,15 +116,24 @@ def _gears(model: Model) -> Iterator[Finding]:
                 if table == "indices" and stock in model.stocks:
                     labels = [gear.reference_gear, *model.stocks[stock].gear_ratio]
                 yield from _blocks(model, f"{key}.selectivity.{stock}", blocks, labels)
+    for name, fleet in model.fleets.items():
+        if fleet.deviations:
+            yield from within(
+                f"fleets.{name}.deviations.years", fleet.deviations.years, model.years
+            )
+            yield from among_ages(f"fleets.{name}.deviations.ages", fleet.deviations.ages, model)
     for name, index in model.indices.items():
         for field in ("q_prior", "added_variance", "effort"):
             valid = [*model.stocks, *([] if field == "effort" else [ALL_STOCKS])]
             yield from known(f"indices.{name}.{field}", "stock", getattr(index, field), valid)
-        yield from within(f"indices.{name}.last_year", [index.last_year], model.years)
+        # A survey can be taken before the year's catch is known. CPUE cannot.
+        years = range(model.first_year, model.last_year + (1 if index.fleet else 2))
+        yield from within(f"indices.{name}.last_year", [index.last_year], years)
     samplers: list[Fleet | Index] = [*model.fleets.values(), *model.indices.values()]
     used = {
         b.curve for sampler in samplers for blocks in sampler.selectivity.values() for b in blocks
     }
+    used |= {curve.times or "" for curve in model.curves.values()}
     ties = str(model.model_dump(include={"curves", "parameters"}))
     for name, curve in model.curves.items():
         if name not in used and f"{name}." not in ties:
@@ -103,6 +141,10 @@ def _gears(model: Model) -> Iterator[Finding]:
                 f"curves.{name}",
                 "no fleet, survey or tie uses this curve; remove it, or `drop` it",
             )
+        yield from known(f"curves.{name}.times", "curve", [curve.times], model.curves)
+        other = model.curves.get(curve.times or "")
+        if other and (other.by == curve.by or other.times):
+            yield f"curves.{name}.times", f"expected a curve not by {curve.by}, with no `times`"
         if curve.by == "length" and not model.length_grid:
             yield f"curves.{name}", "a curve by length needs a [length_grid]"
         if curve.shape == "free" and len(curve.values) > len(model.age_range):
@@ -157,5 +199,10 @@ def _sampling(model: Model) -> Iterator[Finding]:
             for limit in (sampling.minus, sampling.plus):
                 if isinstance(limit, dict):
                     yield from known(key, "stock", limit, [*model.stocks, ALL_STOCKS])
+            if kind == "keys" and sampling.changed("likelihood"):
+                yield f"{key}.likelihood", "keys are always multinomial, in the fish that were aged"
+            if kind != "ages" and sampling.readers:
+                yield f"{key}.readers", "only ages have a reader for each year"
+            yield from within(f"{key}.readers", sampling.readers, model.observed_years)
             if kind == "lengths" and sampling.reader:
                 yield f"{key}.reader", "lengths have no age reader"

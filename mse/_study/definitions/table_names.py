@@ -13,7 +13,7 @@ SAMPLED = ("ages", "lengths", "keys")
 
 
 def valid_names(model: Model | GivenModel, kind: str) -> dict[str, list[str]]:
-    may_pool = kind in ("indices", "draws") or kind in SAMPLED
+    may_pool = kind in ("indices", "indices_at_age", "draws") or kind in SAMPLED
     valid = {
         "stock": [*model.stocks, *([ALL_STOCKS] if may_pool else [])],
         "fleet": list(model.fleets),
@@ -23,6 +23,8 @@ def valid_names(model: Model | GivenModel, kind: str) -> dict[str, list[str]]:
     if isinstance(model, Model):
         if kind == "catch" and model.catch_split:
             valid["fleet"] += model.catch_split.fleets
+        if kind == "indices_at_age":
+            valid["series"] = list(model.surveys_at_age)
         if kind in SAMPLED:
             valid["series"] = [*model.fleets, *model.surveys, *getattr(model, kind)]
         valid["gear"] = [gear for stock in model.stocks.values() for gear in stock.gear_ratio]
@@ -38,7 +40,7 @@ def possible_pairs(model: Model | GivenModel, kind: str) -> list[tuple[str, str]
             for series, index in model.indices.items()
             for stock in getattr(index, "q", model.stocks_seen(series))
         ]
-    if kind in SAMPLED:
+    if kind in (*SAMPLED, "indices_at_age"):
         return [(name, s) for name in valid_names(model, kind)["series"] for s in model.stocks]
     if kind in ("catch", "catch_at_age"):
         pairs = [(name, s) for name, fleet in model.fleets.items() for s in fleet.selectivity]

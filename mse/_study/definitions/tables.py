@@ -8,6 +8,7 @@ import numpy as np
 
 from mse._study.definitions.catch_split import split_catch
 from mse._study.definitions.common import Source
+from mse._study.definitions.fitted_rows import as_fitted
 from mse._study.definitions.given import GivenModel
 from mse._study.definitions.model import Model
 from mse._study.definitions.table_names import possible_pairs, spelt, valid_names, with_known_names
@@ -16,7 +17,6 @@ from mse._study.tables.columns import (
     AGE_CLASS,
     AMOUNT,
     KINDS,
-    MOST_AGES,
     NAME,
     YEAR,
     Column,
@@ -60,10 +60,11 @@ class ModelData:
 def load_data(model: Model | GivenModel, cache: TableCache) -> ModelData:
     problems = Problems()
     notes: list[str] = []
-    tables: dict[str, list[Row]] = {}
-    for kind in vars(model.data):
-        rows = _rows_of_kind(model, kind, cache, problems, notes)
-        tables[kind] = sorted(rows, key=lambda row: [(v is not None, v) for v in row.values()])
+    tables = {kind: _rows_of_kind(model, kind, cache, problems, notes) for kind in vars(model.data)}
+    if isinstance(model, Model):
+        tables = as_fitted(model, tables, problems, notes)
+    for rows in tables.values():
+        rows.sort(key=lambda row: [(value is not None, value) for value in row.values()])
     catch = np.zeros((len(model.years), len(model.stocks), len(model.fleets)))
     if model.data.catch:
         catch = _catch_array(model, tables["catch"], problems)
@@ -94,16 +95,15 @@ def _rows_of_kind(
             # Refused rows may be the very ones that `only` or `years` asks for.
             rows = _asked_for(table.rows, source, must_find=not own)
             if kind != "at_age":  # Its years may lie in the future, or be blank.
-                rows = _within_the_model(rows, source, model, notes)
+                years = model.years if "fleet" in columns.columns else model.observed_years
+                rows = _within_the_model(rows, source, years, notes)
             parts.append(Part(with_known_names(rows, valid, own), source.values, table.unit))
     rows = [row for part in parts for row in part.rows]
-    if isinstance(model, Model) and kind == "indices":
-        rows = _up_to_series_end(rows, model, notes)
-    if isinstance(model, Model) and kind == "catch_at_age":
-        own += _false_plus_groups(rows, model)
     rows = duplicates(rows, columns, own)
     if columns.is_composition and not own:  # A refused row would show again as a wrong sum.
         rows = as_proportions(parts, own, notes)
+    elif columns.is_composition:
+        rows = []
     problems += own
     return rows
 
@@ -178,43 +178,17 @@ def _asked_for(rows: list[Row], source: Source, must_find: bool) -> list[Row]:
     return rows
 
 
-def _within_the_model(
-    rows: list[Row], source: Source, model: Model | GivenModel, notes: list[str]
-) -> list[Row]:
+def _within_the_model(rows: list[Row], source: Source, years: range, notes: list[str]) -> list[Row]:
     if not rows or "year" not in rows[0]:
         return rows
-    inside = [row for row in rows if row["year"] in model.years]
-    if outside := sorted({row["year"] for row in rows} - set(model.years)):
+    inside = [row for row in rows if row["year"] in years]
+    if outside := sorted({row["year"] for row in rows} - set(years)):
         notes.append(
             f"{source.file}: {len(rows) - len(inside)} rows lie outside the model's years "
-            f"{model.first_year}-{model.last_year} and are not used "
+            f"{years[0]}-{years[-1]} and are not used "
             f"(earliest {outside[0]}, latest {outside[-1]})"
         )
     return inside
-
-
-def _up_to_series_end(rows: list[Row], model: Model, notes: list[str]) -> list[Row]:
-    kept = []
-    for (series,), group in grouped(rows, "series").items():
-        end = model.indices[series].last_year or model.last_year
-        kept += [row for row in group if row["year"] <= end]
-        if any(row["year"] > end for row in group):
-            notes.append(f"{group[0].path}: {series} after its last_year {end} is not used")
-    return kept
-
-
-def _false_plus_groups(rows: list[Row], model: Model) -> list[str]:
-    """A catch at age is fitted to one age of the model, so only the oldest can be a plus group."""
-    youngest, oldest = model.catch_at_age.ages or (0, MOST_AGES)
-    false = [
-        row
-        for row in rows
-        if "age" in row.plus_columns
-        and youngest <= row["age"] <= oldest
-        and not (model.plus_group and row["age"] == model.max_age)
-    ]
-    text = "a plus group that is not the model's; leave it out with `ages` of [catch_at_age]"
-    return once(false, "age", text)
 
 
 def _catch_array(model: Model | GivenModel, rows: list[Row], problems: Problems) -> np.ndarray:

@@ -1,7 +1,7 @@
 """The columns of each kind of table, and what each column may hold."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 MOST_AGES = 200
 LAST_YEAR = 9999
@@ -67,6 +67,12 @@ POSITIVE = Column("a number above zero", lambda x: x > 0)
 INDEX = Column(POSITIVE.expected, POSITIVE.accepts, may_be_missing=True)
 PROPORTION = Column("a proportion from 0 to 1", lambda x: 0 <= x <= 1)
 
+BIOLOGY_COLUMNS = {
+    "weight": AMOUNT,
+    "catch_weight": AMOUNT,
+    "maturity": PROPORTION,
+    "mortality": Column("a rate above zero and at most 10", lambda x: 0 < x <= 10),
+}
 _SAMPLE = {"series": NAME, "stock": NAME, "year": YEAR}
 _FISHED = {"year": YEAR, "stock": NAME, "fleet": NAME}
 
@@ -78,17 +84,28 @@ KINDS = {
         ("value", "se", "gear"),
         across="names",
     ),
+    "indices_at_age": TableKind(
+        _SAMPLE | {"age": AGE_CLASS, "value": replace(AMOUNT, may_be_missing=True)},
+        {"se": POSITIVE},
+        ("value", "se"),
+        across="age",
+    ),
+    "biology": TableKind(
+        {"stock": NAME, "year": YEAR, "age": AGE_CLASS},
+        {"sex": NAME} | BIOLOGY_COLUMNS,
+        tuple(BIOLOGY_COLUMNS),
+    ),
     # A composition may be in percent or in counts until proportions.py has seen it.
     "ages": TableKind(
         _SAMPLE | {"age": AGE_CLASS, "proportion": AMOUNT},
-        {"sex": NAME},
-        ("proportion",),
+        {"sex": NAME, "sample_size": AMOUNT},
+        ("proportion", "sample_size"),
         across="age",
     ),
     "lengths": TableKind(
         _SAMPLE | {"length": LENGTH, "proportion": AMOUNT},
-        {"sex": NAME},
-        ("proportion",),
+        {"sex": NAME, "sample_size": AMOUNT},
+        ("proportion", "sample_size"),
         across="length",
     ),
     "keys": TableKind(
@@ -98,7 +115,7 @@ KINDS = {
         across="age",
     ),
     "catch_at_age": TableKind(
-        _FISHED | {"age": AGE_CLASS, "number": POSITIVE}, values=("number",), across="age"
+        _FISHED | {"age": AGE_CLASS, "number": AMOUNT}, values=("number",), across="age"
     ),
     "reading_error": TableKind(
         {"reader": NAME, "true_age": AGE, "age": AGE, "probability": PROPORTION},

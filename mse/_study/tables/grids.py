@@ -15,7 +15,7 @@ from mse._study.tables.columns import TableKind
 from mse._study.tables.headers import FINDERS, MOST_TITLE_ROWS, SPACES, Grid, from_header, no_header
 from mse._support.errors import InputError
 
-__all__ = ["plain_name", "read_grid"]
+__all__ = ["plain_name", "read_grid", "read_text"]
 
 LARGEST_FILE_BYTES = 100_000_000
 MOST_SHEET_CELLS = 20_000_000
@@ -23,12 +23,7 @@ DELIMITERS = (",", ";", "\t", "|", SPACES)
 
 
 def read_grid(path: Path, kind: TableKind, sheet: str | None) -> Grid:
-    try:
-        if path.stat().st_size > LARGEST_FILE_BYTES:
-            raise InputError(f"{path}: larger than the limit of {LARGEST_FILE_BYTES:,} bytes")
-        content = path.read_bytes()
-    except OSError as error:
-        raise InputError(f"{path}: {error.strerror}") from None
+    content = _content(path)
     if content.startswith(b"PK\x03\x04"):
         return _spreadsheet(path, content, kind, sheet)
     if content.startswith(b"\xd0\xcf\x11\xe0"):
@@ -47,6 +42,19 @@ def read_grid(path: Path, kind: TableKind, sheet: str | None) -> Grid:
                 grid = from_header(_filled(_split(path, text, delimiter)), top, kind, delimiter)
                 return replace(grid, notes=grid.notes + guess)
     raise no_header(path, kind, tops.values())
+
+
+def read_text(path: Path) -> str:
+    return _decode(path, _content(path))[0]
+
+
+def _content(path: Path) -> bytes:
+    try:
+        if path.stat().st_size > LARGEST_FILE_BYTES:
+            raise InputError(f"{path}: larger than the limit of {LARGEST_FILE_BYTES:,} bytes")
+        return path.read_bytes()
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror}") from None
 
 
 def _top(path: Path, text: str, delimiter: str) -> list[NumberedRow]:

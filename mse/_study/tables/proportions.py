@@ -25,14 +25,19 @@ class Part:
 
 
 def as_proportions(parts: list[Part], problems: Problems, notes: list[str]) -> list[Row]:
+    """Rows that were counts also get `fish`, the total of their sample."""
     # The two sexes of a sample may come from two files, so it is summed over them all.
     samples = grouped([row for part in parts for row in part.rows], *SAMPLE)
     totals = {key: math.fsum(row["proportion"] for row in rows) for key, rows in samples.items()}
-    lopsided = [rows[0] for rows in samples.values() if not _has_both_sexes_or_neither(rows)]
+    lopsided = [rows[0] for rows in samples.values() if _is_partly_by_sex(rows)]
     if lopsided:
         years = listed(str(row["year"]) for row in lopsided)
-        problems += once(lopsided, "sex", f"expected both sexes or neither in {years}")
+        problems += once(lopsided, "sex", f"expected a sex in every row or in none, in {years}")
         return []
+    of_one_sex = {key: rows for key, rows in samples.items() if _is_of_one_sex(rows)}
+    if of_one_sex:
+        path = next(iter(of_one_sex.values()))[0].path
+        notes.append(f"{path}: taken as samples of one sex: {listed(map(_label, of_one_sex))}")
 
     result = []
     unit_of: dict[Sample, str] = {}
@@ -55,7 +60,10 @@ def as_proportions(parts: list[Part], problems: Problems, notes: list[str]) -> l
                 notes.append(f"{path}: no fish in {listed(empty)}: taken as not sampled")
             for key, rows in own.items():
                 if totals[key] > 0:
-                    result += [r.changed(proportion=r["proportion"] / totals[key]) for r in rows]
+                    fish = totals[key]
+                    result += [
+                        r.changed(proportion=r["proportion"] / fish, fish=fish) for r in rows
+                    ]
             continue
         if not mixed:
             problems += _wrong_sums(own, totals, unit)
@@ -96,8 +104,12 @@ def _is_usual(whole: int, totals: list[float]) -> bool:
     return 2 * sum(_is_near(whole, total) for total in totals) >= len(totals)
 
 
-def _has_both_sexes_or_neither(rows: list[Row]) -> bool:
-    return {row["sex"] for row in rows} in ({None}, {"female", "male"})
+def _is_partly_by_sex(rows: list[Row]) -> bool:
+    return len({row["sex"] is None for row in rows}) > 1
+
+
+def _is_of_one_sex(rows: list[Row]) -> bool:
+    return {row["sex"] for row in rows} in ({"female"}, {"male"})
 
 
 def _holds_sample_sizes(samples: list[list[Row]]) -> bool:
