@@ -80,6 +80,13 @@ def _pairs(
     return pairs
 
 
+def _labelled(rules: list[str] | None) -> list[Any]:
+    """LABEL=RULE gives a rule another name. A file may have '=' in its own."""
+    from mse._rules.loading import labelled
+
+    return list(map(labelled, rules or ()))
+
+
 def _show_version(wanted: bool) -> None:
     if wanted:
         print(mse.__version__)
@@ -104,7 +111,8 @@ def run(
         list[str] | None, Option(metavar="NAME", help="A model or a set; repeat for more.")
     ] = None,
     cmp: Annotated[
-        list[str] | None, Option(metavar="NAME|FILE", help="A rule; repeat for more.")
+        list[str] | None,
+        Option(metavar="[LABEL=]NAME|FILE", help="A rule; repeat for more."),
     ] = None,
     set_: Set = None,
     replicates: Replicates = None,
@@ -118,7 +126,7 @@ def run(
     table = mse.run(
         trial,
         om=om,
-        cmp=cmp,
+        cmp=_labelled(cmp),
         set=_pairs("--set", set_),
         replicates=replicates,
         seed=seed,
@@ -179,8 +187,66 @@ def tune(
         scheduler=scheduler,
         out=out,
     )
-    turned = table.set_index("cmp").T.reset_index(names="")
-    terminal.show_frame(turned if len(table) <= 4 else table, digits=6)
+    terminal.show_rules(table)
+
+
+@app.command()
+def optimise(
+    cmp: Rule,
+    vary: Annotated[
+        list[str], Option(metavar="PARAM=LOW:HIGH", help="A parameter to search; repeat for more.")
+    ],
+    maximise: Annotated[str | None, Option(metavar="STATISTIC", help="What to raise.")] = None,
+    minimise: Annotated[str | None, Option(metavar="STATISTIC", help="What to lower.")] = None,
+    subject_to: Annotated[
+        list[str] | None,
+        Option(
+            metavar="LIMIT",
+            help='Such as "low_para>=0.85" or "low_cap>=0.6 on rsb". Several values, as in '
+            '"low_para>=0.8,0.85,0.9", give the frontier. Repeat for more.',
+        ),
+    ] = None,
+    mark: Annotated[
+        list[str] | None, Option(metavar="NAME|FILE", help="A rule to set beside the result.")
+    ] = None,
+    without: Annotated[
+        list[str] | None,
+        Option(metavar="SERIES", help="Search again with it stopped, to give its worth."),
+    ] = None,
+    points: Annotated[
+        int | None, Option(metavar="N", help="The most points that each search tries.")
+    ] = None,
+    om: Annotated[list[str] | None, Option(metavar="NAME", help="The model or set.")] = None,
+    trial: Trial = None,
+    set_: Set = None,
+    replicates: Replicates = None,
+    seed: Seed = None,
+    name: Annotated[str | None, Option(help="A name for the best rule.")] = None,
+    jobs: Jobs = None,
+    scheduler: Scheduler = None,
+    out: Out = None,
+) -> None:
+    """Search several control parameters for the best rule within limits."""
+    table = mse.optimise(
+        cmp,
+        vary=_pairs("--vary", vary, str),
+        maximise=maximise,
+        minimise=minimise,
+        subject_to=subject_to or (),
+        mark=_labelled(mark),
+        without=without,
+        points=points,
+        om=om,
+        trial=trial,
+        set=_pairs("--set", set_),
+        replicates=replicates,
+        seed=seed,
+        name=name,
+        jobs=jobs,
+        scheduler=scheduler,
+        out=out,
+    )
+    terminal.show_rules(table)
 
 
 @app.command()

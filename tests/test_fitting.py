@@ -192,11 +192,12 @@ def test_bootstrap_and_profile_agree_with_hutton_and_the_hessian():
 
 def test_retrospective_run_equals_a_fit_to_the_shorter_data(template):
     tables = mse.diagnose("base", retrospective=1, profile="steepness", jobs=1)
+    earlier = {"years": [1995, 2021], "bias_ramp": [1994, 1999, 2018, 2022]}
     name = variant(
         "base",
         last_year=2023,
         drop=["projection"],
-        every_stock={"recruitment": {"residuals": {"years": [1995, 2021]}}},
+        every_stock={"recruitment": {"residuals": earlier}},
     )
     mse.fit(name, starts=1)
     shorter, full = (current_fit(model(n))["ssb"].sel(year=2023).item() for n in (name, "base"))

@@ -56,14 +56,16 @@ def report(
     return table
 
 
-def write_report(results: Results, folder: Path, drawer: Helper | None) -> pd.DataFrame:
+def write_report(
+    results: Results, folder: Path, drawer: Helper | None, is_checked: bool = False
+) -> pd.DataFrame:
     """With no `drawer`, only the CSV and Markdown tables are written."""
     if drawer:
         from mse._report import page
 
         # These need no statistics, so the drawer can start on them now.
         over_time = page.draw_files(page.trajectory_charts(results), results.trial, folder, drawer)
-    performance = Performance(results)
+    performance = Performance(results, is_checked)
     table = performance.table()
     sheets = {
         "decision": decision.numbers(performance),

@@ -70,7 +70,7 @@ def run(
         with helper(jobs) if report else nullcontext() as drawer:
             simulate(experiment, output.work, trajectories, jobs, scheduler)
             with open_results(trajectories, verify=False) as results:
-                table = write_report(results, output.staging, drawer)
+                table = write_report(results, output.staging, drawer, is_checked=True)
                 manifest = json.dumps(results.runs[0].record, indent=2)
         write_text(output.staging / "manifest.json", manifest + "\n")
         os.replace(trajectories, output.staging / "trajectories.nc")

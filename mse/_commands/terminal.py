@@ -1,5 +1,6 @@
 """Tables in the terminal. Names are never read as markup, and numbers are never cut short."""
 
+import re
 from collections.abc import Iterable, Sequence
 from typing import Any
 
@@ -49,3 +50,15 @@ def show_decision(performance: Any) -> None:
     for group, table in performance.attrs["decision"].items():
         show(table["columns"], table["data"], f"Performance on {group}")
     print(KEY)
+
+
+def show_rules(table: Any) -> None:
+    """What `tune` or `optimise` found, and how to run it."""
+    turned = table.set_index("cmp").T.reset_index(names="")
+    show_frame(turned if len(table) <= 4 else table, digits=6)
+    for name, path in list(table.attrs["files"].items())[:1]:
+        print(f"To use it: --cmp {_quoted(name)}, or from anywhere --cmp {_quoted(path)}")
+
+
+def _quoted(word: str) -> str:
+    return word if re.fullmatch(r"[\w.:/\\+-]+", word) else f'"{word}"'

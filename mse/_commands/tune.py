@@ -12,15 +12,15 @@ import pandas as pd
 from mse._evaluation.experiment import assemble, listed
 from mse._evaluation.resources import check_memory
 from mse._evaluation.sweep import Goal, Sweep
-from mse._evaluation.tuned_files import tuned_file
+from mse._evaluation.tuned_files import write_rules
 from mse._evaluation.tuning import Tuner, parameter_to_tune
 from mse._report.tables import write_csv
+from mse._rules.carried import carrying
 from mse._rules.loading import RuleLike
 from mse._study.folders import Study
 from mse._support.errors import InputError, unknown
-from mse._support.files import write_text
 from mse._support.outputs import Output, output_folder, writing
-from mse._support.paths import PathLike, file_name, file_names
+from mse._support.paths import PathLike, file_name
 
 log = logging.getLogger("mse")
 
@@ -65,7 +65,7 @@ def tune(
     )
     for text in experiment.notes:
         log.warning("%s", text)
-    (rule,) = experiment.rules
+    rule = experiment.only_rule
     grid = dict(grid or {})
     points = [dict(zip(grid, values, strict=True)) for values in product(*grid.values())]
     rules = [rule.with_parameters(point) for point in points]
@@ -93,27 +93,17 @@ def tune(
 def _write(sweep: Sweep, name: str | None, output: Output) -> pd.DataFrame:
     experiment = sweep.tuner.experiment
     base = name or experiment.rules[0].name
+    names = ["_".join([base, *row.tags]) for row in sweep.rows]
     if sweep.size == 1:
         names = [name or f"{base}_tuned"]
-        files = {names[0]: "tuned"}
-    else:
-        names = ["_".join([base, *row.tags]) for row in sweep.rows]
-        files = file_names(names)
-    cells = []
-    for own_name, row in zip(names, sweep.rows, strict=True):
-        cells.append({"cmp": own_name} | row.cells())
-        file = f"{files[own_name]}.toml"
-        try:
-            text = tuned_file(row.rule, own_name, row.record, experiment, output.folder)
-        except InputError as error:
-            log.warning("warning: %s, so no %s is written", error, file)
-        else:
-            write_text(output.staging / file, text)
-    table = pd.DataFrame(cells)
+    rows = dict(zip(names, sweep.rows, strict=True))
+    rules = {own: (row.rule, row.record) for own, row in rows.items()}
+    files = write_rules(rules, sweep.size == 1, experiment, output)
+    table = pd.DataFrame([{"cmp": own} | row.cells() for own, row in rows.items()])
     write_csv(table, output.staging / "tradeoff.csv")
     output.publish_keeping_what_differs()
     log.info("Results are in %s", output.folder)
-    return table
+    return carrying(table, {own: row.rule for own, row in rows.items()}, files)
 
 
 def _parsed(target: Target, statistics: list[str]) -> tuple[str, list[float]]:

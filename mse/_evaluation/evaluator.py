@@ -2,6 +2,9 @@
 
 from collections import Counter
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from itertools import product
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -25,7 +28,53 @@ from mse._support.parallel import completed, fewest_tasks
 
 KEPT_NOISE_BYTES = 1_000_000_000  # Of working memory; the random numbers are about a third of it.
 
-Values = dict[str, np.ndarray]  # By statistic, for each replicate.
+Values = dict[int, np.ndarray]  # By the place of what is asked, for each replicate.
+Found = tuple[Values, dict[str, int]]  # With the rule's flags.
+
+
+class Asked(NamedTuple):
+    statistic: Statistic
+    members: Mapping[str, float]  # The models that are pooled, with their weights.
+
+
+Wanted = list[Asked]
+
+
+@dataclass(frozen=True)
+class Job:
+    """All that an evaluation needs but the rule. It can travel to a worker."""
+
+    batches: list[Batch]
+    periods: Periods
+    keeps_noise: bool
+
+    def last_year(self, wanted: Wanted) -> int:
+        last_years = [needed_years(own.statistic, self.periods)[1] for own in wanted]
+        return max(self.batches[0].setup.years.start, *last_years)
+
+    def tasks(self, rule: Rule, wanted: Wanted, probe: bool) -> list[tuple[Any, ...]]:
+        shared = rule, wanted, self.periods, self.last_year(wanted), probe, self.keeps_noise
+        return [(batch, *shared) for batch in self.batches]
+
+    def pooled(self, wanted: Wanted, by_batch: list[list[Found]]) -> list[Estimate]:
+        by_model: dict[str, list[Values]] = {}
+        draws = {}
+        for batch, found in zip(self.batches, by_batch, strict=True):
+            for part, (values, _) in zip(batch.parts, found, strict=True):
+                by_model.setdefault(part.setup.name, []).append(values)
+                draws[part.setup.name] = part.setup.draws
+        estimates = []
+        for place, (statistic, members) in enumerate(wanted):
+            joined = [np.concatenate([part[place] for part in by_model[om]]) for om in members]
+            weights = np.array(list(members.values()))
+            first_year = years_of(statistic.years, self.periods)[0]
+            counts = tuple(draws[om] for om in members)
+            estimates.append(estimate(statistic, np.array(joined), weights, first_year, counts))
+        return estimates
+
+    def estimates(self, rule: Rule, wanted: Wanted) -> list[Estimate]:
+        """In this process, and with no check that the rule keeps replicates apart."""
+        return self.pooled(wanted, [_evaluate(*task) for task in self.tasks(rule, wanted, False)])
 
 
 class Evaluator:
@@ -39,8 +88,9 @@ class Evaluator:
         self.scheduler = scheduler
         setups = experiment.setups.values()
         parts = [part for setup in setups for part in parts_of(setup, experiment.replicates)]
-        self.batches = [Batch(own, seed) for own in gathered(parts, fewest_tasks(jobs, scheduler))]
-        self.keep = experiment.replicates * sum(map(bytes_per_replicate, setups)) < KEPT_NOISE_BYTES
+        batches = [Batch(own, seed) for own in gathered(parts, fewest_tasks(jobs, scheduler))]
+        size = experiment.replicates * sum(map(bytes_per_replicate, setups))
+        self.job = Job(batches, experiment.trial.periods, keeps_noise=size < KEPT_NOISE_BYTES)
         self.flags = Counter[str]()  # Of the last call, which ran to the year `until`.
         self.until = 0
 
@@ -52,37 +102,18 @@ class Evaluator:
         probe: bool = True,
     ) -> dict[tuple[str, str], Estimate]:
         """By group and statistic."""
-        periods = self.experiment.trial.periods
-        by_model = self._values(rule, dict(statistics), probe)
-        estimates = {}
-        for group, members in groups.items():
-            weights = np.array(list(members.values()))
-            draws = tuple(self.experiment.setups[om].draws for om in members)
-            for name, statistic in statistics.items():
-                values = [np.concatenate([part[name] for part in by_model[om]]) for om in members]
-                first_year = years_of(statistic.years, periods)[0]
-                estimates[group, name] = estimate(
-                    statistic, np.array(values), weights, first_year, draws
-                )
-        return estimates
+        keys = list(product(groups, statistics))
+        wanted = [Asked(statistics[name], groups[group]) for group, name in keys]
+        return dict(zip(keys, self.estimates(rule, wanted, probe), strict=True))
 
-    def _values(
-        self, rule: Rule, statistics: dict[str, Statistic], probe: bool
-    ) -> dict[str, list[Values]]:
-        periods = self.experiment.trial.periods
-        last_years = [needed_years(statistic, periods)[1] for statistic in statistics.values()]
-        self.until = max(self.batches[0].setup.years.start, *last_years)
+    def estimates(self, rule: Rule, wanted: Wanted, probe: bool = True) -> list[Estimate]:
+        self.until = self.job.last_year(wanted)
         self.jobs, self.scheduler = where_they_can_run([rule], self.jobs, self.scheduler)
-        shared = rule, statistics, periods, self.until, probe, self.keep
-        tasks = [(batch, *shared) for batch in self.batches]
+        tasks = self.job.tasks(rule, wanted, probe)
         done = dict(completed(_evaluate, tasks, self.jobs, self.scheduler))
-        self.flags = Counter()
-        by_model: dict[str, list[Values]] = {}
-        for place, batch in enumerate(self.batches):
-            for part, (values, flags) in zip(batch.parts, done[place], strict=True):
-                by_model.setdefault(part.setup.name, []).append(values)
-                self.flags.update(flags)
-        return by_model
+        by_batch = [done[place] for place in range(len(tasks))]
+        self.flags = sum((Counter(flags) for own in by_batch for _, flags in own), Counter())
+        return self.job.pooled(wanted, by_batch)
 
     def flag_lines(self, rule: Rule) -> list[str]:
         def total(spans: list[Sequence[int]]) -> int:
@@ -97,19 +128,23 @@ class Evaluator:
 def _evaluate(
     batch: Batch,
     rule: Rule,
-    statistics: dict[str, Statistic],
+    wanted: Wanted,
     periods: Periods,
     until: int,
     probe: bool,
     keep: bool,
-) -> list[tuple[Values, dict[str, int]]]:
+) -> list[Found]:
     results = project(batch, rule, probe and batch.has_a_first_replicate, until)
     if not keep:
         batch.forget_inputs()
     found = []
     for part, result in zip(batch.parts, results, strict=True):
         run = _as_stored(part, result)
-        values = {name: per_replicate(own, periods, run) for name, own in statistics.items()}
+        values = {
+            place: per_replicate(statistic, periods, run)
+            for place, (statistic, members) in enumerate(wanted)
+            if part.setup.name in members
+        }
         found.append((values, result.flags))
     return found
 
@@ -119,6 +154,7 @@ def _as_stored(part: Part, result: Projected) -> Trajectories:
 
     def future(name: str) -> np.ndarray:
         name = stored_as(name, result.arrays)
-        return np.moveaxis(result.arrays[name], -1, 0).astype((DTYPES | EXTRAS)[name], copy=False)
+        stored = result.arrays[name].astype((DTYPES | EXTRAS)[name], copy=False)
+        return np.moveaxis(stored, -1, 0)
 
     return Trajectories(frame_of(part.setup), future, part.replicates)

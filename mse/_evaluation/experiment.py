@@ -15,6 +15,7 @@ from mse._rules.rule import Rule
 from mse._statistics.statistics import Frame, findings, needs_dynamic_B0, standard_statistics
 from mse._study.definitions.catalogue import Catalogue, OperatingModel
 from mse._study.definitions.idle import idle_fit_keys, idle_projection_keys
+from mse._study.definitions.layers import merged
 from mse._study.definitions.trial import Trial
 from mse._study.definitions.trials import choose_trial
 from mse._study.folders import Study
@@ -41,6 +42,12 @@ class Experiment:
         )
 
     @property
+    def only_rule(self) -> Rule:
+        if len(self.rules) > 1:
+            raise InputError(f"expected one rule, found {len(self.rules)}")
+        return self.rules[0]
+
+    @property
     def warnings(self) -> list[str]:
         return self.notes + [
             f"warning: {rule.name} was tuned on another version of {rule.tuned_on[0]}; "
@@ -55,7 +62,7 @@ class Experiment:
 def listed(value: Any) -> list[Any]:
     if isinstance(value, Sequence) and not isinstance(value, str):
         return list(value)
-    return [] if value is None else [value]
+    return [] if value is None or (isinstance(value, str) and not value) else [value]
 
 
 def frame_of(setup: Setup) -> Frame:
@@ -77,6 +84,16 @@ def model_hash(om: OperatingModel) -> str:
     return digest([om.fit_hash, settings, *sample])
 
 
+def model_key(om: OperatingModel) -> str:
+    """Covers all that a projection of the model rests on, but the library's code."""
+    stated = om.definition.projection.model_dump(mode="json", exclude_unset=True)
+    return digest([om.name, om.fit_name, model_hash(om), repr(stated), stored_fit_hash(om)])
+
+
+def stored_fit_hash(om: OperatingModel) -> str | None:
+    return digest(om.fit_path.read_bytes()) if om.fit_path.exists() else None
+
+
 def assemble(
     study: Study,
     trial: PathLike | None,
@@ -86,7 +103,10 @@ def assemble(
     replicates: int | None,
     seed: int | None,
     first_group_only: bool = False,
+    also_on: Sequence[str] = (),
+    projection: Mapping[str, Any] | None = None,
 ) -> Experiment:
+    """`also_on` names more models or sets, and `projection` is laid over the trial's."""
     for key, number, least in (("replicates", replicates, 1), ("seed", seed, 0)):
         if number is not None and not (isinstance(number, Integral) and number >= least):
             raise InputError(f"{key}: expected a whole number of {least} or more, found {number}")
@@ -96,6 +116,11 @@ def assemble(
     names = asked or definition.models[: 1 if first_group_only else None]
     if not names:
         raise InputError("expected a model: name one with --om, or in a trial (see `mse list`)")
+
+    names = list(dict.fromkeys([*names, *map(catalogue.name_of, also_on)]))
+    if projection:
+        changed = merged(definition.projection, dict(projection))
+        definition = definition.model_copy(update={"projection": changed})
 
     problems = Problems()
     groups, models, setups = {}, {}, {}
@@ -136,7 +161,7 @@ def assemble(
     problems.raise_any()
     notes += _doubts(list(models.values()))
     notes += _draws_left_out(setups, int(replicates or definition.replicates))
-    if cmp:
+    if listed(cmp):
         notes += _parameters_left_out(path, definition, rules)
     return Experiment(
         name=name,
@@ -164,7 +189,7 @@ def _rules(
     cmp: RuleLike | Sequence[RuleLike] | None,
     parameters: Mapping[str, Any],
 ) -> list[Rule]:
-    if cmp:
+    if listed(cmp):
         return load_rules(study, listed(cmp), parameters)
     own = []
     for text in trial.rules or ["zero", "constant"]:

@@ -13,6 +13,8 @@ from mse._support.errors import Problems
 
 COLUMNS = ["om", "cmp", "statistic", "value", "mc_se", "q025", "median", "q975"]
 
+Values = dict[str, np.ndarray]  # By statistic, for each replicate.
+
 
 @dataclass(frozen=True)
 class Column:
@@ -23,33 +25,44 @@ class Column:
 
 
 class Performance:
-    def __init__(self, results: Results) -> None:
+    def __init__(self, results: Results, is_checked: bool = False) -> None:
+        """A run has checked already that its statistics suit its models."""
         self.results, self.trial = results, results.trial
         frames = [frame for run in results.runs for frame in run.frames.values()]
-        Problems(text for frame in frames for text in findings(self.trial, frame)).raise_any()
+        if not is_checked:
+            Problems(text for frame in frames for text in findings(self.trial, frame)).raise_any()
         self.estimates: dict[tuple[str, str, str], Estimate] = {}
         for rule in results.rules:
             self._evaluate(rule)
 
     def _evaluate(self, rule: str) -> None:
-        trial, values = self.trial, dict[tuple[StoredRun, str], dict[str, np.ndarray]]()
+        trial = self.trial
+        by_run: dict[StoredRun, dict[str, Values]] = {}
         for group, members in self.results.groups.items():
             if (source := self.results.source(rule, group)) is None:
                 continue
             run, name_there = source
-            for om in members.keys() - {om for other, om in values if other is run}:
-                own = run.trajectories(name_there, om)
-                values[run, om] = {
-                    n: per_replicate(s, trial.periods, own) for n, s in trial.statistics.items()
-                }
+            if run not in by_run:
+                by_run[run] = self._per_replicate(run, name_there)
             weights = np.array(list(members.values()))
             draws = tuple(run.frames[om].draws for om in members)
             for name, statistic in trial.statistics.items():
-                pooled = np.array([values[run, om][name] for om in members])
+                pooled = np.array([by_run[run][om][name] for om in members])
                 first_year = years_of(statistic.years, trial.periods)[0]
                 self.estimates[group, rule, name] = estimate(
                     statistic, pooled, weights, first_year, draws
                 )
+
+    def _per_replicate(self, run: StoredRun, rule: str) -> dict[str, Values]:
+        statistics, periods = self.trial.statistics, self.trial.periods
+        parts: dict[str, list[Values]] = {om: [] for om in run.frames}
+        for span in run.spans():
+            for om, own in zip(parts, run.trajectories(rule, list(parts), span), strict=True):
+                parts[om].append({n: per_replicate(s, periods, own) for n, s in statistics.items()})
+        return {
+            om: {name: np.concatenate([part[name] for part in own]) for name in statistics}
+            for om, own in parts.items()
+        }
 
     def table(self) -> pd.DataFrame:
         order = {group: place for place, group in enumerate(self.results.groups)}

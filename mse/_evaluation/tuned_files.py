@@ -1,5 +1,6 @@
 """A tuned rule as a parameter file that `--cmp` takes."""
 
+import logging
 import os
 from pathlib import Path
 from typing import Any
@@ -11,7 +12,11 @@ from mse._evaluation.experiment import Experiment
 from mse._rules.loading import split_function
 from mse._rules.rule import Rule
 from mse._support.errors import InputError
-from mse._support.files import FIRST_FORMAT
+from mse._support.files import FIRST_FORMAT, write_text
+from mse._support.outputs import Output
+from mse._support.paths import file_names
+
+log = logging.getLogger("mse")
 
 
 def tuned_file(
@@ -26,9 +31,9 @@ def tuned_file(
     }
     if record:
         what = rule.description.split(" (tuned to ")[0].rstrip(".") or rule.name
-        content["description"] = (
-            f"{what} (tuned to {record['statistic']} = {record['target']:g} on {om})"
-        )
+        goal = record.get("goal") or f"{record['statistic']} = {record['target']:g}"
+        content["description"] = f"{what} (tuned to {goal} on {om})"
+    if "parameter" in record:
         content["tune"] = record["parameter"]
     content["parameters"] = _stored_parameters(rule)
     content["tuning"] = record | {
@@ -39,6 +44,27 @@ def tuned_file(
         "source_hash": rule.source_hash,
     }
     return tomli_w.dumps(content)
+
+
+def write_rules(
+    rules: dict[str, tuple[Rule, dict[str, Any]]],
+    is_single: bool,
+    experiment: Experiment,
+    output: Output,
+) -> dict[str, Path]:
+    """Stage a file for each name. Returns where those that could be written will be."""
+    files = dict.fromkeys(rules, "tuned") if is_single else file_names(rules)
+    paths = {}
+    for name, (rule, record) in rules.items():
+        file = f"{files[name]}.toml"
+        try:
+            text = tuned_file(rule, name, record, experiment, output.folder)
+        except InputError as error:
+            log.warning("warning: %s, so no %s is written", error, file)
+        else:
+            write_text(output.staging / file, text)
+            paths[name] = output.folder / file
+    return paths
 
 
 def _way_to(rule: Rule, folder: Path) -> str:

@@ -66,7 +66,7 @@ class Search:
         if not isinstance(start, Real):  # With no default to start from, try the scale of the TAC.
             start = float(tuner.setup.past["tac"][0, -1])
         self.at(start).check_complete()
-        is_whole = getattr(rule.function, "__annotations__", {}).get(parameter) in (int, "int")
+        is_whole = rule.takes_whole_numbers(parameter)
         self.solver = Solver(self._point, start, bounds or (-math.inf, math.inf), is_whole)
 
     def at(self, x: float) -> Rule:

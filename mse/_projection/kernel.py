@@ -16,11 +16,13 @@ from typing import NamedTuple
 import numpy as np
 from numpy import ndarray, uint64
 
-from mse._projection.compiling import compiled, inner
+from mse._support.compiling import compiled, inner
 
 LANES = 128
 MOST_ITERATIONS = 500
 TOLERANCE = 1e-14
+MOST_NEWTON_STEPS = 9  # A lane that needs more is solved alone.
+SETTLED = 1e-13
 SMALLEST = 1e-100  # Keeps a collapsed stock's logs and ratios finite.
 
 TAC, TAC_BY_STOCK, BY_F = 0, 1, 2  # What a target is, as in decision.Aim.
@@ -113,6 +115,31 @@ class Scratch(NamedTuple):
         )
 
 
+class NewtonScratch(NamedTuple):
+    """More working space, for the Baranov equation. Without it, that code is not compiled."""
+
+    effort: ndarray  # (fleet): F over the ratio.
+    step: ndarray  # (fleet)
+    slope: ndarray  # (fleet, fleet)
+    falling: ndarray  # (cell)
+    reached: ndarray  # (cell)
+    lost: ndarray  # (fleet)
+
+    @classmethod
+    def of(cls, tables: Tables) -> "NewtonScratch | None":
+        _, fleets, cells, _ = tables.catch_weight.shape
+        if not tables.baranov:
+            return None
+        return cls(
+            effort=aligned(fleets, LANES),
+            step=aligned(fleets, LANES),
+            slope=aligned(fleets, fleets, LANES),
+            falling=aligned(cells, LANES),
+            reached=aligned(cells, LANES),
+            lost=aligned(fleets, LANES),
+        )
+
+
 def aligned(*shape: int) -> ndarray:
     """Zeros that start on a cache line, so that no vector load straddles two."""
     spare = np.zeros(math.prod(shape) + 8)
@@ -141,6 +168,7 @@ def advance(
     first_replicate: int,
     first_lane: int,
     work: Scratch,
+    newton: NewtonScratch | None,
     lanes: Lanes,
 ) -> None:
     """The last block may run over into the lanes of the next model, which then writes its own."""
@@ -153,10 +181,10 @@ def advance(
             _load_own_targets(tables, lanes, first, column, work)
         _load_ratios(tables, ratios, uint64(block * LANES), column, work)
         _measure(tables.at_start, own, column, work, lanes.measures, first)
-        if tables.baranov:
-            _fish_baranov(tables, own, column, work)
-        else:
+        if newton is None:
             _fish_pope(tables, own, column, work)
+        else:
+            _fish_baranov(tables, own, column, work, newton)
         _record_catch(work, lanes, first)
         if len(tables.fbar_weights):
             _record_fbar(tables, work, lanes, first)
@@ -297,11 +325,130 @@ def _fish_pope(tables: Tables, numbers: ndarray, column: uint64, work: Scratch) 
 
 
 @inner
-def _fish_baranov(tables: Tables, numbers: ndarray, column: uint64, work: Scratch) -> None:
-    """The catch is taken from N·(1 − exp(−Z))/Z. From Z = M, F rises to its fixed point.
+def _fish_baranov(
+    tables: Tables, numbers: ndarray, column: uint64, work: Scratch, newton: NewtonScratch
+) -> None:
+    """The catch is taken from N·(1 − exp(−Z))/Z, so F is a fixed point.
 
     A lane that has settled, or passed the limit, is left alone: none depends on its neighbours.
     """
+    if work.aim[0] == TAC:
+        _solve_by_newton(tables, numbers, column, work, newton)
+    else:
+        _solve_by_iterating(tables, numbers, column, work)
+    for r in range(LANES):
+        if work.moving[r] or work.highest[r] > tables.rate_limit:
+            _baranov_at_the_limit(tables, numbers, column, work, r)
+
+
+@inner
+def _solve_by_newton(
+    tables: Tables, numbers: ndarray, column: uint64, work: Scratch, newton: NewtonScratch
+) -> None:
+    """Each fleet's effort is x = C/B(x). That is nearly linear in x, so three steps from 0 do."""
+    stocks, fleets, cells, _ = tables.catch_weight.shape
+    effort, step, moving, change = newton.effort, newton.step, work.moving, work.lane
+    varies = tables.mortality.shape[-1] > 1
+    effort.fill(0.0)
+    work.rate.fill(0.0)
+    moving.fill(1.0)
+    for _ in range(MOST_NEWTON_STEPS):
+        for s in range(stocks):
+            for c in range(cells):
+                shared = tables.mortality[s, c, 0]
+                for r in range(LANES):
+                    mortality = tables.mortality[s, c, column + uint64(r)] if varies else shared
+                    share = _mean_survival(mortality + work.rate[s, c, r])
+                    work.fish[s, c, r] = numbers[s, c, r] * share
+            _product(tables.catch_weight[s], work.fish[s], column, work.biomass[s])
+        change.fill(0.0)
+        for f in range(fleets):
+            _on_offer(work, f, step[f])
+            for r in range(LANES):
+                step[f, r] = min(work.wanted[f, r] / step[f, r], 1e100) - effort[f, r]
+                change[r] = _larger(change[r], abs(step[f, r]) - SETTLED * effort[f, r])
+        unsettled = 0.0
+        for r in range(LANES):
+            moving[r] *= change[r] > 0
+            unsettled += moving[r]
+        if not unsettled:
+            break
+        _slopes(tables, column, work, newton)
+        _eliminate(newton.slope, step)
+        for f in range(fleets):
+            for r in range(LANES):
+                # Where a catch is out of reach, the step may be anything. That lane never settles.
+                moved = effort[f, r] + step[f, r]
+                effort[f, r] = moved if moving[r] > 0 and 0 <= moved < 1e100 else effort[f, r]
+        for s in range(stocks):
+            for f in range(fleets):
+                for r in range(LANES):
+                    work.fishing[s, f, r] = work.ratio[s, f, r] * effort[f, r]
+            _product(tables.selectivity[s], work.fishing[s], column, work.rate[s])
+            for c in range(cells):
+                for r in range(LANES):
+                    work.rate[s, c, r] = min(work.rate[s, c, r], 2 * tables.rate_limit)
+    _share_between_stocks(work)
+    _rates(tables, column, work)
+
+
+@inner
+def _slopes(tables: Tables, column: uint64, work: Scratch, newton: NewtonScratch) -> None:
+    """I − d(C/B)/dx. The slope of ln((1 − exp(−z))/z) is a series: it only sets the pace."""
+    stocks, fleets, cells, _ = tables.catch_weight.shape
+    slope, falling, reached = newton.slope, newton.falling, newton.reached
+    varies = tables.selectivity.shape[-1] > 1
+    slope.fill(0.0)
+    for s in range(stocks):
+        for c in range(cells):
+            mortality = tables.mortality[s, c, 0]
+            for r in range(LANES):
+                z = min(mortality + work.rate[s, c, r], 4.0)
+                series = 1 / 2 - z * (1 / 12 - z * z * (1 / 720 - z * z / 30240))
+                falling[c, r] = work.fish[s, c, r] * series
+        for g in range(fleets):
+            for c in range(cells):
+                shared = tables.selectivity[s, c, g, 0]
+                for r in range(LANES):
+                    selected = tables.selectivity[s, c, g, column + uint64(r)] if varies else shared
+                    reached[c, r] = falling[c, r] * selected * work.ratio[s, g, r]
+            _product(tables.catch_weight[s], reached, column, newton.lost)
+            for f in range(fleets):
+                for r in range(LANES):
+                    slope[f, g, r] += work.ratio[s, f, r] * newton.lost[f, r]
+    for f in range(fleets):
+        _on_offer(work, f, work.lane)
+        for r in range(LANES):
+            work.lane[r] = (newton.effort[f, r] + newton.step[f, r]) / work.lane[r]
+        for g in range(fleets):
+            for r in range(LANES):
+                slope[f, g, r] = (f == g) - slope[f, g, r] * work.lane[r]
+
+
+@inner
+def _eliminate(matrix: ndarray, right: ndarray) -> None:
+    """Solve each lane's system in place, by Gauss-Jordan. It is near I, so needs no pivoting."""
+    size = len(right)
+    for pivot in range(size):
+        for r in range(LANES):
+            matrix[pivot, pivot, r] = 1 / matrix[pivot, pivot, r]
+            right[pivot, r] *= matrix[pivot, pivot, r]
+        for g in range(pivot + 1, size):
+            for r in range(LANES):
+                matrix[pivot, g, r] *= matrix[pivot, pivot, r]
+        for f in range(size):
+            if f == pivot:
+                continue
+            for g in range(pivot + 1, size):
+                for r in range(LANES):
+                    matrix[f, g, r] -= matrix[f, pivot, r] * matrix[pivot, g, r]
+            for r in range(LANES):
+                right[f, r] -= matrix[f, pivot, r] * right[pivot, r]
+
+
+@inner
+def _solve_by_iterating(tables: Tables, numbers: ndarray, column: uint64, work: Scratch) -> None:
+    """From Z = M, F rises to its fixed point."""
     fish, moving, change = work.fish, work.moving, work.lane
     varies = tables.mortality.shape[-1] > 1
     work.rate.fill(0.0)
@@ -327,9 +474,6 @@ def _fish_baranov(tables: Tables, numbers: ndarray, column: uint64, work: Scratc
             unsettled += moving[r]
         if not unsettled:
             break
-    for r in range(LANES):
-        if work.highest[r] > tables.rate_limit:
-            _baranov_at_the_limit(tables, numbers, column, work, r)
 
 
 @inner
@@ -379,7 +523,7 @@ def _larger(a: float, b: float) -> float:
 @inner
 def _allocate(tables: Tables, fish: ndarray, column: uint64, work: Scratch) -> None:
     """Each fleet's F on each stock, and the rate at age Σ F·S."""
-    stocks, fleets, cells, _ = tables.catch_weight.shape
+    stocks, fleets, _, _ = tables.catch_weight.shape
     for s in range(stocks):
         _product(tables.catch_weight[s], fish[s], column, work.biomass[s])
     if work.aim[0] == TAC:
@@ -389,6 +533,13 @@ def _allocate(tables: Tables, fish: ndarray, column: uint64, work: Scratch) -> N
             for f in range(fleets):
                 for r in range(LANES):
                     work.fishing[s, f, r] = _own_fishing(work, s, f, r)
+    _rates(tables, column, work)
+
+
+@inner
+def _rates(tables: Tables, column: uint64, work: Scratch) -> None:
+    """Σ F·S, and its peaks."""
+    stocks, cells, _ = work.rate.shape
     for s in range(stocks):
         _product(tables.selectivity[s], work.fishing[s], column, work.rate[s])
         for r in range(LANES):
@@ -404,15 +555,21 @@ def _allocate(tables: Tables, fish: ndarray, column: uint64, work: Scratch) -> N
 
 
 @inner
+def _on_offer(work: Scratch, f: int, out: ndarray) -> None:
+    """Σ ratio·B over the stocks, for one fleet"""
+    for r in range(LANES):
+        out[r] = 1e-200
+    for s in range(len(work.ratio)):
+        for r in range(LANES):
+            out[r] += work.ratio[s, f, r] * work.biomass[s, f, r]
+
+
+@inner
 def _share_between_stocks(work: Scratch) -> None:
     """F[s] = ratio[s]·C / Σ ratio·B for each fleet    (App.10.I.5)"""
     stocks, fleets, _ = work.fishing.shape
     for f in range(fleets):
-        for r in range(LANES):
-            work.lane[r] = 1e-200
-        for s in range(stocks):
-            for r in range(LANES):
-                work.lane[r] += work.ratio[s, f, r] * work.biomass[s, f, r]
+        _on_offer(work, f, work.lane)
         for r in range(LANES):
             work.lane[r] = min(work.wanted[f, r] / work.lane[r], 1e100)
         for s in range(stocks):
@@ -504,7 +661,8 @@ def _survive_and_age(tables: Tables, numbers: ndarray, column: uint64, work: Scr
             if tables.baranov:
                 for r in range(LANES):
                     half = tables.half_survival[s, c, column + uint64(r)] if varies else shared
-                    lasting = half * math.exp(-rate[s, c, r] / 2)
+                    z = rate[s, c, r] / 2
+                    lasting = half * (1 - z * _mean_survival(z))  # exp(−z), but it vectorises.
                     fish[s, c, r] = numbers[s, c, r] * lasting
                     left[r] = fish[s, c, r] * lasting
             elif varies:

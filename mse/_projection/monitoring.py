@@ -7,7 +7,6 @@ from typing import NamedTuple
 import numpy as np
 
 from mse._projection.batches import Batch
-from mse._projection.compiling import compiled
 from mse._projection.population import Population
 from mse._projection.setup import Setup
 from mse._projection.surveys import FutureSeries
@@ -15,6 +14,7 @@ from mse._rules.decision import Aim, Decision
 from mse._rules.observations import Observations
 from mse._rules.series import Rows, Series
 from mse._study.definitions.common import ALL_STOCKS
+from mse._support.compiling import compiled
 
 
 @compiled

@@ -5,7 +5,7 @@ from collections import deque
 import numpy as np
 
 from mse._projection.batches import Batch, Part
-from mse._projection.kernel import LANES, Lanes, Scratch, Tables, advance, aligned
+from mse._projection.kernel import LANES, Lanes, NewtonScratch, Scratch, Tables, advance, aligned
 from mse._projection.noise import Noise, by_replicate, padded
 from mse._rules.decision import Decision
 
@@ -38,6 +38,7 @@ class Population:
         self.cpue = self._measures[setup.places.cpue]
         self._next_ssb = self._measures[setup.places.next_ssb]
         self._scratch = [Scratch.of(part.setup.tables[0]) for part in batch.parts]
+        self._newton = [NewtonScratch.of(part.setup.tables[0]) for part in batch.parts]
         self.numbers = [
             self._first_year(part, noise, own, is_unfished)
             for part, noise, own in zip(batch.parts, self.inputs.noises, batch.lanes, strict=True)
@@ -100,7 +101,8 @@ class Population:
             work = self._scratch[p]
             work.aim[0] = aimed_at.aim
             lane = batch.lanes[p].start
-            advance(tables, numbers[p], noise.ratios[step], first, lane, work, self._lanes)
+            ratios = noise.ratios[step]
+            advance(tables, numbers[p], ratios, first, lane, work, self._newton[p], self._lanes)
 
 
 def _tables(part: Part, noise: Noise, step: int) -> tuple[Tables, int]:

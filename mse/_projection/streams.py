@@ -12,7 +12,7 @@ from statistics import NormalDist
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mse._projection.compiling import compiled
+from mse._support.compiling import compiled
 from mse._support.hashes import digest
 
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)

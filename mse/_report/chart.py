@@ -44,6 +44,7 @@ class Layer:
     width: float = 1.6
     alpha: float = 1.0
     sizes: Numbers = ()
+    label: str = ""  # Written beside the last point.
 
 
 @dataclass(frozen=True)

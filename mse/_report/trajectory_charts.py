@@ -41,7 +41,7 @@ class _RuleOnGroup:
     def __init__(self, results: Results, group: str, rule: str) -> None:
         source, members = results.source(rule, group), results.groups[group]
         assert source is not None
-        runs = [source[0].trajectories(source[1], om, MOST_REPLICATES) for om in members]
+        runs = list(source[0].trajectories(source[1], list(members), source[0].spans()[0]))
         weights, frame = np.array(list(members.values())), results.frame
         start, end = frame.years[0], frame.years[-1]
         self.past_years = range(

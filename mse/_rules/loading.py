@@ -9,6 +9,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from mse._rules.carried import is_table, rules_in, tuned_files_named
 from mse._rules.files import run_file
 from mse._rules.packing import Source
 from mse._rules.rule import Rule
@@ -20,7 +21,8 @@ from mse._support.toml import read_toml
 
 log = logging.getLogger("mse")
 
-RuleLike = PathLike | Callable[..., Any] | Rule
+# Also a table from `tune` or `optimise`, and a dictionary of name = any of these.
+RuleLike = PathLike | Callable[..., Any] | Rule | Any
 
 _PARAMETER_FILE_KEYS = {
     "rule": str, "name": str, "description": str, "tune": str, "parameters": dict, "tuning": dict,
@@ -43,6 +45,13 @@ def split_function(text: str) -> tuple[str, str]:
     return (match[1], match[2]) if match else (text, "")
 
 
+def labelled(text: str) -> RuleLike:
+    """LABEL=RULE as the command line takes it. The name of a file may have '=' in it too."""
+    label, _, rule = text.partition("=")
+    is_known = typed_path(split_function(text)[0]).is_file() or text in rule_files(Study.at(None))
+    return {label: rule} if label and rule and not is_known else text
+
+
 def load_rule(study: Study, wanted: RuleLike, _through: tuple[Path, ...] = ()) -> Rule:
     if isinstance(wanted, Rule):
         return wanted
@@ -55,9 +64,7 @@ def load_rule(study: Study, wanted: RuleLike, _through: tuple[Path, ...] = ()) -
         name = None
     else:
         known = rule_files(study)
-        if text not in known:
-            raise InputError(unknown("rule", text, known))
-        path, name = known[text], text
+        path, name = known.get(text) or _tuned_earlier(study, text, known), text
     if not path.is_file():
         raise InputError(f"{path}: no such file")
     if suffix_of(path) == ".toml":
@@ -68,16 +75,44 @@ def load_rule(study: Study, wanted: RuleLike, _through: tuple[Path, ...] = ()) -
     return replace(rule, name=name or rule.name)
 
 
+def _tuned_earlier(study: Study, name: str, known: dict[str, Path]) -> Path:
+    found = tuned_files_named(name, list(dict.fromkeys([Path(), study.root])))
+    if not found:
+        raise InputError(unknown("rule", name, known))
+    if len(found) > 1:
+        raise InputError(f"{' and '.join(map(str, found))} are each named {name}; give the path")
+    return found[0]
+
+
+def _unpacked(study: Study, wanted: Any) -> list[Rule]:
+    """One rule, the rules of a table, or a dictionary of name = rule."""
+    if is_table(wanted):
+        return rules_in(wanted)
+    if not isinstance(wanted, Mapping):
+        return [load_rule(study, wanted)]
+    named = []
+    for name, own in wanted.items():
+        rules = _unpacked(study, own)
+        if len(rules) != 1 or not (isinstance(name, str) and name.strip()):
+            raise InputError(f"cmp: expected a name and one rule for it, at {name!r}")
+        named.append(replace(rules[0], name=name))
+    return named
+
+
 def load_rules(study: Study, wanted: Sequence[RuleLike], changes: Mapping[str, Any]) -> list[Rule]:
     """`changes` maps "parameter" (for every rule that has it) or "rule.parameter" to a value."""
     problems, rules = Problems(), list[Rule]()
     for item in wanted:
         with problems.collect():
-            rules.append(load_rule(study, item))
+            rules += _unpacked(study, item)
+    if not rules and not problems:
+        problems.append("cmp: expected at least one rule")
     problems.raise_any()
     names = [rule.name for rule in rules]
     for name in {name for name in names if names.count(name) > 1}:
-        problems.append(f"two rules are named {name}; give one another name")
+        problems.append(
+            f"two rules are named {name}; name them, as in --cmp NAME=RULE or cmp={{NAME: RULE}}"
+        )
     for key, value in changes.items():
         owner, _, parameter = key.rpartition(".")
         chosen = [i for i, rule in enumerate(rules) if owner in ("", rule.name)]

@@ -131,6 +131,9 @@ class Rule:
         problems.raise_any()
         return replace(self, changes=self.changes | dict(changes))
 
+    def takes_whole_numbers(self, parameter: str) -> bool:
+        return getattr(self.function, "__annotations__", {}).get(parameter) in (int, "int")
+
     def check_complete(self) -> None:
         Problems(
             f"rule {self.name}: parameter {key} has no default; give it with --set {key}=VALUE"

@@ -5,16 +5,19 @@ at once, so shared random numbers are respected, and differences between rules a
 Replicates that share a draw of the parameters are resampled together.
 """
 
+import math
 from dataclasses import dataclass, replace
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 import numpy as np
 
 from mse._study.definitions.trial import Statistic
+from mse._support.compiling import compiled
 
 RESAMPLES = 300
 MOST_GROUPS = 500  # Beyond this, replicates are resampled in groups.
 SMOOTHING = 0.3  # In standard errors of the level.
+NUDGES = 6
 INTERVAL = (0.025, 0.5, 0.975)
 
 
@@ -24,14 +27,16 @@ class Estimate:
     resampled: np.ndarray
     quantiles: tuple[float, ...]  # At INTERVAL.
 
-    @property
+    @cached_property
     def mc_se(self) -> float:
         return np.nan if np.isnan(self.value) else spread(self.resampled)
 
 
 def spread(resampled: np.ndarray) -> float:
     """The SD, exactly zero for equal values."""
-    return float(np.std(resampled - resampled[0], ddof=1))
+    changes = resampled - resampled[0]
+    changes -= changes.sum() / len(changes)
+    return math.sqrt(changes @ changes / (len(changes) - 1))
 
 
 def quantiles(ordered: np.ndarray, weights: np.ndarray, levels: tuple[float, ...]) -> np.ndarray:
@@ -58,15 +63,15 @@ def pooled_quantiles(
 @dataclass(frozen=True)
 class _Resampling:
     group: np.ndarray  # (model, replicate): which replicates are resampled together.
-    weight: np.ndarray  # (resample, group): what each replicate of the group then weighs.
+    weight: np.ndarray  # (group, resample): what each replicate of the group then weighs.
 
     def mean(self, values: np.ndarray, weights: np.ndarray) -> np.ndarray:
         """From (model, replicate[, year]) to (resample[, year])."""
         centre = weights @ values[:, 0]  # Taken out, so that equal values have no spread at all.
-        sums = np.zeros((self.weight.shape[1], *values.shape[2:]))
-        for own, group, weight in zip(values, self.group, weights, strict=True):
-            np.add.at(sums, group, weight * (own - own[0]))
-        return centre + self.weight @ sums
+        changes = (values - values[:, :1]).reshape(self.group.size, -1)
+        each = weights.repeat(values.shape[1])
+        sums = [np.bincount(self.group.ravel(), each * own, len(self.weight)) for own in changes.T]
+        return centre + (np.array(sums) @ self.weight).T.reshape(RESAMPLES, *values.shape[2:])
 
 
 @lru_cache(maxsize=16)
@@ -78,11 +83,11 @@ def _resampling(replicates: int, draws: tuple[int, ...]) -> _Resampling:
         independent = min(count, replicates) if count > 1 else replicates
         groups = min(independent, MOST_GROUPS)
         own = np.arange(replicates) % independent % groups
-        group[np.equal(draws, count)] = own + sum(earlier.shape[1] for earlier in weights)
+        group[np.equal(draws, count)] = own + sum(map(len, weights))
         chances = np.full(groups, 1 / groups)
         times = np.random.default_rng(groups).multinomial(groups, chances, RESAMPLES)
-        weights.append(times / (times @ np.bincount(own))[:, None])
-    weight = np.hstack(weights)
+        weights.append(times.T / (times @ np.bincount(own)))
+    weight = np.ascontiguousarray(np.vstack(weights))
     return _Resampling(group, weight if replicates > 1 else np.full(weight.shape, np.nan))
 
 
@@ -115,35 +120,57 @@ def estimate(
         mean = float((weights @ values).mean())
         return Estimate(mean, resampling.mean(values, weights), tuple(interval))
     group = resampling.group.ravel()[order]
-    resampled = _resampled_quantile(ordered, each, group, resampling, statistic.quantile)
+    resampled = np.full(RESAMPLES, np.nan)
+    if values.shape[1] > 1:
+        resampled = _resampled_quantile(ordered, each, group, resampling.weight, statistic.quantile)
     return Estimate(value, resampled, tuple(interval))
 
 
+@compiled
 def _resampled_quantile(
-    ordered: np.ndarray, each: np.ndarray, group: np.ndarray, resampling: _Resampling, level: float
+    ordered: np.ndarray, each: np.ndarray, group: np.ndarray, weight: np.ndarray, level: float
 ) -> np.ndarray:
-    """A resampled quantile stays near the original one, so only that stretch is searched."""
-    drawn = resampling.weight
-    replicates = resampling.group.shape[1]
-    if replicates == 1:
-        return drawn[:, 0]
+    """A resampled quantile stays near the original one, so only that stretch is searched.
 
-    def weight_before(place: int) -> np.ndarray:
-        return drawn @ np.bincount(group[:place], each[:place], drawn.shape[1])
-
-    position = np.cumsum(each) / replicates
-    shifts = weight_before(int(np.searchsorted(position, level))) - level
-    reach = 1.5 * np.abs(shifts).max() + 4 * each.max() / replicates
-    low, high = np.searchsorted(position, [level - reach, level + reach])
-    near = slice(low, min(high + 1, len(ordered)))
-    if ordered[near][0] == ordered[near][-1]:
+    `each` is the weight of the model of each of the `ordered` values.
+    """
+    position = np.cumsum(each)
+    whole = position[-1]
+    middle = np.searchsorted(position, level * whole)
+    by_group = np.zeros(len(weight))
+    for i in range(middle):
+        by_group[group[i]] += each[i]
+    reached = np.zeros(RESAMPLES)  # The weight below `middle`, and later below each place.
+    for g in range(len(weight)):
+        if by_group[g]:
+            for b in range(RESAMPLES):
+                reached[b] += by_group[g] * weight[g, b]
+    shifts = reached - level
+    reach = 1.5 * np.abs(shifts).max() * whole + 4 * each.max()
+    low = np.searchsorted(position, level * whole - reach)
+    high = min(np.searchsorted(position, level * whole + reach) + 1, len(ordered))
+    if ordered[low] == ordered[high - 1]:
         return np.full(RESAMPLES, ordered[low])
-    reached = weight_before(low)[:, None] + np.cumsum(drawn[:, group[near]] * each[near], axis=1)
+    for i in range(low, middle):
+        for b in range(RESAMPLES):
+            reached[b] -= each[i] * weight[group[i], b]
+
     # Resampling adds its own roughness to that of the sample, which inflates the error. A mean over
     # nearby levels takes it out, and spans the gap where the level falls between two models.
-    nudges = np.linspace(-1, 1, 6) * (SMOOTHING * shifts.std() + 1e-12)
-    places = [(reached < level + nudge).sum(axis=1) for nudge in nudges]
-    return ordered[near].take(places, mode="clip").mean(axis=0)
+    step = SMOOTHING * shifts.std() + 1e-12
+    places = np.zeros((NUDGES, RESAMPLES), np.int64)
+    for i in range(low, high):
+        for b in range(RESAMPLES):
+            reached[b] += each[i] * weight[group[i], b]
+        for n in range(NUDGES):
+            nudged = level + step * (2 * n / (NUDGES - 1) - 1)
+            for b in range(RESAMPLES):
+                places[n, b] += reached[b] < nudged
+    found = np.zeros(RESAMPLES)
+    for n in range(NUDGES):
+        for b in range(RESAMPLES):
+            found[b] += ordered[min(low + places[n, b], high - 1)]
+    return found / NUDGES
 
 
 def _recovery(

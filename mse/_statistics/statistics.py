@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Container, Iterator, Mapping
 from dataclasses import dataclass
+from functools import reduce
 
 import numpy as np
 
@@ -48,11 +49,15 @@ class Trajectories:
         ahead = self._pick(
             self.future(of)[:, max(first - start, 0) : max(last + 1 - start, 0)], 2, stock
         )
-        if first < start:
-            behind = self._by_replicate(self.past(of, stock, first, last))
-            ahead = np.hstack([np.broadcast_to(behind, (len(ahead), behind.shape[1])), ahead])
-        # One layout, so that a stored run and a tuning sum in the same order.
-        return np.ascontiguousarray(ahead, dtype=float)
+        # One layout, so that a stored run and a tuning sum in the same order. With the replicates
+        # side by side in memory, a sum over years is also several times quicker.
+        if first >= start:
+            return np.asfortranarray(ahead, dtype=float)
+        behind = self._by_replicate(self.past(of, stock, first, last))
+        both = np.empty((len(ahead), behind.shape[1] + ahead.shape[1]), order="F")
+        both[:, : behind.shape[1]] = behind
+        both[:, behind.shape[1] :] = ahead
+        return both
 
     def _is_green(self, stock: str | None, first: int, last: int) -> np.ndarray:
         """With no stock named, every stock must be."""
@@ -82,7 +87,7 @@ class Trajectories:
         if array.ndim == stock_axis:
             return array
         if stock is None:
-            return np.ascontiguousarray(array).sum(axis=-1)
+            return reduce(np.add, np.moveaxis(array, -1, 0))
         return array[..., self.frame.stocks.index(stock)]
 
 
@@ -122,6 +127,8 @@ def needed_years(statistic: Statistic, periods: Periods) -> tuple[int, int]:
 def relative_change(values: np.ndarray, span: int = 1) -> np.ndarray:
     """x[y]/x[y − span] − 1. From zero, no change counts as 0 and any rise as 100%."""
     before, after = values[:, :-span], values[:, span:]
+    if before.min(initial=1) > 0:
+        return (after - before) / before
     return np.divide(after - before, before, out=(after > 0).astype(float), where=before > 0)
 
 
@@ -143,7 +150,7 @@ def per_replicate(statistic: Statistic, periods: Periods, run: Trajectories) -> 
         values = values / run.reference(reference, stock)
     elif statistic.over is not None:
         base = run.window(of, stock, *years_of(statistic.over, periods)).mean(axis=1, keepdims=True)
-        values = np.divide(values, base, out=np.full(values.shape, np.nan), where=base > 0)
+        values = np.divide(values, base, out=np.full_like(values, np.nan), where=base > 0)
 
     if summary == "recovery":
         return values > (statistic.above or 0)

@@ -18,22 +18,48 @@ RISKS = {
 }
 
 
+def when(span: Span, periods: Periods) -> str:
+    return "-".join(dict.fromkeys(map(str, years_of(span, periods))))
+
+
+def plain_name(statistic: Statistic, periods: Periods) -> str:
+    """A heading. Unless the statistic is a chance, what it goes over is left to its unit."""
+    years = when(statistic.years, periods)
+    noun = {"ssb": "biomass"}.get(statistic.of) or NOUNS.get(statistic.of, statistic.of)
+    thing = f"{statistic.stock} {noun}" if statistic.stock else noun
+    base = reference_of(statistic, periods)
+    if not base and statistic.over is not None:
+        base = f"that of {when(statistic.over, periods)}"
+    level = statistic.below if statistic.above is None else statistic.above
+    mark = base if base and level == 1 else f"{level or 0:g}" + (f" × {base}" if base else "")
+    past = f"{'below' if statistic.above is None else 'above'} {mark}"
+    if statistic.summary == "recovery":
+        return f"First year with {thing} {past}"
+    if statistic.of == "kobe_green" and not statistic.has_level:
+        how = {"min": "always ", "max": "ever "}.get(statistic.summary, "")
+        return f"Chance that {statistic.stock or 'every stock'} is {how}in the Kobe green, {years}"
+    if statistic.summary in RISKS:
+        return f"Risk of {thing} {past}, {years} ({statistic.summary.capitalize()})"
+    verb = _verb(statistic, is_one_year="-" not in years)
+    verb = {"mean ": "average "}.get(verb, verb).replace("mean yearly relative", "yearly")
+    if statistic.is_chance:
+        return f"Chance of {verb}{thing} {past}, {years}"
+    text = f"{verb}{thing}, {years}"
+    return text[0].upper() + text[1:]
+
+
 def explained(statistic: Statistic, periods: Periods) -> str:
     """One line on a statistic: the user's own, or else one made from its definition."""
     if statistic.description:
         return statistic.description
-
-    def when(span: Span) -> str:
-        return "-".join(dict.fromkeys(map(str, years_of(span, periods))))
-
-    years = when(statistic.years)
+    years = when(statistic.years, periods)
     of_stock = f" of {statistic.stock}" if statistic.stock else ""
     thing = NOUNS.get(statistic.of, statistic.of) + of_stock
     base = ""
     if reference := reference_of(statistic, periods):
         base = f" over {reference}"
     elif statistic.over is not None:
-        base = f", over that of {when(statistic.over)}"
+        base = f", over that of {when(statistic.over, periods)}"
     if statistic.below is None:
         level = f"above {statistic.above or 0:g}"
     else:

@@ -8,12 +8,10 @@ import os
 from pathlib import Path
 from tokenize import TokenError
 
-import joblib
 import numpy as np
 
 from mse._projection.batches import Batch, Part
 from mse._projection.loop import Projected, project
-from mse._projection.setup import Setup
 from mse._rules.rule import Rule
 from mse._support.files import replacing
 from mse._support.hashes import code_hash, digest, word_sum
@@ -31,10 +29,6 @@ Piece = np.ndarray  # One record: each variable as (replicate, year, ...), and t
 def piece_name(part: Part, seed: int, setup_key: str, rule: str) -> str:
     span = [part.replicates.start, part.replicates.stop]
     return digest([code_hash(), np.__version__, setup_key, rule, seed, span])[:40] + ".npy"
-
-
-def setup_key(setup: Setup) -> str:
-    return str(joblib.hash(setup, "sha1"))
 
 
 def packed(result: Projected) -> Piece:

@@ -4,7 +4,7 @@ import json
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
-from functools import cache, cached_property
+from functools import cache, cached_property, partial
 from pathlib import Path
 from typing import Any
 
@@ -21,7 +21,9 @@ from mse._support.netcdf import open_stored
 from mse._support.outputs import restore
 from mse._support.paths import PathLike, suffix_of, typed_path
 
-Runs = PathLike | Sequence[PathLike]
+Runs = PathLike | Sequence[PathLike] | Any  # Or tables that `run` returned.
+
+REPLICATES_AT_A_TIME = 5000
 
 
 def trajectories_path(run: PathLike) -> Path:
@@ -100,15 +102,31 @@ class StoredRun:
             )
         return frames
 
-    def trajectories(self, rule: str, om: str, most: int | None = None) -> Trajectories:
-        place = list(self.record["rules"]).index(rule), list(self.record["models"]).index(om)
+    def trajectories(
+        self, rule: str, models: Sequence[str], replicates: range
+    ) -> Iterator[Trajectories]:
+        """One for each model. Small models are read together, as each reading is slow to start."""
+        every = list(self.record["models"])
+        r = list(self.record["rules"]).index(rule)
+        is_small = len(every) * len(replicates) <= 4 * REPLICATES_AT_A_TIME
+        span = slice(replicates.start, replicates.stop)
 
         @cache
-        def future(name: str) -> np.ndarray:
-            variable = self.arrays.variables[stored_as(name, self.arrays)]
-            return variable[(*place, slice(most))].values
+        def of_all(name: str) -> np.ndarray:
+            return self.arrays.variables[name][r, :, span].values
 
-        return Trajectories(self.frames[om], future, range(self.record["replicates"])[:most])
+        def future(m: int, name: str) -> np.ndarray:
+            name = stored_as(name, self.arrays)
+            values = of_all(name)[m] if is_small else self.arrays.variables[name][r, m, span].values
+            return np.asfortranarray(values)
+
+        for om in models:
+            yield Trajectories(self.frames[om], cache(partial(future, every.index(om))), replicates)
+
+    def spans(self) -> list[range]:
+        """The replicates, in parts that stay in the processor's cache."""
+        every = range(self.record["replicates"])
+        return [every[first:][:REPLICATES_AT_A_TIME] for first in every[::REPLICATES_AT_A_TIME]]
 
 
 class Results:

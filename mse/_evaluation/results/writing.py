@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from mse._evaluation.experiment import Experiment, model_hash
+from mse._evaluation.experiment import Experiment, model_hash, model_key, stored_fit_hash
 from mse._evaluation.results import layout, pieces
 from mse._projection.batches import Batch, Part, gathered, parts_of
 from mse._rules.rule import where_they_can_run
@@ -55,7 +55,7 @@ def describe(experiment: Experiment) -> dict[str, Any]:
                 "description": om.definition.description,
                 "fit": om.fit_name,
                 "input_hash": model_hash(om),
-                "fit_hash": digest(om.fit_path.read_bytes()) if om.fit_path.exists() else None,
+                "fit_hash": stored_fit_hash(om),
                 "assumed": om.definition.assumed,
                 "draws": experiment.setups[om.name].draws,
                 "spin_up_years": om.definition.projection.spin_up_years,
@@ -155,8 +155,8 @@ def _pieces(
 def _paths(experiment: Experiment, work: Path) -> dict[Part, list[Path]]:
     rule_keys = [rule.key for rule in experiment.rules]
     paths = {}
-    for setup in experiment.setups.values():
-        setup_key = pieces.setup_key(setup)
+    for name, setup in experiment.setups.items():
+        setup_key = digest([model_key(experiment.models[name]), setup.extras])
         for part in parts_of(setup, experiment.replicates):
             names = [pieces.piece_name(part, experiment.seed, setup_key, key) for key in rule_keys]
             paths[part] = [work / name for name in names]

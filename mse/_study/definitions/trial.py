@@ -39,6 +39,7 @@ class Statistic(Strict):
         | Annotated[float, Field(gt=0, lt=1), Tag("<number>")],
         either(shape_of, 'expected "median", "mean" or a quantile such as 0.025'),
     ] = "median"
+    label: str = ""  # A few plain words, for headings.
     description: str = ""
 
     @property

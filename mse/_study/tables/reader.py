@@ -226,10 +226,10 @@ class _Body:
         ]
         for name, place in block.places.items():
             for line in self.parsed[place].plus:
-                rows[line].plus_columns.add(name)
+                rows[line].plus_columns |= {name}
         if block.plus_column:
             for row in rows:
-                row.plus_columns.add(block.plus_column)
+                row.plus_columns |= {block.plus_column}
         return [row for line, row in enumerate(rows) if line not in skipped]
 
     def notes(self) -> list[str]:

@@ -2,43 +2,50 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
+from operator import itemgetter
 from pathlib import Path
 from typing import Any
 
 MOST_LISTED = 8
+_NO_HEADINGS: Mapping[str, str] = {}
+_NO_COLUMNS: frozenset[str] = frozenset()
 
 
 class Row(dict[str, Any]):
     """One row by column name. It remembers its place, for error messages."""
 
+    __slots__ = ("headings", "number", "path", "plus_columns")  # A table may have millions.
+
     def __init__(
         self,
         path: Path,
         number: int,
-        values: Iterable[tuple[str, Any]] = (),
+        values: Mapping[str, Any] | Iterable[tuple[str, Any]] = (),
         headings: Mapping[str, str] | None = None,
     ) -> None:
         super().__init__(values)
         self.path = path
         self.number = number
-        self.headings = headings or {}  # Where the file has another heading for a column.
-        self.plus_columns: set[str] = set()
+        self.headings = headings or _NO_HEADINGS  # Where the file has another heading for a column.
+        self.plus_columns = _NO_COLUMNS
 
     def at(self, column: str | None = None) -> str:
         place = f"{self.path}, row {self.number}"
         return f"{place}, column {self.headings.get(column, column)}" if column else place
 
     def changed(self, **values: Any) -> "Row":
-        row = Row(self.path, self.number, (self | values).items(), self.headings)
+        row = Row(self.path, self.number, self, self.headings)
+        row.update(values)
         row.plus_columns = self.plus_columns
         return row
 
 
 def grouped(rows: Iterable[Row], *columns: str) -> dict[tuple[Any, ...], list[Row]]:
     groups = defaultdict(list)
+    key_of = itemgetter(*columns)
     for row in rows:
-        groups[tuple(row[column] for column in columns)].append(row)
-    return dict(groups)
+        groups[key_of(row)].append(row)
+    return {key if len(columns) > 1 else (key,): own for key, own in groups.items()}
 
 
 def once(rows: Sequence[Row], column: str | None, text: str) -> list[str]:

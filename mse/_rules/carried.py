@@ -1,0 +1,55 @@
+"""Lets the table that `tune` or `optimise` returns stand for its rules, and their names too."""
+
+import re
+import uuid
+from contextlib import suppress
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from mse._rules.rule import Rule
+from mse._support.errors import InputError
+from mse._support.toml import read_toml
+
+# The rules themselves stay here: pandas copies a table's attrs at every step, and may store them.
+_RULES: dict[str, dict[str, Rule]] = {}
+TABLES = ("tradeoff.csv", "optimised.csv")  # One lies beside every tuned rule.
+DEEPEST_FOLDER = 3
+MOVED_ASIDE = re.compile(r".+\.\d+")
+
+
+def carrying(table: Any, rules: dict[str, Rule], files: dict[str, Path]) -> Any:
+    token = uuid.uuid4().hex
+    _RULES[token] = {name: replace(rule, name=name) for name, rule in rules.items()}
+    table.attrs["rules"] = token
+    table.attrs["files"] = {name: str(path.resolve()) for name, path in files.items()}
+    return table
+
+
+def is_table(value: Any) -> bool:
+    return hasattr(value, "attrs") and hasattr(value, "iloc")
+
+
+def rules_in(table: Any) -> list[Rule]:
+    """Those of the rows that the table still has."""
+    known = _RULES.get(table.attrs.get("rules"))
+    names = table.get("cmp")
+    if known is None or names is None:
+        raise InputError(
+            "cmp: expected a table that tune or optimise returned in this session, with its "
+            "column cmp; otherwise give the path of a tuned.toml"
+        )
+    return [known[name] for name in ([names] if isinstance(names, str) else names) if name in known]
+
+
+def tuned_files_named(name: str, roots: list[Path]) -> list[Path]:
+    """Where results were put below these folders, less those that later ones replaced."""
+    patterns = ["*/" * depth + table for depth in range(DEEPEST_FOLDER + 1) for table in TABLES]
+    found = {}
+    for table in (path for root in roots for pattern in patterns for path in root.glob(pattern)):
+        for path in () if MOVED_ASIDE.fullmatch(table.parent.name) else table.parent.glob("*.toml"):
+            with suppress(InputError):
+                content = read_toml(path)
+                if content.get("name") == name and "tuning" in content:
+                    found[path.resolve()] = path
+    return sorted(found.values())
