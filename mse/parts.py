@@ -161,11 +161,12 @@ def latest(data: Observations, series: str, stock: str) -> np.ndarray:
     value = data.mean(series, stock, 1)
     if not np.isnan(value).any():
         return value
-    data.flag(f"an earlier value of {series} stands in for the latest", np.isnan(value))
+    is_old = np.isnan(value)
     for earlier in data.index(series, stock).T[::-1]:
         value = np.where(np.isnan(value), earlier, value)
     if np.isnan(value).any():
         raise _InputError(f"{series} has no value up to {data.last_year(series, stock)}")
+    data.flag(f"an earlier value of {series} stands in for the latest", is_old)
     return value
 
 

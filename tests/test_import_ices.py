@@ -170,6 +170,7 @@ def test_catches_and_surveys_start_a_fit_that_finds_the_stock():
         ("nm", "0.2 0.2 0.2", "0.2 -1 0.2", "M at age 2 in 1995"),
         ("mo", "0.4", "40", "from 0 to 1 for maturity"),
         ("survey", "0 0.5", "0 6", "fractions of the year"),
+        ("survey", "1 1 0 0.5", "1 1 0", "survey.dat, line 5: expected 4 numbers"),
     ],
 )
 def test_a_damaged_lowestoft_file_is_refused(file, old, new, words):
@@ -188,3 +189,42 @@ def test_no_file_is_taken_for_another():
         mse.import_(folder, out="second")
     with pytest.raises(mse.InputError, match="no table of F"):
         mse.import_(folder / "run1_n.csv", out="third")
+
+
+def notes_of(folder):
+    return " ".join(mse.import_(folder, out=".")["note"])
+
+
+def test_a_missing_catch_at_age_is_not_taken_as_zero():
+    edit(f"{write_lowestoft()}/cn.dat", f"{TABLES['cn'][-1, 2]:.8g}", "NA")
+    notes = notes_of("cod")
+    whole = (TABLES["cn"] * TABLES["cw"])[-1].sum()
+    assert setup_of("cod").past["catch"][0, -1, 0] == pytest.approx(whole, rel=0.03)
+    assert "lacking at some or all ages in 2020" in notes
+    assert "No model cod_fit" in notes
+
+
+def test_catches_older_than_the_plus_group_count():
+    write_lowestoft(["n", "f", "sw", "cw", "mo", "nm"])
+    halves = np.column_stack([TABLES["cn"], TABLES["cn"][:, -1]]) * [1, 1, 1, 1, 0.5, 0.5]
+    write("cod/cn.dat", f"title\n1 2\n1995 2020\n1 6\n1\n{lines(halves)}\n")
+    assert "includes that of ages 6" in notes_of("cod")
+    check_the_given_model()
+
+
+def test_a_share_before_spawning_that_is_not_given_is_zero():
+    write(f"{write_lowestoft()}/pf.dat", "title\n1 7\n1995 2020\n1 5\n3\n0.5\n")
+    assert "from 0 to 0.5" in notes_of("cod")
+    assert model("cod").definition.spawn_time == 0.25
+
+
+def test_a_folder_as_sam_keeps_it():
+    folder = Path(write_lowestoft())
+    (folder / "lw.dat").write_text("Catch weights\n1 3 0\n1995 2020\n1 5\n3\n1\n")
+    (folder / "program").write_bytes(b"\x7fELF\x81\x8d")
+    with (folder / "survey.dat").open("a") as file:
+        file.write("eggs\n2019 2020\n1 1 0 0\n-1 -1\n1 5\n1 6\n\x1a\n")
+    notes = notes_of(folder)
+    assert "Not used: lw.dat, program" in notes
+    assert "eggs is not by age" in notes
+    check_the_given_model()

@@ -99,5 +99,11 @@ def _of_one_stock(stock: Stock, name: str) -> Group:
     can_be_fitted = stock.surveys and "catch_numbers" in stock.tables
     if can_be_fitted and not {"numbers", "fishing"} & set(stock.tables):
         return Group(name, [fitted_model(stock, name, name)], [])
-    others = [fitted_model(stock, f"{name}_fit", name)] if can_be_fitted else []
-    return Group(name, [given_model(stock, name)], others)
+    given = given_model(stock, name)
+    try:
+        others = [fitted_model(stock, f"{name}_fit", name)] if can_be_fitted else []
+    except InputError as error:
+        others = []
+        why = str(error).removeprefix(f"{stock.source}: ")
+        given.notes["no_fit"] = f"No model {name}_fit is written: {why}."
+    return Group(name, [given], others)

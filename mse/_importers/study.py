@@ -103,4 +103,10 @@ def _checked(root: Path, model: Imported) -> tuple[float, float] | None:
             f"MSY here is {msy:.6g}, but the report's is {model.reported_msy:.6g}. "
             "Find out why before you rely on any statistic over MSY or B_MSY."
         )
+    highest = model.tables["by_year"]["ssb"].max() if "by_year" in model.tables else np.inf
+    if ssb > highest:
+        model.notes["beyond_the_data"] = (
+            f"B_MSY ({ssb:.4g}) is above the highest SSB on record ({highest:.4g}), so it rests on "
+            "the shape of the recruitment curve. So do the starter rule and its `risk`."
+        )
     return msy, ssb

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import Path
 
 import pandas as pd
@@ -30,6 +31,7 @@ NAMES = {
 OF_ANOTHER_THING = re.compile(
     r"(^|_)(land|disc|surv|index|catch|total|(sd|se|cv|log|low|high)(_|$))"
 )
+OF_LANDINGS_OR_DISCARDS = ("lw", "dw", "lf", "la", "ln", "dn")  # Often with a copied title.
 LOWESTOFT_CODES = {
     2: "catch_numbers",
     3: "catch_weight",
@@ -58,14 +60,20 @@ def read_stock(name: str, source: str, paths: list[Path], named: set[Path]) -> S
     stock = Stock(name, source, {})
     origins: dict[str, Path] = {}
     unused = []
-    files = {path: lowestoft.File(path) for path in paths if path.suffix.lower() != ".xlsx"}
+    files = {}
+    for path in paths:
+        if path.suffix.lower() != ".xlsx":
+            with suppress(InputError):  # If it is not text, and is needed, that is said below.
+                files[path] = lowestoft.File(path)
     codes = [file.code for file in files.values() if file.is_table]
     for path in paths:
         file = files.get(path)
         if file and file.is_of_surveys:
-            stock.surveys += file.surveys()
+            stock.surveys += file.surveys(stock.notes)
             continue
-        if file and file.is_table:
+        if path.stem.lower() in OF_LANDINGS_OR_DISCARDS:
+            found = {}
+        elif file and file.is_table:
             by_code = LOWESTOFT_CODES.get(file.code) if len(set(codes)) == len(codes) else None
             quantity = quantity_named(path.stem) or quantity_named(file.title) or by_code
             found = {quantity: file.table()} if quantity else {}
@@ -98,7 +106,7 @@ def _tables_in(path: Path, must_read: bool, stock: Stock) -> Iterator[tuple[str,
     """A long table may hold several quantities. A wide one is known by its file's name."""
     by_name = quantity_named(path.stem)
     try:
-        header = read_grid(path, TableKind(BY_YEAR_AND_AGE), None).header
+        header = read_grid(path, TableKind(BY_YEAR_AND_AGE, across="age"), None).header
     except InputError:
         if must_read or by_name:
             raise
@@ -106,6 +114,8 @@ def _tables_in(path: Path, must_read: bool, stock: Stock) -> Iterator[tuple[str,
     columns = {heading: quantity_named(heading) for heading in header if "age" in header}
     if by_name and "age" in header and len(header) == 3:
         columns = {heading: by_name for heading in header if heading not in BY_YEAR_AND_AGE}
+    elif by_name and {"age", "data"} <= set(header):  # As FLR writes an FLQuant.
+        columns = {"data": by_name}
     columns = {heading: quantity for heading, quantity in columns.items() if quantity}
     if len(set(columns.values())) < len(columns):
         raise InputError(f"{path}: two of its columns {', '.join(columns)} hold the same quantity")

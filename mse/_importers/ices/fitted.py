@@ -24,10 +24,7 @@ def fitted_model(stock: Stock, name: str, label: str) -> Imported:
     biology = stock.biology(years, ages)
     spawn_time = stock.spawn_time(years, ages)
     notes = dict(stock.notes)
-    caught = stock.tables["catch_numbers"].reindex(index=years, columns=ages)
-    if gaps := int(caught.isna().sum(axis=None)):
-        notes["catch_numbers"] = f"{gaps} catches at age are missing, and are taken as zero."
-    caught = caught.fillna(0.0).to_numpy()
+    caught = stock.values("catch_numbers", years, ages)  # A gap would lower the total catch.
     series = list(series_by_age(stock, range(years.start, years.stop + 1), ages, notes))
     if not series:
         raise stock.error("no survey has values in the years and ages of the catches")

@@ -155,8 +155,8 @@ class _Builder:
                 "its recruits could not replace the stock even with no fishing; "
                 "check that M, the weights and maturity are in the right files"
             )
-        shares = draws["curve"].value_counts(normalize=True)
-        kinds = ", ".join(f"{share:.0%} {kind}" for kind, share in shares.items())
+        counts = draws["curve"].value_counts()
+        kinds = ", ".join(f"{count} {kind}" for kind, count in counts.items())
         self.notes["recruitment"] = (
             f"Curves were fitted to {is_pair.sum()} pairs of SSB and recruits, taken as exact. "
             f"Each of {len(draws)} bootstrap samples keeps its likeliest curve: {kinds}."
@@ -176,13 +176,7 @@ class _Builder:
             self.numbers * self.fishing * catchable(self.deaths - self.fishing, self.fishing, True)
         )
         removed = (caught * weight).sum(axis=1)
-        table = self.stock.tables.get("catch_numbers", pd.DataFrame())
-        reported = (table.reindex(index=self.years, columns=self.ages) * weight).sum(axis=1)
-        catch = np.where(reported > 0, reported, removed)
-        if missing := spans(reported.index[~(reported > 0) & (removed > 0)]):
-            self.notes["catch"] = (
-                f"The catch of {missing} is worked out from N and F, for lack of catch numbers."
-            )
+        catch = self._reported_catch(caught)
         recent = slice(-3, None)
         ratio = removed[recent].sum() / catch[recent].sum() if catch[recent].any() else 1.0
         if abs(ratio - 1) <= CATCHES_AGREE:
@@ -192,6 +186,29 @@ class _Builder:
             "stands for all that F takes, and `previous_tac` is the last year's."
         )
         return catch, {"previous_tac": rounded(removed[-1])}
+
+    def _reported_catch(self, caught: np.ndarray) -> np.ndarray:
+        """`caught` is what F takes, by year and age. It stands in where no catch is given."""
+        table = self.stock.tables.get("catch_numbers", pd.DataFrame()).reindex(index=self.years)
+        reported = table.reindex(columns=self.ages).to_numpy(float)
+        is_lacking = np.isnan(reported) | ~(reported > 0).any(axis=1, keepdims=True)
+        if missing := spans(np.array(self.years)[(is_lacking & (caught > 0)).any(axis=1)]):
+            self.notes["catch"] = (
+                f"Catch numbers are lacking at some or all ages in {missing}, "
+                "so those are worked out from N and F."
+            )
+        weight = self.biology["catch_weight"]
+        catch = (np.where(is_lacking, caught, reported) * weight).sum(axis=1)
+        others = [age for age in table.columns if age not in self.ages and table[age].sum() > 0]
+        own_weights = self.stock.tables["catch_weight"].reindex(index=self.years, columns=others)
+        for age in others:
+            nearest = pd.Series(weight[:, 0 if age < self.ages[0] else -1], self.years)
+            catch += (table[age].fillna(0) * own_weights[age].fillna(nearest)).to_numpy()
+        if others:
+            self.notes["catch_ages"] = (
+                f"The catch includes that of ages {spans(others)}, which N and F do not have."
+            )
+        return catch
 
     def _projection(self) -> dict[str, Any]:
         keys: dict[str, Any] = {

@@ -15,12 +15,13 @@ from mse._support.errors import InputError
 # The fifth line says how much of the table follows.
 EVERY_CELL, ONE_ROW, ONE_VALUE, ONE_COLUMN = 1, 2, 3, 5
 MISSING = ("NA", "NAN")
+END_OF_FILE = "\x1a"  # As DOS wrote it.
 
 
 class File:
     def __init__(self, path: Path) -> None:
         self.path = path
-        first, *rest = read_text(path).splitlines() or [""]
+        first, *rest = read_text(path).partition(END_OF_FILE)[0].splitlines() or [""]
         self.title = first.strip()
         # The title may be blank. Any other blank line means nothing.
         self._lines = [(n, line) for n, line in enumerate(rest, start=2) if _cells(line)]
@@ -55,11 +56,15 @@ class File:
 
     @property
     def is_table(self) -> bool:
-        return [len(self._numbers(place)) for place in range(4)] == [2, 2, 2, 1]
+        codes, *rest = (len(self._numbers(place)) for place in range(4))
+        return codes >= 2 and rest == [2, 2, 1]
 
     @property
     def is_of_surveys(self) -> bool:
-        return [len(self._numbers(place)) for place in (0, 2, 3, 4)] == [1, 2, 4, 2]
+        """Its second line is 100 and the number of surveys, and its fourth has two years."""
+        count, years = self._numbers(0), self._numbers(2)
+        is_usual = len(count) == 1 and 100 < count[0] < 200 and len(years) >= 2
+        return is_usual or [len(self._numbers(n)) for n in (0, 2, 3, 4)] == [1, 2, 4, 2]
 
     @property
     def code(self) -> int:
@@ -84,27 +89,35 @@ class File:
         values = np.broadcast_to(rows, (len(years), len(ages)))
         return pd.DataFrame(np.where(values < 0, np.nan, values), years, ages)
 
-    def surveys(self) -> Iterator[Survey]:
+    def surveys(self, notes: dict[str, str]) -> Iterator[Survey]:
         place = 1
         while place < len(self._lines):
             name = " ".join(_cells(self._lines[place][1]))
             years = self._span(place + 1, f"year of {name}", LAST_YEAR)
-            *_, start, end = self._row(place + 2, 4, "the sex, the effort code and the timing")
-            if not 0 <= start <= end <= 1:
-                raise self._error(place + 2, "it to end with two fractions of the year")
-            ages = self._span(place + 3, f"age of {name}", MOST_AGES)
-            rows = np.array(
-                [
-                    self._row(place + 4 + n, 1 + len(ages), f"the effort and ages of {year}")
-                    for n, year in enumerate(years)
-                ]
-            )
-            effort, caught = rows[:, :1], rows[:, 1:]
-            values = np.where((caught >= 0) & (effort > 0), caught, np.nan) / np.abs(
-                effort + 1e-300
-            )
-            yield Survey(name, (start + end) / 2, pd.DataFrame(values, years, ages))
+            if self._numbers(place + 3)[:1] == [-1]:  # SAM's mark of an index of biomass.
+                notes[f"biomass_{place}"] = f"{name} is not by age, and is left out."
+            else:
+                yield self._survey(place, name, years, notes)
             place += 4 + len(years)
+
+    def _survey(self, place: int, name: str, years: range, notes: dict[str, str]) -> Survey:
+        *_, start, end = self._row(place + 2, 4, "the sex, the effort code and the timing")
+        if not 0 <= start <= end <= 1:
+            raise self._error(place + 2, "it to end with two fractions of the year")
+        ages = self._span(place + 3, f"age of {name}", MOST_AGES)
+        width = max(len(self._numbers(place + 4)), 1 + len(ages))
+        rows = np.array(
+            [
+                self._row(place + 4 + n, width, f"the effort and ages of {year}")
+                for n, year in enumerate(years)
+            ]
+        )
+        if width > 1 + len(ages):
+            notes[f"older_{place}"] = f"The columns of {name} after age {ages[-1]} are not used."
+        effort, caught = rows[:, :1], rows[:, 1 : 1 + len(ages)]
+        is_known = (caught >= 0) & (effort > 0)
+        values = np.divide(caught, effort, out=np.full(caught.shape, np.nan), where=is_known)
+        return Survey(name, (start + end) / 2, pd.DataFrame(values, years, ages))
 
 
 def _cells(line: str) -> list[str]:

@@ -88,7 +88,8 @@ class Stock:
         if not names:
             self.notes["spawning"] = "Spawning is assumed to be at the start of the year."
             return 0.0
-        shares = np.array([self.values(name, recent, ages) for name in names])
+        shares = np.zeros((2, len(recent), len(ages)))  # One that is not given is zero.
+        shares[: len(names)] = [self.values(name, recent, ages) for name in names]
         time = round(float(shares.mean()), 4)
         if np.ptp(shares) > 0.005:
             self.notes["spawning"] = (

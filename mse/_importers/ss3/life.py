@@ -186,11 +186,16 @@ class Life:
     def _without_age_0(self, fecundity: ByYear) -> ByYear:
         ss = self.ss
         can_spawn = np.array(ss.ages) > 0
-        last = fecundity[ss.last_year]
-        counted = self._ssb_over_reported(ss.last_year, last * can_spawn)
-        if counted < 1 - 1e-3 and last[0, 0] and not can_spawn[0]:
+        years = [year for year in (ss.last_year, *ss.forecast_years) if year in fecundity]
+        lost = {
+            year: 1 - self._ssb_over_reported(year, fecundity[year] * can_spawn)
+            for year in years
+            if fecundity[year][0, 0] and not can_spawn[0]
+        }
+        if lost and lost[worst := max(lost, key=lost.__getitem__)] > 1e-3:
             self.notes["age_0"] = (
-                f"Fish of age 0 cannot spawn here, which makes SSB {1 - counted:.1%} lower."
+                f"Fish of age 0 cannot spawn here, so the SSB of {worst} is {lost[worst]:.1%} "
+                "lower than the report's."
             )
         return {year: own * can_spawn for year, own in fecundity.items()}
 

@@ -67,10 +67,13 @@ def _with_sample_sizes(
     """A size is the table's, or else the series', or else the number of fish that were counted."""
     sized = []
     lacking = []
+    idle = {series for series, sampling in settings.items() if sampling.sample_size}
     for (series, _, _), sample in grouped(rows, "series", "stock", "year").items():
         sampling = settings.get(series, Sampling())
         stated = {row["sample_size"] for row in sample} - {None}
         size = max(stated) if stated else sampling.sample_size or sample[0].get("fish")
+        if not stated:
+            idle.discard(series)
         if sampling.likelihood == "lognormal":
             size = None
             if stated:
@@ -84,6 +87,9 @@ def _with_sample_sizes(
             sized[-1].pop("fish", None)
     text = "its likelihood needs counts, a column sample_size, or the series' key sample_size"
     problems += once(lacking, None, text)
+    for (series,), own in grouped(rows, "series").items():
+        if series in idle:
+            notes.append(f"{own[0].path}: {series} has its sizes here, so its key is not used")
     return sized
 
 

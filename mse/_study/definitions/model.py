@@ -168,7 +168,8 @@ class Sampling(Strict):
     @model_validator(mode="after")
     def _check(self) -> Self:
         is_dirichlet = self.likelihood == "dirichlet_multinomial"
-        require(is_dirichlet == (self.theta is not None), "theta goes with dirichlet_multinomial")
+        require(is_dirichlet or self.theta is None, "theta goes with dirichlet_multinomial")
+        require(self.theta is not None or not is_dirichlet, "dirichlet_multinomial needs theta")
         foreign = ("sample_size", "floor") if self.likelihood == "lognormal" else ("min_sigma",)
         for key in self.changed(*foreign):
             require(False, f"a {self.likelihood} likelihood has no {key}")
