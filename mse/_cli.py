@@ -1,9 +1,11 @@
 """The `mse` command: a thin layer over the functions of the same names."""
 
+import atexit
 import gc
 import json
 import logging
 import math
+import os
 import signal
 import sys
 import tomllib
@@ -17,6 +19,7 @@ from typer import Argument, Option
 import mse
 from mse._commands import terminal
 from mse._commands.mishaps import one_line
+from mse._support import no_dask
 from mse._support.errors import ConvergenceError, InputError
 
 app = typer.Typer(
@@ -559,6 +562,9 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):  # A Windows pipe may not hold every character.
         getattr(stream, "reconfigure", lambda **_: None)(errors="replace")
     gc.set_threshold(100_000)  # Imports would otherwise set off many fruitless collections.
+    atexit.register(gc.freeze)  # So would the end of the program.
+    no_dask.IS_WANTED = True
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # Its threads only spin on such small sums.
     logging.getLogger("mse").addHandler(_ToStderr())
     logging.getLogger("mse").setLevel(logging.INFO)
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # Stop the workers too.

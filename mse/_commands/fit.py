@@ -23,7 +23,7 @@ from mse._study.folders import Study
 from mse._support.errors import ConvergenceError, InputError, Problems
 from mse._support.files import NewerFormatError, write_text
 from mse._support.outputs import output_folder, writing
-from mse._support.parallel import completed, job_count
+from mse._support.parallel import completed, job_count, one_blas_thread
 from mse._support.paths import PathLike, file_name
 from mse._support.progress import progress
 from mse._version import __version__
@@ -199,9 +199,10 @@ def _fit_one(
     from mse._likelihood.problem import Problem
 
     problem = Problem(model, data)
-    found = search(problem, parent, starts or model.starts, seed)
-    with np.errstate(all="ignore" if found.faults else None):
-        fit = fitted(problem, found) if np.isfinite(found.best.value) else None
+    with one_blas_thread():  # SciPy has its own BLAS, which has only now been loaded.
+        found = search(problem, parent, starts or model.starts, seed)
+        with np.errstate(all="ignore" if found.faults else None):
+            fit = fitted(problem, found) if np.isfinite(found.best.value) else None
     return _Outcome(fit, found.faults)
 
 

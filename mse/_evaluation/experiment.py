@@ -235,7 +235,7 @@ def _doubts(models: list[OperatingModel]) -> list[str]:
 def _draws_left_out(setups: dict[str, Setup], replicates: int) -> list[str]:
     """Our own draws are shuffled. Those of a table may be in any order."""
     return [
-        f"note: {replicates} replicates take only the first of the {setup.draws} draws of {name}"
+        f"note: the replicates take only the first {replicates} of {name}'s {setup.draws} draws"
         for name, setup in setups.items()
         if not setup.is_fitted and replicates < setup.draws
     ]

@@ -10,6 +10,7 @@ from mse._evaluation.results.reading import Results, StoredRun
 from mse._statistics.pooling import Estimate, estimate, spread
 from mse._statistics.statistics import findings, per_replicate, years_of
 from mse._support.errors import Problems
+from mse._support.parallel import one_blas_thread
 
 COLUMNS = ["om", "cmp", "statistic", "value", "mc_se", "q025", "median", "q975"]
 
@@ -32,8 +33,9 @@ class Performance:
         if not is_checked:
             Problems(text for frame in frames for text in findings(self.trial, frame)).raise_any()
         self.estimates: dict[tuple[str, str, str], Estimate] = {}
-        for rule in results.rules:
-            self._evaluate(rule)
+        with one_blas_thread():
+            for rule in results.rules:
+                self._evaluate(rule)
 
     def _evaluate(self, rule: str) -> None:
         trial = self.trial

@@ -101,6 +101,8 @@ class Inputs:
     implementation: np.ndarray  # (year)
     reported: np.ndarray  # (year)
     indices: list[np.ndarray]  # (year from own_from): q with its error, or the past value itself.
+    past_catch: np.ndarray  # (year, stock)
+    past_tac: np.ndarray  # (year)
 
 
 class Batch:
@@ -130,6 +132,8 @@ class Batch:
             implementation=self.joined([noise.implementation for noise in noises]),
             reported=self.joined([noise.reported for noise in noises]),
             indices=indices,
+            past_catch=self.by_lane(lambda own: np.moveaxis(own.past["catch"], 0, -1)),
+            past_tac=self.by_lane(lambda own: own.past["tac"].T),
         )
 
     def forget_inputs(self) -> None:

@@ -167,6 +167,7 @@ def advance(
     ratios: ndarray,  # (varying pair, replicate)
     first_replicate: int,
     first_lane: int,
+    first_ratio: int,
     work: Scratch,
     newton: NewtonScratch | None,
     lanes: Lanes,
@@ -179,7 +180,7 @@ def advance(
         _load(tables, own, lanes, first, work)
         if work.aim[0] != TAC:
             _load_own_targets(tables, lanes, first, column, work)
-        _load_ratios(tables, ratios, uint64(block * LANES), column, work)
+        _load_ratios(tables, ratios, uint64(first_ratio + block * LANES), column, work)
         _measure(tables.at_start, own, column, work, lanes.measures, first)
         if newton is None:
             _fish_pope(tables, own, column, work)

@@ -59,12 +59,12 @@ class Monitor:
             for year in range(series.own_from, setup.years.start):
                 self._observe(i, year, 1.0)
 
-        past_catch = batch.by_lane(lambda own: np.moveaxis(own.past["catch"], 0, -1))
+        past_catch = batch.inputs.past_catch
         self.catches = {
             stock: _Record(setup, past_catch[:, s], setup.settings.catch_lag, batch.count)
             for s, stock in enumerate(setup.stocks)
         }
-        self.tacs = _Record(setup, batch.by_lane(lambda own: own.past["tac"].T), 1, batch.count)
+        self.tacs = _Record(setup, batch.inputs.past_tac, 1, batch.count)
         self.shares = np.full((len(setup.stocks), batch.count), 1 / len(setup.stocks))
         self._unreported = deque(
             past_catch[_last_year_fished(past_catch, setup.settings.catch_lag) :]

@@ -1,6 +1,8 @@
 """The true stocks of a batch of replicates."""
 
 from collections import deque
+from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
@@ -8,6 +10,9 @@ from mse._projection.batches import Batch, Part
 from mse._projection.kernel import LANES, Lanes, NewtonScratch, Scratch, Tables, advance, aligned
 from mse._projection.noise import Noise, by_replicate, padded
 from mse._rules.decision import Decision
+from mse._support.parallel import idle_cores, threads
+
+BLOCKS_WORTH_A_THREAD = 24
 
 
 class Population:
@@ -37,8 +42,7 @@ class Population:
         self.surveyed = self._measures[: setup.places.cpue]
         self.cpue = self._measures[setup.places.cpue]
         self._next_ssb = self._measures[setup.places.next_ssb]
-        self._scratch = [Scratch.of(part.setup.tables[0]) for part in batch.parts]
-        self._newton = [NewtonScratch.of(part.setup.tables[0]) for part in batch.parts]
+        self._shares = [_shares_of(part) for part in batch.parts]
         self.numbers = [
             self._first_year(part, noise, own, is_unfished)
             for part, noise, own in zip(batch.parts, self.inputs.noises, batch.lanes, strict=True)
@@ -98,11 +102,37 @@ class Population:
         self._lanes.target[: len(aimed_at.values), : batch.count] = aimed_at.values
         for p, (part, noise) in enumerate(zip(batch.parts, self.inputs.noises, strict=True)):
             tables, first = _tables(part, noise, step)
-            work = self._scratch[p]
-            work.aim[0] = aimed_at.aim
-            lane = batch.lanes[p].start
-            ratios = noise.ratios[step]
-            advance(tables, numbers[p], ratios, first, lane, work, self._newton[p], self._lanes)
+            calls = []
+            for share in self._shares[p]:
+                share.work.aim[0] = aimed_at.aim
+                skipped = share.blocks.start * LANES
+                place = first + skipped, batch.lanes[p].start + skipped, skipped
+                own = tables, numbers[p][share.blocks], noise.ratios[step], *place
+                calls.append((*own, share.work, share.newton, self._lanes))
+            others = [threads().submit(advance, *call) for call in calls[1:]]
+            advance(*calls[0])
+            for other in others:
+                other.result()
+
+
+class _Share(NamedTuple):
+    """The blocks of a part that one thread takes through a year."""
+
+    blocks: slice
+    work: Scratch
+    newton: NewtonScratch | None
+
+
+def _shares_of(part: Part) -> list[_Share]:
+    tables = part.setup.tables[0]
+    blocks = len(padded(part.replicates)) // LANES
+    worth_a_thread = BLOCKS_WORTH_A_THREAD // (4 if tables.baranov else 1)
+    count = max(min(1 + idle_cores(), blocks // worth_a_thread), 1)
+    ends = [blocks * number // count for number in range(count + 1)]
+    return [
+        _Share(slice(*span), Scratch.of(tables), NewtonScratch.of(tables))
+        for span in pairwise(ends)
+    ]
 
 
 def _tables(part: Part, noise: Noise, step: int) -> tuple[Tables, int]:

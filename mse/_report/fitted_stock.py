@@ -10,7 +10,7 @@ from mse._likelihood.biology import START
 from mse._likelihood.problem import Problem
 from mse._model.recruitment import relative_recruitment
 from mse._report.chart import Chart, Layer, Panel, Style, hline
-from mse._report.trajectory_charts import with_units
+from mse._report.labels import with_units
 
 FITTED = Style.number(0)
 Arrays = dict[str, np.ndarray]  # A fit's, for one stock.

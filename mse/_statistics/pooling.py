@@ -68,10 +68,23 @@ class _Resampling:
     def mean(self, values: np.ndarray, weights: np.ndarray) -> np.ndarray:
         """From (model, replicate[, year]) to (resample[, year])."""
         centre = weights @ values[:, 0]  # Taken out, so that equal values have no spread at all.
-        changes = (values - values[:, :1]).reshape(self.group.size, -1)
-        each = weights.repeat(values.shape[1])
-        sums = [np.bincount(self.group.ravel(), each * own, len(self.weight)) for own in changes.T]
-        return centre + (np.array(sums) @ self.weight).T.reshape(RESAMPLES, *values.shape[2:])
+        by_year = np.ascontiguousarray(values, dtype=float).reshape(*self.group.shape, -1)
+        sums = _sums_by_group(by_year, weights, self.group, len(self.weight))
+        return centre + (self.weight.T @ sums).reshape(RESAMPLES, *values.shape[2:])
+
+
+@compiled
+def _sums_by_group(
+    values: np.ndarray, weights: np.ndarray, group: np.ndarray, groups: int
+) -> np.ndarray:
+    """From (model, replicate, year) to (group, year), of each value less its model's first."""
+    models, replicates, years = values.shape
+    sums = np.zeros((groups, years))
+    for m in range(models):
+        for r in range(replicates):
+            for y in range(years):
+                sums[group[m, r], y] += weights[m] * (values[m, r, y] - values[m, 0, y])
+    return sums
 
 
 @lru_cache(maxsize=16)

@@ -1,17 +1,20 @@
 """Runs independent tasks here, in worker processes or on a Dask cluster."""
 
 import os
+import sys
 import threading
 import time
 import warnings
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import BrokenExecutor
+from concurrent.futures import BrokenExecutor, ThreadPoolExecutor
 from contextlib import contextmanager, suppress
+from contextvars import ContextVar
+from functools import cache, lru_cache
 from typing import Any, TypeVar
 
 import joblib
 import psutil
-from threadpoolctl import threadpool_limits
+from threadpoolctl import ThreadpoolController
 
 from mse._support.cluster import on_cluster
 from mse._support.errors import InputError
@@ -23,6 +26,44 @@ WORTH_WORKERS_SECONDS = 10.0  # Starting workers costs about four.
 
 # joblib renews a worker whose memory has grown, as it does with compiled code. No work is lost.
 warnings.filterwarnings("ignore", "A worker stopped while some jobs were given", UserWarning)
+
+_IDLE_CORES = ContextVar("idle cores", default=0)
+
+
+def one_blas_thread() -> Any:
+    """Our products are small, so more threads would only wait for each other."""
+    return _controller("scipy.linalg" in sys.modules).limit(limits=1)
+
+
+@lru_cache(maxsize=1)
+def _controller(has_scipy: bool) -> ThreadpoolController:
+    """Finding the libraries is slow. SciPy brings one more."""
+    return ThreadpoolController()
+
+
+@contextmanager
+def _lending(cores: int) -> Iterator[None]:
+    token = _IDLE_CORES.set(cores - 1)
+    try:
+        yield
+    finally:
+        _IDLE_CORES.reset(token)
+
+
+def idle_cores() -> int:
+    """Those that were allowed but have no worker, because this task runs in the main process."""
+    return _IDLE_CORES.get()
+
+
+def threads() -> ThreadPoolExecutor:
+    """For compiled code that lets go of Python's lock."""
+    return _threads(os.getpid())
+
+
+@cache
+def _threads(process: int) -> ThreadPoolExecutor:
+    """A forked process does not inherit the threads."""
+    return ThreadPoolExecutor(joblib.cpu_count())
 
 
 def job_count(jobs: int | None) -> int:
@@ -75,7 +116,7 @@ def completed(
         return
     while waiting and (jobs is None or workers == 1 or len(waiting) == 1):
         began = time.perf_counter()
-        with threadpool_limits(1):
+        with one_blas_thread(), _lending(workers):
             done = _numbered(function, *waiting.pop(0))
         seconds.append(time.perf_counter() - began)
         yield done

@@ -90,6 +90,7 @@ def create(file: Any, experiment: Experiment) -> int:
         own = ("index_year", "series") if name == "index" else own
         variable = file.createVariable(name, kind, ("cmp", "om", "replicate", *own))
         variable.long_name = LONG_NAMES[name]
+        variable.set_auto_maskandscale(False)
     _write_models(writer, experiment)
     _write_gears(writer, experiment)
     return writer.sums
@@ -151,15 +152,17 @@ def _write_gears(writer: _Writer, experiment: Experiment) -> None:
 
 def store(file: Any, experiment: Experiment, part: Part, rule: int, piece: Piece) -> int:
     model = list(experiment.setups).index(part.setup.name)
-    sums = 0
+    sums = int(piece["sum"][0])  # Of what the piece holds, so only what differs is summed here.
     for name in _variables(experiment):
         is_peak = name == "f" and name not in part.setup.extras  # The model has no fbar_ages.
         values = piece["exploitation" if is_peak else name][0]
+        if is_peak:
+            sums += word_sum(values)
         if name == "index":
-            values = _among_all_series(values, file[name].shape[3:], experiment, part)
+            own, values = values, _among_all_series(values, file[name].shape[3:], experiment, part)
+            sums += 0 if values is own else word_sum(values) - word_sum(own)
         if values.size:
             file[name][rule, model, part.replicates.start : part.replicates.stop] = values
-            sums += word_sum(values)
     return sums
 
 

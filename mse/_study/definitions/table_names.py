@@ -59,7 +59,7 @@ def spelt(column: str, name: str, valid: list[str]) -> str | None:
 
 
 def with_known_names(rows: list[Row], valid: dict[str, list[str]], problems: Problems) -> list[Row]:
-    """Copies of the rows, spelt as in the definition. An unknown name is one problem a file."""
+    """The rows, spelt as in the definition. An unknown name is one problem a file."""
     spellings = {
         column: {
             name: spelt(column, name, names) for name in {row[column] for row in rows} - {None}
@@ -67,6 +67,8 @@ def with_known_names(rows: list[Row], valid: dict[str, list[str]], problems: Pro
         for column, names in valid.items()
         if rows and column in rows[0]
     }
+    if all(name == own for known in spellings.values() for name, own in known.items()):
+        return rows
     kept = []
     strangers: dict[tuple[object, str, str], list[Row]] = {}
     for row in rows:

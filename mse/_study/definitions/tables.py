@@ -26,6 +26,7 @@ from mse._study.tables.proportions import Part, as_proportions
 from mse._study.tables.reader import Names, Table, duplicates, read_table
 from mse._study.tables.rows import Row, grouped, listed, once, spans
 from mse._support.errors import InputError, Problems, unknown
+from mse._support.garbage import without_collecting
 from mse._support.hashes import digest
 
 TableCache = dict[tuple[Any, ...], tuple[Table, Problems]]
@@ -57,6 +58,7 @@ class ModelData:
         )
 
 
+@without_collecting()
 def load_data(model: Model | GivenModel, cache: TableCache) -> ModelData:
     problems = Problems()
     notes: list[str] = []

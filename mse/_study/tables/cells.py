@@ -51,20 +51,36 @@ def shown(cell: Cell) -> str:
 def parse_column(cells: Sequence[Cell], column: Column, mark: str) -> ParsedColumn:
     """Each distinct cell is parsed once, as names, years and ages repeat."""
     distinct = set(cells)
-    missing = {cell for cell in distinct if isinstance(cell, str) and cell.casefold() in MISSING}
-    value_of = {cell: value_in(cell, column, mark) for cell in distinct - missing}
-    wrong = {cell for cell, value in value_of.items() if value is None}
-    plus = {cell for cell in distinct if column.plus_group and str(cell).endswith("+")}
+    value_of = _plain_numbers(distinct, column) if mark == "." else {}
+    others = distinct - value_of.keys()
+    missing = {cell for cell in others if isinstance(cell, str) and cell.casefold() in MISSING}
+    value_of |= {cell: value_in(cell, column, mark) for cell in others - missing}
+    wrong = {cell for cell in others - missing if value_of[cell] is None}
+    plus = {cell for cell in others if column.plus_group and str(cell).endswith("+")}
 
     def places(wanted: set[Cell] | set[str]) -> list[int]:
         return [place for place, cell in enumerate(cells) if cell in wanted] if wanted else []
 
     return ParsedColumn(
-        values=[value_of.get(cell) for cell in cells],
+        values=list(map(value_of.get, cells)),
         wrong=places(wrong),
         missing=places(missing),
         plus=places(plus),
     )
+
+
+def _plain_numbers(cells: set[Cell], column: Column) -> dict[Cell, str | float | None]:
+    """A short cut for the cells that are only digits and a point, as nearly all are."""
+    if column.accepts is None or column.whole:
+        return {}
+    return {
+        cell: number
+        for cell in cells
+        if isinstance(cell, str)
+        and len(cell) < 30
+        and cell.replace(".", "", 1).isdecimal()
+        and column.accepts(number := float(cell))
+    }
 
 
 def value_in(cell: Cell, column: Column, mark: str) -> str | float | None:
@@ -106,6 +122,9 @@ def decimal_mark(
     path: Path, numbers: Sequence[int], columns: Mapping[str, Sequence[Cell]], delimiter: str | None
 ) -> str:
     """Find whether '.' or ',' marks decimals, and refuse a file that leaves it open."""
+    has_commas = any("," in "".join(map(str, cells)) for cells in columns.values())
+    if not has_commas and delimiter != ";":
+        return "."
     seen: dict[str, list[tuple[int, str, str]]] = {".": [], ",": []}
     for heading, cells in columns.items():
         for number, cell in zip(numbers, cells, strict=True):

@@ -7,6 +7,7 @@ import warnings
 import zipfile
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
+from functools import cache
 from itertools import islice
 from pathlib import Path
 
@@ -67,7 +68,7 @@ def _top(path: Path, text: str, delimiter: str) -> list[NumberedRow]:
 
 
 def _filled(rows: Iterable[NumberedRow]) -> list[NumberedRow]:
-    return [(number, cells) for number, cells in rows if cells.count("") < len(cells)]
+    return [row for row in rows if row[1].count("") < len(row[1])]
 
 
 def _decode(path: Path, content: bytes) -> tuple[str, str]:
@@ -88,18 +89,26 @@ def _decode(path: Path, content: bytes) -> tuple[str, str]:
 
 
 def _split(path: Path, text: str, delimiter: str) -> Iterator[NumberedRow]:
-    lines: Iterable[str] = io.StringIO(text, newline=None)
+    # StringIO would hold four bytes for each character.
+    lines: Iterable[str] = io.TextIOWrapper(io.BytesIO(text.encode()), encoding="utf-8")
     if delimiter == SPACES:
         lines = (line.replace("\t", " ").strip() + "\n" for line in lines)
     reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
+    has_quotes = '"' in text
+    stripped = cache(str.strip)  # Cells that repeat then share their memory.
     try:
         for cells in reader:
-            # An unclosed quote would swallow the rows below it without a trace.
-            if any("\n" in cell and cell.count(delimiter) >= _fewest(cells) for cell in cells):
-                raise csv.Error("a quoted cell runs over several rows; close its quote")
-            yield reader.line_num, [cell.strip() for cell in cells]
+            if has_quotes and "\n" in "".join(cells):
+                _refuse_swallowed_rows(cells, delimiter)
+            yield reader.line_num, list(map(stripped, cells))
     except csv.Error as error:
         raise InputError(f"{path}, row {reader.line_num}: {error}") from None
+
+
+def _refuse_swallowed_rows(cells: list[str], delimiter: str) -> None:
+    """An unclosed quote would swallow the rows below it without a trace."""
+    if any("\n" in cell and cell.count(delimiter) >= _fewest(cells) for cell in cells):
+        raise csv.Error("a quoted cell runs over several rows; close its quote")
 
 
 def _fewest(cells: list[str]) -> int:

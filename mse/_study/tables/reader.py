@@ -2,6 +2,8 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from itertools import repeat
+from operator import itemgetter
 from pathlib import Path
 from typing import Any
 
@@ -22,6 +24,7 @@ from mse._study.tables.layouts import Block, Layout, layout_of
 from mse._study.tables.names import Names, fill
 from mse._study.tables.rows import Row, grouped, listed, once, spans
 from mse._support.errors import InputError, Problems
+from mse._support.garbage import without_collecting
 
 __all__ = ["Names", "Row", "Table", "duplicates", "grouped", "read_table"]
 
@@ -34,6 +37,7 @@ class Table:
     unobserved: list[Row] = field(default_factory=list)  # Rows of a long table with no value.
 
 
+@without_collecting()
 def read_table(
     path: Path,
     kind: TableKind,
@@ -55,8 +59,11 @@ def read_table(
         raise InputError(f"{path}: expected rows of data below the header")
 
     body = _Body(path, grid, layout, kind, found)
-    rows = [row for block in layout.blocks for row in body.rows_of(block, names)]
     notes = [*grid.notes, *body.notes()]
+    grid.rows.clear()  # A large table must not be held as cells and as rows at once.
+    body.cells.clear()
+    rows = [row for block in layout.blocks for row in body.rows_of(block, names)]
+    del body
     if unsaid:
         notes += fill(path, rows, kind, names, unsaid)
     rows = duplicates(rows, kind, found)
@@ -75,10 +82,13 @@ def read_table(
 def duplicates(rows: list[Row], kind: TableKind, problems: Problems) -> list[Row]:
     """Report the rows that repeat an earlier one, and return the rest."""
     identity = [name for name in kind.columns if name not in kind.values]
-    seen: dict[tuple[Any, ...], Row] = {}
+    identity_of = itemgetter(*identity)
+    if len(set(map(identity_of, rows))) == len(rows):
+        return rows
+    seen: dict[Any, Row] = {}
     repeats: dict[Path, list[tuple[Row, Row]]] = {}
     for row in rows:
-        first = seen.setdefault(tuple([row[name] for name in identity]), row)
+        first = seen.setdefault(identity_of(row), row)
         if first is not row:
             repeats.setdefault(row.path, []).append((row, first))
     for pairs in repeats.values():
@@ -133,7 +143,7 @@ class _Body:
         }
         self.refused: set[int] = set()  # Places of the rows that have a mistake.
         lines = self._aligned(grid, problems)
-        self.cells = {place: [line[place] for line in lines] for place in self.column_at}
+        self.cells = {place: list(map(itemgetter(place), lines)) for place in self.column_at}
         numeric = {
             self.header[place]: self.cells[place]
             for place, column in self.column_at.items()
@@ -151,14 +161,16 @@ class _Body:
         width = len(self.header)
         # A first column with no name holds the row labels that R and pandas write.
         unnamed = [place for place in range(1, width) if not self.header[place]]
-        lines = []
+        lines = [cells for _, cells in grid.rows]
+        if not unnamed and set(map(len, lines)) == {width}:
+            return lines
         for line, (_, cells) in enumerate(grid.rows):
             slipped = len(cells) != width and grid.delimiter == SPACES
             padded = cells if len(cells) >= width else cells + [""] * (width - len(cells))
             if slipped or any(padded[p] != "" for p in [*unnamed, *range(width, len(cells))]):
                 self.refused.add(line)
                 padded = [""] * width
-            lines.append(padded)
+            lines[line] = padded
         if not self.refused:
             return lines
         rows = self._places(sorted(self.refused))
@@ -220,17 +232,15 @@ class _Body:
             headings |= dict.fromkeys(block.fixed, self.header[place])
             skipped = skipped | set(self.parsed[place].missing)
         keys = list(self.kind.columns)
-        rows = [
-            Row(self.path, number, zip(keys, values, strict=True), headings)
-            for number, *values in zip(self.numbers, *columns, strict=True)
-        ]
+        pairs = map(zip, repeat(keys), zip(*columns, strict=True))
+        rows = list(map(Row, repeat(self.path), self.numbers, pairs, repeat(headings)))
         for name, place in block.places.items():
             for line in self.parsed[place].plus:
                 rows[line].plus_columns |= {name}
         if block.plus_column:
             for row in rows:
                 row.plus_columns |= {block.plus_column}
-        return [row for line, row in enumerate(rows) if line not in skipped]
+        return [row for line, row in enumerate(rows) if line not in skipped] if skipped else rows
 
     def notes(self) -> list[str]:
         notes = []

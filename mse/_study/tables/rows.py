@@ -23,7 +23,7 @@ class Row(dict[str, Any]):
         values: Mapping[str, Any] | Iterable[tuple[str, Any]] = (),
         headings: Mapping[str, str] | None = None,
     ) -> None:
-        super().__init__(values)
+        self.update(values)
         self.path = path
         self.number = number
         self.headings = headings or _NO_HEADINGS  # Where the file has another heading for a column.
