@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from mse._commands.import_ import import_
     from mse._commands.init import init
     from mse._commands.list import list as list
+    from mse._commands.observations import observations
     from mse._commands.optimise import optimise
     from mse._commands.reading_error import reading_error
     from mse._commands.report import report
@@ -37,8 +38,8 @@ if TYPE_CHECKING:
 __all__ = [
     "ConvergenceError", "F", "InputError", "Observations", "RuleError", "__version__", "advice",
     "check", "cmp", "diagnose", "exceptional", "export", "fit", "import_", "init",
-    "optimise", "parts", "plots", "reading_error", "report", "run", "sample", "screen", "simulate",
-    "tune",
+    "observations", "optimise", "parts", "plots", "reading_error", "report", "run", "sample",
+    "screen", "simulate", "tune",
 ]  # fmt: skip
 
 _HOMES = {"F": "_rules.decision", "Observations": "_rules.observations", "cmp": "_rules.rule"}

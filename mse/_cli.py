@@ -124,6 +124,7 @@ def run(
     scheduler: Scheduler = None,
     out: Out = None,
     report: Annotated[bool, Option(help="Write the plots, the page and the xlsx.")] = True,
+    record: Annotated[bool, Option("--record", help="Store what the rules record.")] = False,
 ) -> None:
     """Project rules on operating models, and report how they do."""
     table = mse.run(
@@ -137,6 +138,7 @@ def run(
         scheduler=scheduler,
         out=out,
         report=report,
+        record=record,
     )
     terminal.show_decision(table)
 
@@ -481,7 +483,7 @@ def export(
     to: Annotated[str, Option(metavar="csv|slick", help="The form.")] = "csv",
     out: Out = None,
 ) -> None:
-    """Write a run's trajectories as a long CSV, or as an array for Slick."""
+    """Write a run's trajectories as a long CSV, or as a file for Slick."""
     from mse._commands.export import exported
 
     with exported(run, to, out):
@@ -553,9 +555,13 @@ def check() -> None:
 
 
 @app.command("list")
-def list_study() -> None:
-    """Show the models, sets, rules and trials."""
-    terminal.show_frame(mse.list())
+def list_study(
+    kind: Annotated[
+        str | None, Argument(metavar="[trials|sets|rules|models|all]", help="List these in full.")
+    ] = None,
+) -> None:
+    """Show the trials, sets, rules and models."""
+    (terminal.show_frame if kind else terminal.show_outline)(mse.list(kind))
 
 
 def main() -> None:

@@ -5,7 +5,7 @@ import logging
 import pandas as pd
 
 from mse._evaluation.exceptional import Projected
-from mse._evaluation.results.reading import open_results
+from mse._evaluation.results.reading import Runs, open_results
 from mse._report.drawing import write_chart
 from mse._report.exceptional_chart import exceptional_chart
 from mse._report.tables import write_csv
@@ -17,7 +17,7 @@ log = logging.getLogger("mse")
 
 
 def exceptional(
-    run: PathLike,
+    run: Runs,
     *,
     indices: PathLike | None = None,
     catch: PathLike | None = None,

@@ -9,7 +9,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from mse._evaluation.results.reading import open_trajectories, trajectories_path
+from mse._evaluation.results.pieces import RECORDED
+from mse._evaluation.results.reading import Runs, open_results, open_trajectories, trajectories_path
 from mse._statistics.statistics import stored_as
 from mse._support.errors import InputError, unknown
 from mse._support.files import replacing
@@ -24,18 +25,19 @@ VARIABLES = ("tac", "catch", "ssb", "recruits", "exploitation", "cpue", "f", "dy
 REPLICATES_AT_A_TIME = 2000
 
 
-def export(run: PathLike, *, to: str = "csv", out: PathLike | None = None) -> xr.Dataset:
+def export(run: Runs, *, to: str = "csv", out: PathLike | None = None) -> xr.Dataset:
     """Write a run's trajectories to the folder `out` (default: the run's), and return them.
 
     "csv" writes trajectories.csv, with columns cmp, om, replicate, year, variable, stock, value.
-    "slick" writes slick.nc, one array of replicate × om × cmp × indicator × year.
+    "slick" writes results.slick, which Slick opens, and slick.nc, one array of replicate × om ×
+    cmp × indicator × year. `run` is a run's folder, or the table that `run` returned.
     """
     with exported(run, to, out) as result:
         return result.load()  # Nothing stays tied to a file that a later run may replace.
 
 
 @contextmanager
-def exported(run: PathLike, to: str, out: PathLike | None) -> Iterator[xr.Dataset]:
+def exported(run: Runs, to: str, out: PathLike | None) -> Iterator[xr.Dataset]:
     """The command line does not load the result, which may be larger than memory."""
     if to not in FORMS:
         raise InputError(unknown("form", to, FORMS))
@@ -43,14 +45,26 @@ def exported(run: PathLike, to: str, out: PathLike | None) -> Iterator[xr.Datase
     path = output_folder(out, source.parent) / ("trajectories.csv" if to == "csv" else "slick.nc")
     with open_trajectories(source) as stored:
         if to == "csv":
-            result = stored[[name for name in VARIABLES if name in stored]].drop_attrs(deep=False)
+            recorded = sorted(name for name in map(str, stored) if name.startswith(RECORDED))
+            names = [name for name in VARIABLES if name in stored] + recorded
+            result = stored[names].drop_attrs(deep=False)
             with replacing(path) as scratch:
                 _write_long(result, scratch)
         else:
             result = _slick(stored)
             write_dataset(result.transpose(), path)  # R reads NetCDF axes in reverse.
+            _write_slick(source, path.with_name("results.slick"))
         log.info("Wrote %s", path)
         yield result
+
+
+def _write_slick(source: Path, path: Path) -> None:
+    from mse._report.slick import SlickObject
+    from mse._support.rds import write_rds
+
+    with open_results(source, verify=False) as results:
+        write_rds(SlickObject(results).whole(), path)
+    log.info("Wrote %s", path)
 
 
 def _write_long(arrays: xr.Dataset, path: Path) -> None:

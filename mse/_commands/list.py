@@ -6,9 +6,10 @@ from mse._rules.loading import load_rule, rule_files
 from mse._study.definitions.catalogue import Catalogue, natural_order
 from mse._study.definitions.trials import load_trial
 from mse._study.folders import Study
-from mse._support.errors import InputError
+from mse._support.errors import InputError, unknown
 from mse._support.paths import PathLike
 
+KINDS = ("trial", "set", "rule", "model")
 UNREADABLE = "(has mistakes: see `mse check`)"
 
 FOR_ANY_STOCK = {
@@ -24,11 +25,14 @@ FOR_ANY_STOCK = {
 }
 
 
-def list(*, study: PathLike | None = None) -> pd.DataFrame:
-    """The models, sets, rules and trials of the study, with a line on each.
+def list(kind: str | None = None, *, study: PathLike | None = None) -> pd.DataFrame:
+    """The trials, sets, rules and models of the study, or those of one `kind`, a line for each.
 
     A study with models of its own lists only its own. The bundled ones can still be named.
     """
+    wanted = KINDS if kind in (None, "all") else (str(kind).removesuffix("s"),)
+    if wanted[0] not in KINDS:
+        raise InputError(unknown("kind", str(kind), [*(f"{own}s" for own in KINDS), "all"]))
     found = Study.at(study)
     catalogue, roots = Catalogue(found), {found.root, found.home}
     rows = [
@@ -39,8 +43,8 @@ def list(*, study: PathLike | None = None) -> pd.DataFrame:
     rows += [("model", name, UNREADABLE) for name in catalogue.unreadable]
     own_sets = found.files("operating_models", ".toml", found.home)
     rows += [
-        ("set", name, description)
-        for name, (_, description, _) in catalogue.sets.items()
+        ("set", name, entry.description)
+        for name, entry in catalogue.sets.items()
         if name in own_sets
     ]
     own_rules = {
@@ -60,7 +64,6 @@ def list(*, study: PathLike | None = None) -> pd.DataFrame:
                 rows.append((kind, name, item.description))
             except InputError:
                 rows.append((kind, name, UNREADABLE))
-    rows.sort(
-        key=lambda row: (["model", "set", "rule", "trial"].index(row[0]), natural_order(row[1]))
-    )
+    rows.sort(key=lambda row: (KINDS.index(row[0]), natural_order(row[1])))
+    rows = [row for row in rows if row[0] in wanted]
     return pd.DataFrame(rows, columns=["kind", "name", "description"])

@@ -14,7 +14,7 @@ from mse._evaluation.experiment import Experiment, assemble, listed
 from mse._evaluation.limits import Limit, cases_of, ranges_of
 from mse._evaluation.optimising import POINTS_PER_PARAMETER, Answer, Optimiser, Question
 from mse._evaluation.resources import check_memory
-from mse._evaluation.tuned_files import write_rules
+from mse._evaluation.tuned_files import as_tuned, write_rules
 from mse._evaluation.tuning import parameter_to_tune
 from mse._evaluation.worth import stopping, worth
 from mse._report.tables import write_csv
@@ -223,8 +223,8 @@ class _Outcome:
             self._draw_frontier(beside, 1 + self.varying, output.staging)
         output.publish_keeping_what_differs()
         log.info("Results are in %s", output.folder)
-        rules = {row.name: row.answer.rule for row in self.rows}
-        return carrying(table, rules | {rule.name: rule for rule in marked}, files)
+        best = [as_tuned(r.answer.rule, r.name, self._record(r), experiment) for r in self.rows]
+        return carrying(table, best + marked, files)
 
     def _draw_frontier(self, beside: dict[str, list[Estimate]], place: int, folder: Path) -> None:
         from mse._report.drawing import write_chart

@@ -6,8 +6,9 @@ from pathlib import Path
 import pandas as pd
 
 from mse._evaluation.performance import Performance
-from mse._evaluation.results.reading import Results, Runs, open_results
-from mse._report import decision, tables
+from mse._evaluation.results.reading import Results, Runs, open_results, pointing_to
+from mse._report import decision, figures, tables
+from mse._report.cells import Cells
 from mse._report.helper import Helper, helper
 from mse._study.definitions.trial import Trial
 from mse._study.definitions.trials import load_trial
@@ -47,6 +48,7 @@ def report(
                 raise InputError(f"{folder} holds a run of its own; choose another with --out")
             with helper(None) as drawer:
                 table = write_report(results, output.staging, drawer)
+            pointing_to(table, [(run.path, run.identity) for run in results.runs])
             output.write_listing(output.staged())
             if output.is_default and not output.repeats("performance.csv"):
                 output.publish(keep=[*output.listed(), LISTING])
@@ -60,12 +62,12 @@ def write_report(
     results: Results, folder: Path, drawer: Helper | None, is_checked: bool = False
 ) -> pd.DataFrame:
     """With no `drawer`, only the CSV and Markdown tables are written."""
-    if drawer:
-        from mse._report import page
-
-        # These need no statistics, so the drawer can start on them now.
-        over_time = page.draw_files(page.trajectory_charts(results), results.trial, folder, drawer)
-    performance = Performance(results, is_checked)
+    with_files = figures.groups_with_files(results) if drawer else []
+    charts = figures.over_time(results, with_files)
+    if drawer:  # These need no statistics, so it can start on them now.
+        figures.draw_files(list(charts.values()), folder / "plots", drawer)
+    cells = Cells(Performance(results, is_checked))
+    performance = cells.performance
     table = performance.table()
     sheets = {
         "decision": decision.numbers(performance),
@@ -74,24 +76,34 @@ def write_report(
     }
     for name, sheet in sheets.items():
         tables.write_csv(sheet, folder / f"{name}.csv")
-    shown = {
-        group: decision.formatted(performance, group)
-        for group in decision.shown_groups(performance)
-    }
-    write_text(folder / "performance.md", decision.as_markdown(performance, shown, table))
+    groups = decision.shown_groups(performance)
+    shown = {group: decision.formatted(cells, group) for group in groups}
+    write_text(folder / "performance.md", decision.as_markdown(results, shown, table))
     if drawer:
-        by_statistic = page.draw_files(
-            page.statistic_charts(performance), results.trial, folder, drawer
-        )
+        by_statistic = [figures.by_statistic(cells, group, for_files=True) for group in with_files]
+        figures.draw_files(by_statistic, folder / "plots", drawer)
         drawer.add(tables.write_xlsx, sheets, folder.resolve() / "performance.xlsx")
-        page.write_page(performance, over_time, by_statistic, folder)
+        _write_page(cells, charts, folder)
         drawer.finish()
     for line in decision.flag_lines(results):
         log.warning("%s", line)
     table.attrs["decision"] = {
-        group: own.to_dict("split", index=False) for group, own in shown.items()
+        name: own.to_dict("split", index=False) for name, own in shown.items()
     }
+    table.attrs["key"] = decision.key(results, groups)
     return table
+
+
+def _write_page(cells: Cells, over_time: dict[str, figures.Sections], folder: Path) -> None:
+    from mse._report.page import write_page
+
+    results = cells.performance.results
+    others = [group for group in results.groups if group not in over_time]
+    charts = {
+        group: own | figures.by_statistic(cells, group, for_files=False)
+        for group, own in (over_time | figures.over_time(results, others)).items()
+    }
+    write_page(cells, charts, folder)
 
 
 def _warn_of_other_projection(results: Results, trial: Trial | None) -> None:

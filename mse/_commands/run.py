@@ -6,6 +6,7 @@ import os
 import shutil
 from collections.abc import Mapping, Sequence
 from contextlib import nullcontext
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -14,11 +15,12 @@ import pandas as pd
 from mse._commands.report import write_report
 from mse._evaluation.experiment import assemble
 from mse._evaluation.resources import check_disk, check_memory
-from mse._evaluation.results.reading import open_results
+from mse._evaluation.results.reading import open_results, pointing_to
 from mse._evaluation.results.writing import simulate
 from mse._report.helper import helper
 from mse._rules.loading import RuleLike
 from mse._study.folders import Study
+from mse._support.errors import InputError
 from mse._support.files import write_text
 from mse._support.outputs import Output, output_folder, writing
 from mse._support.paths import PathLike, file_name
@@ -30,6 +32,7 @@ RECORD = ("trajectories.nc", "manifest.json")
 EXPORTS = (
     "trajectories.csv",
     "slick.nc",
+    "results.slick",
     "exceptional/exceptional.csv",
     "exceptional/exceptional.png",
 )
@@ -47,16 +50,23 @@ def run(
     scheduler: str | None = None,
     out: PathLike | None = None,
     report: bool = True,
+    record: bool = False,
     study: PathLike | None = None,
 ) -> pd.DataFrame:
     """Run a trial and return its performance table.
 
-    `om`, `cmp`, `replicates` and `seed` replace the trial's own. A rule is a name, a file or a
-    function. `set` maps "parameter" or "rule.parameter" to a value. Results go to `out` (default
+    `om`, `cmp`, `replicates` and `seed` replace the trial's own. A rule is a name, a file, a
+    function, or the table that `tune` or `optimise` returned; a dictionary gives rules names.
+    `set` maps "parameter" or "rule.parameter" to a value. Results go to `out` (default
     runs/<trial>, from which a different run is moved aside); `report=False` leaves out the plots
-    and the page. An interrupted run resumes when it is called again with the same inputs.
+    and the page, and `record=True` stores what the rules record. An interrupted run resumes when
+    it is called again with the same inputs. The table stands for its run in `plots`, `report`,
+    `export` and `exceptional`.
     """
     experiment = assemble(Study.at(study), trial, om, cmp, set, replicates, seed)
+    if not isinstance(record, bool):
+        raise InputError(f"record: expected True or False, found {record!r}")
+    experiment = replace(experiment, records=record)
     for rule in experiment.rules:
         rule.check_complete()
     for text in experiment.warnings:
@@ -72,6 +82,7 @@ def run(
             with open_results(trajectories, verify=False) as results:
                 table = write_report(results, output.staging, drawer, is_checked=True)
                 manifest = json.dumps(results.runs[0].record, indent=2)
+                pointing_to(table, [(folder / "trajectories.nc", results.runs[0].identity)])
         write_text(output.staging / "manifest.json", manifest + "\n")
         os.replace(trajectories, output.staging / "trajectories.nc")
         _publish(output)

@@ -2,12 +2,15 @@
 
 import re
 from collections.abc import Iterable, Sequence
+from textwrap import fill, indent, shorten
 from typing import Any
 
 from rich import box
 from rich.console import Console
 from rich.table import Table
 from rich.text import Text
+
+SCREEN_LINES = 30
 
 
 def text_of(value: Any, digits: int = 4) -> str:
@@ -45,11 +48,13 @@ def show_frame(frame: Any, title: str = "", digits: int = 4) -> None:
 
 
 def show_decision(performance: Any) -> None:
-    from mse._report.decision import KEY
-
     for group, table in performance.attrs["decision"].items():
-        show(table["columns"], table["data"], f"Performance on {group}")
-    print(KEY)
+        headings, *rows = (
+            [name, *(cell.replace(" (", "\n(") for cell in cells)]
+            for name, *cells in [table["columns"], *table["data"]]
+        )
+        show(headings, rows, f"Performance on {group}")
+    print(performance.attrs["key"])
 
 
 def show_rules(table: Any) -> None:
@@ -62,3 +67,20 @@ def show_rules(table: Any) -> None:
 
 def _quoted(word: str) -> str:
     return word if re.fullmatch(r"[\w.:/\\+-]+", word) else f'"{word}"'
+
+
+def show_outline(study: Any) -> None:
+    """On one screen: of a large study, only the names of the rules and the first of the models."""
+    if len(study) <= SCREEN_LINES:
+        show_frame(study)
+        return
+    width = max(Console().width, 60) if Console().is_terminal else 100
+    main = study[study["kind"].isin(["trial", "set"])]
+    room = max(width - 12 - max(map(len, main["name"]), default=0), 20)
+    show_frame(
+        main.assign(description=[shorten(t, room, placeholder="…") for t in main["description"]])
+    )
+    for kind in ("rule", "model"):
+        names = list(study["name"][study["kind"] == kind])
+        print(f"\n{len(names)} {kind}s; `mse list {kind}s` describes them:")
+        print(indent(fill(" ".join(names), width - 2, max_lines=5, placeholder=" …"), "  "))

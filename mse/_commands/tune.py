@@ -12,7 +12,7 @@ import pandas as pd
 from mse._evaluation.experiment import assemble, listed
 from mse._evaluation.resources import check_memory
 from mse._evaluation.sweep import Goal, Sweep
-from mse._evaluation.tuned_files import write_rules
+from mse._evaluation.tuned_files import as_tuned, write_rules
 from mse._evaluation.tuning import Tuner, parameter_to_tune
 from mse._report.tables import write_csv
 from mse._rules.carried import carrying
@@ -103,7 +103,8 @@ def _write(sweep: Sweep, name: str | None, output: Output) -> pd.DataFrame:
     write_csv(table, output.staging / "tradeoff.csv")
     output.publish_keeping_what_differs()
     log.info("Results are in %s", output.folder)
-    return carrying(table, {own: row.rule for own, row in rows.items()}, files)
+    tuned = [as_tuned(row.rule, own, row.record, experiment) for own, row in rows.items()]
+    return carrying(table, tuned, files)
 
 
 def _parsed(target: Target, statistics: list[str]) -> tuple[str, list[float]]:

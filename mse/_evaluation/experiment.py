@@ -29,12 +29,14 @@ class Experiment:
     name: str
     trial: Trial
     groups: dict[str, dict[str, float]]  # Each model or set asked for, with its members' weights.
+    sets: dict[str, dict[str, Any]]  # What a report says of those that are sets.
     models: dict[str, OperatingModel]
     setups: dict[str, Setup]
     rules: list[Rule]
     replicates: int
     seed: int
     notes: list[str]  # What the user should know before trusting the results.
+    records: bool = False  # Whether what the rules record is stored.
 
     def hash_of(self, group: str) -> str:
         return digest(
@@ -167,6 +169,7 @@ def assemble(
         name=name,
         trial=definition,
         groups=groups,
+        sets={own: catalogue.about_set(own) for own in groups if catalogue.is_set(own)},
         models=models,
         setups=setups,
         rules=rules,

@@ -89,17 +89,20 @@ class Performance:
             for name in self.headline_statistics
         ]
 
+    def limits(self, group: str, rule: str, statistic: str) -> dict[str, float]:
+        """The level of each objective on this cell. It may be another statistic's value there."""
+        levels = {n: g.level for n, g in self.trial.objectives.items() if g.statistic == statistic}
+        return {
+            name: self.estimates[group, rule, level].value if isinstance(level, str) else level
+            for name, level in levels.items()
+        }
+
     def missed(self, group: str, rule: str, statistic: str) -> list[str]:
         """The objectives that this cell misses. No value, as with no recovery, is a miss."""
         value, names = self.estimates[group, rule, statistic].value, []
-        for name, goal in self.trial.objectives.items():
-            limit = goal.at_least if goal.at_most is None else goal.at_most
-            if goal.statistic == statistic and limit is not None:
-                limit = (
-                    self.estimates[group, rule, limit].value if isinstance(limit, str) else limit
-                )
-                margin = value - limit if goal.at_most is None else limit - value
-                names += [] if margin >= -1e-12 * abs(limit) else [name]
+        for name, limit in self.limits(group, rule, statistic).items():
+            margin = value - limit if self.trial.objectives[name].at_most is None else limit - value
+            names += [] if margin >= -1e-12 * abs(limit) else [name]
         return names
 
     def difference(

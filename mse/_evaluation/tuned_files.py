@@ -2,6 +2,8 @@
 
 import logging
 import os
+import re
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -19,6 +21,18 @@ from mse._support.paths import file_names
 log = logging.getLogger("mse")
 
 
+def as_tuned(rule: Rule, name: str, record: dict[str, Any], experiment: Experiment) -> Rule:
+    """As its file would give it."""
+    om, description = next(iter(experiment.groups)), rule.description
+    if record:
+        what = re.split(r" \((?:tuned to|here with) ", description)[0].rstrip(".") or rule.name
+        goal = record.get("goal") or f"{record['statistic']} = {record['target']:g}"
+        description = f"{what} (tuned to {goal} on {om})"
+    tune = record.get("parameter", rule.tune)
+    tuned_on = om, experiment.hash_of(om)
+    return replace(rule, name=name, description=description, tune=tune, tuned_on=tuned_on)
+
+
 def tuned_file(
     rule: Rule, name: str, record: dict[str, Any], experiment: Experiment, folder: Path
 ) -> str:
@@ -30,9 +44,7 @@ def tuned_file(
         "rule": _way_to(rule, folder),
     }
     if record:
-        what = rule.description.split(" (tuned to ")[0].rstrip(".") or rule.name
-        goal = record.get("goal") or f"{record['statistic']} = {record['target']:g}"
-        content["description"] = f"{what} (tuned to {goal} on {om})"
+        content["description"] = as_tuned(rule, name, record, experiment).description
     if "parameter" in record:
         content["tune"] = record["parameter"]
     content["parameters"] = _stored_parameters(rule)

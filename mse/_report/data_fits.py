@@ -7,7 +7,8 @@ import pandas as pd
 
 from mse._likelihood.multinomial import effective_size
 from mse._likelihood.problem import Problem
-from mse._report.chart import Chart, Layer, Panel, Style, hline
+from mse._report.chart import Chart, Layer, Panel, hline
+from mse._report.styles import Style
 
 FITTED = Style.number(0)
 SIDES = {"more than fitted": Style("#0072B2"), "fewer than fitted": Style("#E69F00")}

@@ -2,43 +2,31 @@
 
 import math
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import pandas as pd
 
-from mse._evaluation.performance import Performance
+from mse._evaluation.performance import Column, Performance
 from mse._evaluation.results.reading import Results
+from mse._report.cells import Cells
 from mse._report.tables import markdown
 from mse._rules.flags import flag_line
-from mse._study.definitions.trial import Statistic
 
 MISS = "!"
-KEY = f"± is the Monte Carlo error; {MISS} marks a missed objective."
+KEY = (
+    f"Brackets hold 95% of replicates, or the ± Monte Carlo error of a chance. {MISS} marks a "
+    "missed objective."
+)
+KEY_OF_TESTS = "Each cell runs from the lowest test's value to the highest's."
 
 
-def decimals(statistic: Statistic, values: list[float]) -> int:
-    """The same for a whole column: about four significant digits of its largest value."""
-    largest = max((abs(value) for value in values if math.isfinite(value)), default=0)
-    if statistic.summary == "recovery":
-        return 0
-    if statistic.is_chance or largest == 0:
-        return 3
-    return (
-        max(3 - math.floor(math.log10(largest)), 0)
-        if largest >= 10
-        else max(3, 1 - math.floor(math.log10(largest)))
-    )
+class Shown(NamedTuple):
+    """A cell of the table."""
 
-
-def error_text(error: float, places: int) -> str:
-    """With a digit more than the value where it would otherwise look like zero."""
-    return "" if math.isnan(error) else f"±{error:.{places + (0 < error < 10.0**-places)}f}"
-
-
-def digits_by_statistic(performance: Performance) -> dict[str, int]:
-    values: dict[str, list[float]] = {name: [] for name in performance.trial.statistics}
-    for (_, _, name), estimate in performance.estimates.items():
-        values[name].append(estimate.value)
-    return {name: decimals(performance.trial.statistics[name], own) for name, own in values.items()}
+    text: str
+    below: str = ""
+    missed: tuple[str, ...] = ()
+    order: float = math.nan  # To sort by.
 
 
 def shown_groups(performance: Performance) -> list[str]:
@@ -48,49 +36,64 @@ def shown_groups(performance: Performance) -> list[str]:
     return [first, *(group for group in others if group not in lent)]
 
 
-def formatted(performance: Performance, group: str) -> pd.DataFrame:
-    rules, digits = performance.results.rules_on(group), digits_by_statistic(performance)
+def shown(cells: Cells, rule: str, column: Column) -> Shown:
+    """Separate tests mean little when pooled, so for those it is their lowest and highest."""
+    if not cells.has(column.group, rule):
+        return Shown("not run")
+    tests = cells.performance.results.tests(column.group)
+    if not tests:
+        cell = cells.of(column.group, rule, column.statistic)
+        return Shown(cell.text, cell.range_text, tuple(cell.missed), cell.value)
+    own = {test: cells.of(test, rule, column.statistic) for test in tests}
+    ordered = sorted(own, key=lambda test: (math.isnan(own[test].value), own[test].value))
+    low, high = ordered[0], ordered[-1]
+    missed = dict.fromkeys(name for cell in own.values() for name in cell.missed)
+    below = f"{low} to {high}"
+    if failing := sum(bool(cell.missed) for cell in own.values()):
+        below += f"; missed in {failing} of {len(tests)}"
+    return Shown(f"{own[low].text} to {own[high].text}", below, tuple(missed), own[low].value)
 
-    def cell(on: str, rule: str, name: str) -> str:
-        if (estimate := performance.estimates.get((on, rule, name))) is None:
-            return "not run"
-        text = "none" if math.isnan(estimate.value) else f"{estimate.value:.{digits[name]}f}"
-        error = f" {error_text(estimate.mc_se, digits[name])}".rstrip()
-        return text + error + (f" {MISS}" if performance.missed(on, rule, name) else "")
 
-    columns = performance.columns(group)
+def formatted(cells: Cells, group: str) -> pd.DataFrame:
+    has_tests = bool(cells.performance.results.tests(group))
+
+    def text(rule: str, column: Column) -> str:
+        cell = shown(cells, rule, column)
+        below = "" if has_tests or not cell.below else f" ({cell.below.replace(' to ', '-')})"
+        return cell.text + (f" {MISS}" if cell.missed else "") + below
+
+    columns = cells.performance.columns(group)
     headings = [c.statistic + ("" if c.group == group else f" ({c.group})") for c in columns]
-    rows = [[rule, *(cell(c.group, rule, c.statistic) for c in columns)] for rule in rules]
+    rules = cells.performance.results.rules_on(group)
+    rows = [[rule, *(text(rule, column) for column in columns)] for rule in rules]
     return pd.DataFrame(rows, columns=["rule", *headings])
 
 
+def key(results: Results, groups: list[str]) -> str:
+    with_tests = [f"On {group}: {KEY_OF_TESTS}" for group in groups if results.tests(group)]
+    return "\n".join([KEY, *with_tests])
+
+
 def numbers(performance: Performance) -> pd.DataFrame:
-    rows = [
-        (
-            column.group,
-            rule,
-            column.statistic,
-            found.value,
-            found.mc_se,
-            "; ".join(performance.missed(*key)),
-        )
-        for group in shown_groups(performance)
-        for rule in performance.results.rules_on(group)
-        for column in performance.columns(group)
-        if (found := performance.estimates.get(key := (column.group, rule, column.statistic)))
-    ]
+    rows = []
+    for group in shown_groups(performance):
+        for rule in performance.results.rules_on(group):
+            for column in performance.columns(group):
+                place = column.group, rule, column.statistic
+                if found := performance.estimates.get(place):
+                    missed = "; ".join(performance.missed(*place))
+                    rows.append((*place, found.value, found.mc_se, missed))
     return pd.DataFrame(rows, columns=["om", "cmp", "statistic", "value", "mc_se", "missed"])
 
 
-def as_markdown(
-    performance: Performance, decisions: dict[str, pd.DataFrame], table: pd.DataFrame
-) -> str:
+def as_markdown(results: Results, decisions: dict[str, pd.DataFrame], table: pd.DataFrame) -> str:
     parts = [
-        markdown(shown.rename(columns={"rule": f"rule, on {group}"}))
-        for group, shown in decisions.items()
+        markdown(own.rename(columns={"rule": f"rule, on {group}"}))
+        for group, own in decisions.items()
     ]
-    whole = markdown(table[table["om"].isin(list(performance.results.asked))])
-    return "\n".join(["# Decision table\n", *parts, KEY + "\n", "# All statistics\n", whole])
+    whole = markdown(table[table["om"].isin(list(results.asked))])
+    legend = key(results, list(decisions)) + "\n"
+    return "\n".join(["# Decision table\n", *parts, legend, "# All statistics\n", whole])
 
 
 def flag_lines(results: Results) -> Iterator[str]:

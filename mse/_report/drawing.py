@@ -1,176 +1,220 @@
 """Draws a chart with Matplotlib. Margins are worked out in inches: layout engines are slow."""
 
-import textwrap
+import io
+from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from matplotlib import rc_context
 from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
-from matplotlib.ticker import MaxNLocator
+from PIL import Image
 
-from mse._report.chart import Chart, Layer, Panel
+from mse._report.chart import Chart
+from mse._report.panels import LETTER, fill, frame, letters_in, plain, rows_of, short, y_label
+from mse._support.errors import InputError
 from mse._support.files import replacing
 from mse._support.paths import file_name
 
 WIDTH = 11.0
-LETTER = 0.078  # A generous width of one character at 9 pt.
-LINE = 0.17
 DPI = 100
-STYLE: dict[Any, Any] = {
-    "axes.spines.top": False,
-    "axes.spines.right": False,
-    "axes.axisbelow": True,
-    "xtick.labelsize": 8.5,
-    "ytick.labelsize": 8.5,
-    "grid.color": "#e8e8e8",
-}
+NARROWEST_PANEL = 2.4  # With its labels.
+NARROWEST_ROWS = 1.6
 
 
-def _text(text: str, width: int = 1000) -> str:
-    """A dollar sign would start Matplotlib's maths mode."""
-    return "\n".join(textwrap.wrap(text, width)).replace("$", r"\$")
+def _style(font: float) -> dict[Any, Any]:
+    return {
+        "axes.spines.top": False,
+        "axes.spines.right": False,
+        "axes.axisbelow": True,
+        "xtick.labelsize": font - 0.5,
+        "ytick.labelsize": font - 0.5,
+        "grid.color": "#e8e8e8",
+    }
 
 
-def _short(name: str, most: int = 40) -> str:
-    return name if len(name) <= most else f"{name[: most - 13]}…{name[-12:]}"
+def _lines(text: str) -> int:
+    return text.count("\n") + 1 if text else 0
 
 
-def _rows(panel: Panel) -> list[str]:
-    return list(dict.fromkeys(row for layer in panel.layers for row in layer.rows))
+class _Figure(Figure):
+    def _repr_png_(self) -> bytes:
+        """A notebook then shows it, though pyplot was never used."""
+        picture = io.BytesIO()
+        self.savefig(picture, format="png")
+        return picture.getvalue()
 
 
-@rc_context(STYLE)
-def draw(chart: Chart) -> Figure:
-    columns = min(chart.columns, len(chart.panels))
-    lines = -(-len(chart.panels) // columns)
-    rows = _rows(chart.panels[0])
-    marks = sum(len(layer.rows) for layer in chart.panels[0].layers)
-    left = 0.3 + LETTER * max(len(_short(row)) for row in rows) if rows else 0.85
-    gap = 0.4 if rows else 0.85
-    panel_width = (WIDTH - left - 0.3 - gap * (columns - 1)) / columns
-    panel_height = (
-        max(0.9, 0.19 * len(rows), 0.085 * marks) + 0.1
-        if rows
-        else min(0.62 * panel_width + 0.3, 4.2)
-    )
-    titles = [_text(panel.title, int(panel_width / LETTER) + 2) for panel in chart.panels]
-    between = 0.62 + LINE * max(title.count("\n") + 1 for title in titles)
+class _Sheet:
+    """Where everything goes, in inches from the top left."""
 
-    heading, caption = _text(chart.title, 95), _text(chart.caption, 150)
-    labels = [_short(name) for name in chart.legend]
-    across = max(1, int((WIDTH - 0.4) / (0.65 + LETTER * max(map(len, labels), default=0))))
-    caption_at = 0.15 + 0.25 * (heading.count("\n") + 1)
-    legend_at = caption_at + LINE * (caption.count("\n") + 1) + 0.03
-    top = legend_at + 0.21 * -(-len(labels) // across) + between - 0.4
-    height = top + lines * panel_height + (lines - 1) * between + 0.6
-
-    figure = Figure(figsize=(WIDTH, height), dpi=DPI)
-    figure.text(0.015, 1 - 0.12 / height, heading, va="top", size=12, weight="bold")
-    figure.text(0.015, 1 - caption_at / height, caption, va="top", size=9, color="#444444")
-    if labels:
-        handles = [
-            Line2D([], [], color=s.colour, marker=s.marker, markersize=5)
-            for s in chart.legend.values()
+    def __init__(
+        self, chart: Chart, width: float, height: float | None, caption: bool, label_lines: int
+    ) -> None:
+        self.chart = chart
+        self.width = width
+        self.label_lines = label_lines  # Of the y axes.
+        self.font = font = 9.0 if width >= 7 else 7.5
+        self.line = 1.36 * font / 72
+        self.rows = rows_of(chart.panels[0])
+        self._choose_columns()
+        letters = letters_in(self.panel_width, font + 0.5) + 2
+        self.titles = [plain(panel.title, letters) for panel in chart.panels]
+        title_room = self.line * max(map(_lines, self.titles)) + 0.1
+        xlabels = [
+            plain(own.xlabel, letters_in(self.panel_width, font) + 4) for own in chart.panels
         ]
-        figure.legend(
-            handles,
-            list(map(_text, labels)),
-            loc="upper left",
-            ncols=across,
-            frameon=False,
-            fontsize=9,
-            bbox_to_anchor=(0.01, 1 - legend_at / height),
-            borderaxespad=0,
-            columnspacing=1.2,
+        self.below = 0.14 + self.line * (1 + max(map(_lines, xlabels)))
+        self.between = self.below + title_room
+
+        self.heading = plain(chart.title, letters_in(width, font + 3.5)) if caption else ""
+        self.caption = plain(chart.caption, letters_in(width, font - 0.5)) if caption else ""
+        self.caption_at = 0.1 + 1.4 * self.line * _lines(self.heading)
+        self.legend_at = self.caption_at + self.line * _lines(self.caption) + 0.03 * caption
+        widest = max((len(short(name)) for name in chart.legend), default=0)
+        self.across = max(1, int((width - 0.2) / (font / 72 * (4.2 + LETTER * widest))))
+        self.top = self.legend_at + 1.25 * self.line * -(-len(chart.legend) // self.across)
+        self.top += title_room
+
+        lines = -(-len(chart.panels) // self.columns)
+        margins = self.top + (lines - 1) * self.between + self.below
+        self.panel_height = (height - margins) / lines if height else self._usual_height()
+        self.height = margins + lines * self.panel_height
+        if min(self.panel_height, self.panel_width) < 0.4:
+            raise InputError(
+                f"size: {len(chart.panels)} panels do not fit in {width:g} by {self.height:.2g} "
+                "inches; choose fewer variables, or leave out the height or the caption"
+            )
+
+    @classmethod
+    def of(cls, chart: Chart, width: float, height: float | None, caption: bool) -> "_Sheet":
+        """The labels of the y axes wrap to the panels' height, which the layout gives."""
+        lines = 1
+        while True:
+            sheet = cls(chart, width, height, caption, lines)
+            labels = [y_label(panel, sheet.panel_height, sheet.font) for panel in chart.panels]
+            if max(map(_lines, labels)) <= lines:
+                return sheet
+            lines += 1
+
+    def _choose_columns(self) -> None:
+        beside_an_axis = 5.4 * self.font / 72 + self.line * self.label_lines
+        self.left, self.gap = beside_an_axis, beside_an_axis
+        fitting = self.width // NARROWEST_PANEL
+        if self.rows:
+            self.left = 0.25 + LETTER * self.font / 72 * max(len(short(row)) for row in self.rows)
+            self.gap = 0.4
+            fitting = (self.width - self.left) // NARROWEST_ROWS
+        self.columns = max(min(self.chart.columns, len(self.chart.panels), int(fitting)), 1)
+        room = self.width - self.left - 0.25 - self.gap * (self.columns - 1)
+        self.panel_width = room / self.columns
+
+    def _usual_height(self) -> float:
+        if not self.rows:
+            return min(0.58 * self.panel_width + 0.2, 4.2)
+        marks = sum(len(layer.rows) for layer in self.chart.panels[0].layers)
+        return max(0.9, 1.12 * self.line * len(self.rows), 0.085 * marks) + 0.1
+
+    def figure(self) -> Figure:
+        """With its words and its empty axes. The heading is its first text."""
+        figure = _Figure(figsize=(self.width, self.height), dpi=DPI)
+        left, font = 0.12 / self.width, self.font
+        if self.heading:
+            words: dict[str, Any] = {"va": "top", "size": font + 3, "weight": "bold"}
+            figure.text(left, 1 - 0.08 / self.height, self.heading, **words)
+            words = {"va": "top", "size": font, "color": "#444444"}
+            figure.text(left, 1 - self.caption_at / self.height, self.caption, **words)
+        corner = left / 2, 1 - self.legend_at / self.height
+        _legend(
+            figure, self.chart, font, loc="upper left", ncols=self.across, bbox_to_anchor=corner
         )
-    for place, (panel, title) in enumerate(zip(chart.panels, titles, strict=True)):
-        line, column = divmod(place, columns)
-        x, y = (
-            left + column * (panel_width + gap),
-            top + line * (panel_height + between) + panel_height,
-        )
-        axes = figure.add_axes(
-            (x / WIDTH, 1 - y / height, panel_width / WIDTH, panel_height / height)
-        )
-        axes.set_title(title, size=9.5, loc="left", y=1)
-        _draw_panel(axes, panel, label_rows=column == 0, ticks=max(2, int(panel_width / 0.6)))
+        for place, title in enumerate(self.titles):
+            line, column = divmod(place, self.columns)
+            x = self.left + column * (self.panel_width + self.gap)
+            y = self.top + line * (self.panel_height + self.between) + self.panel_height
+            size = self.panel_width / self.width, self.panel_height / self.height
+            axes = figure.add_axes((x / self.width, 1 - y / self.height, *size))
+            axes.set_title(title, size=font + 0.5, loc="left", y=1)
+            # Placing the labels here saves Matplotlib from measuring every tick label twice.
+            axes.xaxis.set_label_coords(0.5, -(0.1 + self.line) / self.panel_height)
+            axes.yaxis.set_label_coords(-4.1 * font / 72 / self.panel_width, 0.5)
+        return figure
+
+    def frame(self, figure: Figure) -> None:
+        for place, (axes, panel) in enumerate(zip(figure.axes, self.chart.panels, strict=True)):
+            frame(axes, panel, self.font, label_rows=place % self.columns == 0)
+
+
+def _legend(on: Figure | Axes, chart: Chart, font: float, **place: Any) -> None:
+    if chart.legend:
+        styles = chart.legend.values()
+        handles = [Line2D([], [], color=s.colour, marker=s.marker, markersize=5) for s in styles]
+        names = [plain(short(name)) for name in chart.legend]
+        spacing: dict[str, Any] = {"borderaxespad": 0, "columnspacing": 1.2}
+        on.legend(handles, names, frameon=False, fontsize=font, **spacing, **place)
+
+
+def draw(
+    chart: Chart, width: float = WIDTH, height: float | None = None, caption: bool = True
+) -> Figure:
+    sheet = _Sheet.of(chart, width, height, caption)
+    with rc_context(_style(sheet.font)):
+        figure = sheet.figure()
+        for axes, panel in zip(figure.axes, chart.panels, strict=True):
+            fill(axes, panel, sheet.font)
+        sheet.frame(figure)
     return figure
 
 
-def _draw_panel(axes: Axes, panel: Panel, label_rows: bool, ticks: int) -> None:
-    rows = _rows(panel)
-    for layer in panel.layers:
-        _draw_layer(axes, layer, panel, rows)
-    # Placing the labels here saves Matplotlib from measuring every tick label twice.
-    width, height = axes.bbox.width / DPI, axes.bbox.height / DPI
-    axes.xaxis.set_label_coords(0.5, -0.27 / height)
-    axes.yaxis.set_label_coords(-0.56 / width, 0.5)
-    axes.xaxis.set_major_locator(
-        MaxNLocator(min(ticks, 7), integer=panel.whole_x, steps=[1, 2, 5, 10], min_n_ticks=2)
-    )
-    axes.yaxis.set_major_locator(MaxNLocator(6, integer=panel.ylabel == "Age", steps=[1, 2, 5, 10]))
-    axes.ticklabel_format(useOffset=False, scilimits=(-3, 5))
-    axes.set_xlabel(_text(panel.xlabel), size=9)
-    axes.set_ylabel(_text(panel.ylabel, 32), size=9)
-    axes.grid(axis="x" if rows else "y")
-    if rows:
-        shown = rows if label_rows else []
-        axes.set_yticks(range(len(shown)), [_text(_short(row)) for row in shown])
-        axes.set_ylim(len(rows) - 0.5, -0.5)
-        for row in range(1, len(rows), 2):
-            axes.axhspan(row - 0.5, row + 0.5, color="#f5f5f5", linewidth=0, zorder=0)
-        low, high = axes.get_xlim()
-        if panel.whole_x and not 1 < high - low < 150:  # One year alone, or none at all.
-            axes.set_xlim((low + high) / 2 - 2, (low + high) / 2 + 2)
-    elif panel.from_zero:
-        axes.set_ylim(0, axes.get_ylim()[1] * 1.02)
-
-
-def _draw_layer(axes: Axes, layer: Layer, panel: Panel, rows: list[str]) -> None:
-    colour, marker = layer.style.colour, layer.style.marker
-    pen: dict[str, Any] = {"color": colour, "alpha": layer.alpha, "linewidth": layer.width}
-    pen["linestyle"] = "--" if layer.dashed else "-"
-    match layer.kind:
-        case "line":
-            axes.plot(layer.x, layer.y, marker="." if len(layer.x) == 1 else None, **pen)
-        case "band":
-            axes.fill_between(
-                layer.x, layer.low, layer.high, color=colour, alpha=layer.alpha, linewidth=0
-            )
-        case "hline":
-            axes.axhline(layer.y[0], **pen)
-        case "vline":
-            axes.axvline(layer.x[0], **pen)
-        case "points":
-            if len(layer.low):
-                axes.vlines(layer.x, layer.low, layer.high, color=colour, linewidth=0.8)
-            sizes = layer.sizes if len(layer.sizes) else 14 * layer.width
-            axes.scatter(
-                layer.x,
-                layer.y,
-                sizes,
-                color=colour,
-                marker=marker,
-                alpha=layer.alpha,
-                linewidths=0,
-                zorder=3,
-            )
-        case "interval":
-            sharing = [
-                other for other in panel.layers if other.rows and other.rows[0] == layer.rows[0]
-            ]
-            place = [other is layer for other in sharing].index(True)
-            y = np.array([rows.index(row) for row in layer.rows]) + 0.9 * (
-                (place + 0.5) / len(sharing) - 0.5
-            )
-            gaps = y * np.nan  # One line with gaps draws much faster than a collection.
-            axes.plot(np.column_stack([layer.low, layer.high, gaps]).ravel(), y.repeat(3), **pen)
-            axes.plot(layer.x, y, color=colour, marker=marker, linestyle="", markersize=4.5)
+def draw_on(chart: Chart, given: Sequence[Axes], font: float) -> None:
+    if len(given) != len(chart.panels):
+        titles = "; ".join(panel.title or panel.ylabel for panel in chart.panels)
+        raise InputError(
+            f"axes: expected one for each of {len(chart.panels)} panels ({titles}), "
+            f"found {len(given)}"
+        )
+    for axes, panel in zip(given, chart.panels, strict=True):
+        inches = axes.bbox.width / axes.figure.dpi
+        axes.set_title(plain(panel.title, letters_in(inches, font)), size=font, loc="left")
+        axes.set_axisbelow(True)
+        fill(axes, panel, font)
+        frame(axes, panel, font)
+    _legend(given[0], chart, font - 2)
 
 
 def write_chart(chart: Chart, folder: Path, name: str | None = None) -> None:
-    with replacing(folder / f"{name or file_name(chart.name)}.png") as scratch:
-        draw(chart).savefig(scratch, pil_kwargs={"compress_level": 3})
+    canvas = FigureCanvasAgg(draw(chart))
+    canvas.draw()
+    _save(canvas, folder / f"{name or file_name(chart.name)}.png")
+
+
+def write_alike(charts: dict[str, Chart], folder: Path) -> None:
+    """By file name. They differ only in their titles and layers, so the rest is drawn once."""
+    longest = max((chart.title for chart in charts.values()), key=len)
+    sheet = _Sheet.of(replace(next(iter(charts.values())), title=longest), WIDTH, None, True)
+    with rc_context(_style(sheet.font)):
+        figure = sheet.figure()
+        sheet.frame(figure)
+        heading, canvas = figure.texts[0], FigureCanvasAgg(figure)
+        heading.set_text("")
+        canvas.draw()
+        background = canvas.copy_from_bbox(figure.bbox)
+        for name, chart in charts.items():
+            canvas.restore_region(background)
+            heading.set_text(plain(chart.title, letters_in(WIDTH, sheet.font + 3.5)))
+            figure.draw_artist(heading)
+            for axes, panel in zip(figure.axes, chart.panels, strict=True):
+                for artist in sorted(fill(axes, panel, sheet.font), key=lambda own: own.zorder):
+                    axes.draw_artist(artist)
+                    artist.remove()
+            _save(canvas, folder / f"{name}.png")
+
+
+def _save(canvas: FigureCanvasAgg, path: Path) -> None:
+    picture = Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")
+    with replacing(path) as scratch:
+        picture.save(scratch, compress_level=2, dpi=(DPI, DPI))

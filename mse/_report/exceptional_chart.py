@@ -2,7 +2,8 @@
 
 import pandas as pd
 
-from mse._report.chart import Chart, Layer, Panel, Style
+from mse._report.chart import Chart, Layer, Panel
+from mse._report.styles import Style
 
 INSIDE = Style("#000000")
 OUTSIDE = Style("#D55E00", "D")

@@ -9,8 +9,9 @@ from mse._fitting.quantities import standard_errors
 from mse._likelihood.biology import START
 from mse._likelihood.problem import Problem
 from mse._model.recruitment import relative_recruitment
-from mse._report.chart import Chart, Layer, Panel, Style, hline
+from mse._report.chart import Chart, Layer, Panel, hline
 from mse._report.labels import with_units
+from mse._report.styles import Style
 
 FITTED = Style.number(0)
 Arrays = dict[str, np.ndarray]  # A fit's, for one stock.

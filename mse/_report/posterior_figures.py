@@ -8,7 +8,8 @@ import numpy as np
 from mse._fitting.convergence import MAIN_QUANTITIES
 from mse._fitting.quantities import quantities
 from mse._fitting.sampling import Sample
-from mse._report.chart import Chart, Layer, Panel, Style, hline, vline
+from mse._report.chart import Chart, Layer, Panel, hline, vline
+from mse._report.styles import Style
 
 POSTERIOR = Style.number(0)
 PRIOR = Style("#E69F00", "s")

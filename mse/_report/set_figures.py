@@ -7,8 +7,9 @@ import pandas as pd
 import xarray as xr
 
 from mse._report import fit_tables
-from mse._report.chart import Chart, Layer, Panel, Style, hline, vline
+from mse._report.chart import Chart, Layer, Panel, hline, vline
 from mse._report.drawing import write_chart
+from mse._report.styles import Style
 
 SHOWN = {  # Each quantity, and what its axis says that it is.
     "K": "Unfished SSB, all sexes",

@@ -1,129 +1,152 @@
 """Charts of the performance statistics: intervals, and catch against risk."""
 
-from mse._evaluation.performance import Performance
-from mse._report.chart import Chart, Layer, Panel, hline, vline
-from mse._report.trajectory_charts import rule_styles, with_units
-from mse._study.definitions.trial import Statistic
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from mse._report.cells import Cells
+from mse._report.chart import Chart, Layer, Panel, extent, hline, vline
+from mse._report.styles import Style
 
 INTERVALS = (
-    "Markers are medians and bars hold 95% of replicates; for a chance, bars are two Monte Carlo "
-    "errors. Dashes mark objectives."
+    "The marker is the value in the tables, and the bar holds 95% of replicates; for a chance, it "
+    "is two Monte Carlo errors each way. Upright lines are objectives, and a hollow marker "
+    "misses one."
+)
+TRADE_OFF = (
+    "Crosses are two Monte Carlo errors each way. Dashes mark objectives, and a hollow marker "
+    "misses one on these axes."
 )
 
 
-def units_of(statistic: Statistic, units: str) -> str:
-    if statistic.summary == "recovery":
-        return "year"
-    if statistic.is_chance:
-        return "chance"
-    if statistic.is_of_changes or statistic.of == "exploitation":
-        return "fraction"
-    if statistic.over is not None:
-        return "ratio"
-    if statistic.of == "f":
-        return "per year"
-    return "number" if statistic.of == "recruits" else units
-
-
 class StatisticCharts:
-    def __init__(self, performance: Performance, group: str) -> None:
-        self.performance, self.group, self.results = performance, group, performance.results
-        self.statistics = performance.trial.statistics
-        self.styles = {
-            r: s for r, s in rule_styles(self.results).items() if r in self.results.rules_on(group)
-        }
-
-    def _objectives(self, name: str) -> list[float]:
-        first_rule, levels = next(iter(self.styles)), []
-        for goal in self.performance.trial.objectives.values():
-            level = goal.at_least if goal.at_most is None else goal.at_most
-            if goal.statistic == name and level is not None:
-                by_name = isinstance(level, str)
-                levels.append(
-                    self.performance.estimates[self.group, first_rule, str(level)].value
-                    if by_name
-                    else float(level)
-                )
-        return levels
+    def __init__(self, cells: Cells, group: str, styles: dict[str, Style]) -> None:
+        self.cells = cells
+        self.performance = cells.performance
+        self.statistics = self.performance.trial.statistics
+        self.group = group
+        self.styles = styles
 
     def _interval(self, name: str, rule: str, rows: dict[str, str]) -> Layer:
         """`rows` maps the label of each row to its model or set."""
-        bars = []
-        for group in rows.values():
-            found = self.performance.estimates[group, rule, name]
-            reach = 2 * found.mc_se
-            chance = max(found.value - reach, 0), found.value, min(found.value + reach, 1)
-            low, middle, high = chance if self.statistics[name].is_chance else found.quantiles
-            if self.statistics[name].summary == "recovery" and not high > 0:  # Some never recover.
-                high = self.results.frame.years[-1]
-            bars.append((low, middle, high))
-        lows, middles, highs = map(list, zip(*bars, strict=True))
+        cells = [self.cells.of(group, rule, name) for group in rows.values()]
+        bars = np.array([(cell.value, cell.low, cell.high) for cell in cells])
         return Layer(
             "interval",
-            middles,
-            low=lows,
-            high=highs,
+            bars[:, 0],
+            low=bars[:, 1],
+            high=bars[:, 2],
             rows=list(rows),
             style=self.styles[rule],
             rule=rule,
+            notes=[cell.in_full for cell in cells],
+            missed=[bool(cell.missed) for cell in cells],
+            limits=list(np.transpose([cell.limits for cell in cells])),
         )
 
     def _panel(self, name: str, layers: list[Layer]) -> Panel:
-        units = units_of(self.statistics[name], self.results.units)
-        return Panel(
-            name, [*map(vline, self._objectives(name)), *layers], units, whole_x=units == "year"
-        )
+        levels = [np.concatenate(own) for own in zip(*(own.limits for own in layers), strict=True)]
+        values = [own for layer in layers for own in (layer.x, layer.low, layer.high)]
+        is_year = self.statistics[name].summary == "recovery"
+        never = None
+        if is_year and np.isnan(np.concatenate(values)).any():
+            last = self.cells.last_year(name)
+            known = np.concatenate([*values, *levels, [last]])
+            never = last + max(0.2 * (last - np.nanmin(known)), 2)
+            layers = [_with_never(layer, never) for layer in layers]
+            values += [[last - 2, never]]
+        x_range = extent([*values, *levels], least=3 if is_year else 0)
+        if all(np.ptp(own) == 0 for own in levels):  # One line will do for all the rows.
+            lines = [vline(own[0]) for own in levels]
+            layers = lines + [replace(layer, limits=()) for layer in layers]
+        labels = self.cells.labels
+        label = "; ".join(filter(None, [labels.centre(name), labels.units(name)]))
+        if is_year:
+            label = f"year; none is not by {self.cells.last_year(name)}" if never else "year"
+        title = f"{labels.name(name)} ({name})"
+        return Panel(title, layers, label, whole_x=is_year, x_range=x_range, never=never)
 
-    def intervals(self) -> Chart:
+    @property
+    def _elsewhere(self) -> str:
+        others = [own for own in self.performance.columns(self.group) if own.group != self.group]
+        named = " and ".join(f"{own.statistic} on {own.group}" for own in others)
+        return f" All here is on {self.group}; the decision table has {named}." if others else ""
+
+    def intervals(self, names: Sequence[str] | None = None) -> Chart:
         panels = [
-            self._panel(
-                name, [self._interval(name, rule, {rule: self.group}) for rule in self.styles]
-            )
-            for name in self.statistics
+            self._panel(name, [self._interval(name, r, {r: self.group}) for r in self.styles])
+            for name in names or self.statistics
         ]
+        title = f"Each statistic by rule on {self.group}"
         return Chart(
-            f"intervals_{self.group}",
-            f"Each statistic by rule on {self.group}",
-            INTERVALS,
-            panels,
-            columns=4,
+            f"intervals_{self.group}", title, INTERVALS + self._elsewhere, panels, columns=4
         )
 
-    def intervals_by_model(self) -> Chart:
-        rows = {om: om for om in self.results.groups[self.group]}
+    def intervals_by_model(self, names: Sequence[str] | None = None) -> Chart:
+        rows = {om: om for om in self.performance.results.groups[self.group]}
         panels = [
             self._panel(name, [self._interval(name, rule, rows) for rule in self.styles])
-            for name in self.performance.headline_statistics
+            for name in names or self.performance.headline_statistics
         ]
-        columns = len(panels) if len(panels) <= 6 else 4
+        columns = len(panels) if len(panels) <= 5 else 4
         title = f"The main statistics by model in {self.group}"
         return Chart(f"models_{self.group}", title, INTERVALS, panels, columns, self.styles)
 
-    def trade_off(self) -> Chart:
-        """By default: the first statistic of catch against the first of biomass."""
+    @property
+    def usual_axes(self) -> tuple[str, str]:
+        """The trial's, or else the first statistic of catch against the first of biomass."""
         names = list(self.statistics)
         catch = next((n for n in names if self.statistics[n].of in ("tac", "catch")), names[0])
         risk = next((n for n in names if self.statistics[n].of == "ssb"), names[-1])
-        across, up = self.performance.trial.trade_off or (catch, risk)
-        layers = [*map(vline, self._objectives(across)), *map(hline, self._objectives(up))]
+        return self.performance.trial.trade_off or (catch, risk)
+
+    def trade_off(self, names: Sequence[str] | None = None) -> Chart:
+        across, up = names or self.usual_axes
+        limits: dict[tuple[bool, float], Layer] = {}
+        layers, absent = [], []
         for rule, style in self.styles.items():
-            x, y = (self.performance.estimates[self.group, rule, name] for name in (across, up))
-            low, high = [y.value - 2 * y.mc_se], [y.value + 2 * y.mc_se]
-            layers.append(
-                Layer("points", [x.value], [y.value], low, high, style=style, rule=rule, width=4)
-            )
-        labels = [
-            with_units(n, units_of(self.statistics[n], self.results.units)) for n in (across, up)
-        ]
-        caption = (
-            "Headline values. Whiskers are two Monte Carlo errors, and dashes mark objectives."
-        )
-        title = f"Catch against risk on {self.group}"
-        return Chart(
-            f"trade_off_{self.group}",
-            title,
-            caption,
-            [Panel("", layers, labels[0], labels[1])],
-            1,
-            self.styles,
-        )
+            x, y = (self.cells.of(self.group, rule, name) for name in (across, up))
+            limits |= {(True, level): vline(level) for level in x.limits}
+            limits |= {(False, level): hline(level) for level in y.limits}
+            if math.isnan(x.value + y.value):
+                absent.append(rule)
+                continue
+            missed = bool(x.missed or y.missed)
+            layers += cross((x.value, x.error), (y.value, y.error), style, rule, missed)
+        caption = TRADE_OFF + (f" With no value: {', '.join(absent)}." if absent else "")
+        labels = [f"{self.cells.labels.axis(name)}: {name}" for name in (across, up)]
+        is_year = [self.statistics[name].summary == "recovery" for name in (across, up)]
+        panel = scatter([*limits.values(), *layers], labels, is_year)
+        return Chart(f"trade_off_{self.group}", f"Trade-off on {self.group}", caption, [panel], 1)
+
+
+def _with_never(layer: Layer, never: float) -> Layer:
+    x, low, high = np.nan_to_num([layer.x, layer.low, layer.high], nan=never)
+    return replace(layer, x=x, low=low, high=high)
+
+
+def cross(
+    across: tuple[float, float],
+    up: tuple[float, float],
+    style: Style,
+    label: str = "",
+    missed: bool = False,
+) -> list[Layer]:
+    """A point, from each coordinate's value and Monte Carlo error."""
+    (x, x_error), (y, y_error) = across, up
+    low, high = [y - 2 * y_error], [y + 2 * y_error]
+    return [
+        Layer("line", [x - 2 * x_error, x + 2 * x_error], [y, y], style=style, width=0.8),
+        Layer("points", [x], [y], low, high, style=style, width=3, label=label, missed=[missed]),
+    ]
+
+
+def scatter(
+    layers: list[Layer], labels: Sequence[str], is_year: Sequence[bool] = (False, False)
+) -> Panel:
+    x_range = extent([own.x for own in layers], least=3 * is_year[0])
+    y_range = extent([v for own in layers for v in (own.y, own.low, own.high)], 3 * is_year[1])
+    xlabel, ylabel = labels
+    return Panel("", layers, xlabel, ylabel, whole_x=is_year[0], x_range=x_range, y_range=y_range)

@@ -1,259 +1,268 @@
 """Charts over time for the rules on one model or set: worms, overlays, Kobe and TAC change."""
 
-from collections.abc import Callable
-from functools import cache
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from mse._evaluation.results.reading import Results
-from mse._report.chart import Chart, Layer, Panel, Style, hline, vline
-from mse._statistics.pooling import pooled_quantiles, quantiles
-from mse._statistics.statistics import Trajectories, relative_change
+from mse._report.chart import Chart, Layer, Panel, extent, heights, hline, sharing_axes, vline
+from mse._report.styles import Style
+from mse._report.summaries import (
+    KINDS,
+    KOBE_CHANCES,
+    LEVELS,
+    LOWER,
+    MEDIAN,
+    OF_ALL_STOCKS,
+    UPPER,
+    Summaries,
+    Variable,
+    over_models,
+)
 
-LEVELS = (0.025, 0.125, 0.25, 0.5, 0.75, 0.875, 0.975)
-LOWER, MEDIAN = 0, 3
-MOST_REPLICATES = 5000  # Of each model: more would not move a band by the width of a line.
-WORMS = 5
 BANDS = "The line is the median, and the bands hold 50, 75 and 95% of replicates."
-
-Scale = Callable[[Trajectories], np.ndarray | float]
+RECENT_YEARS = 6  # Of the past, in a chart of several rules.
+# Left and right of B_MSY, for below and then above F_MSY.
+KOBE_COLOURS = (("#F0E442", "#009E73"), ("#D55E00", "#E69F00"))
+FAR = 1e3
 
 
 def rule_styles(results: Results) -> dict[str, Style]:
-    return {rule: Style.number(place) for place, rule in enumerate(results.rules)}
+    return {rule: Style.of_rule(rule, results.trial.colours.get(rule)) for rule in results.rules}
 
 
-def with_units(label: str, units: str) -> str:
-    return f"{label} ({units})" if units else label
+def usual_variables(results: Results, group: str, chart: str) -> list[str]:
+    """Models differ in size, so the biomass of a set is relative."""
+    biomass = "depletion" if len(results.groups[group]) > 1 else "ssb"
+    return {
+        "worms": ["tac", "cpue", biomass],
+        "overlay": ["tac", "cpue", "ssb_over_start", "ssb_over_B_MSY"],
+        "kobe": ["ssb_over_B_MSY", "f_over_F_MSY"],
+        "kobe_chances": list(KOBE_CHANCES),
+        "tac_change": ["tac_change"],
+    }[chart]
 
 
-def band_layers(years: range, bands: np.ndarray, style: Style) -> list[Layer]:
-    shaded = [
-        Layer("band", years, low=bands[i], high=bands[-1 - i], style=style, alpha=0.16)
-        for i in range(MEDIAN)
+def by_stock(names: Sequence[str], stocks: Sequence[str]) -> list[Variable]:
+    return [
+        Variable(name, stock)
+        for name in names
+        for stock in ([None] if name in OF_ALL_STOCKS else stocks)
     ]
-    return [*shaded, Layer("line", years, bands[MEDIAN], style=style, width=2.2)]
 
 
-class _RuleOnGroup:
-    """The few summaries that the charts need. The trajectories themselves are not kept."""
-
-    def __init__(self, results: Results, group: str, rule: str) -> None:
-        source, members = results.source(rule, group), results.groups[group]
-        assert source is not None
-        runs = list(source[0].trajectories(source[1], list(members), source[0].spans()[0]))
-        weights, frame = np.array(list(members.values())), results.frame
-        start, end = frame.years[0], frame.years[-1]
-        self.past_years = range(
-            max(runs[0].frame.past_years.start, start - max(35, len(frame.years))), start
-        )
-        self.bands: dict[tuple[str, str | None], np.ndarray] = {}
-        self.past: dict[tuple[str, str | None], np.ndarray] = {}
-        self.worms: dict[tuple[str, str | None], list[np.ndarray]] = {}
-
-        def add(name: str, of: str, stock: str | None, scale: Scale = lambda _: 1.0) -> None:
-            with np.errstate(divide="ignore", invalid="ignore"):
-                scales = [np.reshape(scale(run), (-1, 1)) for run in runs]
-                scaled = list(zip(runs, scales, strict=True))
-                future = np.array([run.window(of, stock, start, end) / s for run, s in scaled])
-                if of in frame.past:
-                    past = [_scaled_past(run, of, stock, self.past_years, s) for run, s in scaled]
-                    self.past[name, stock] = _quantiles_over_models(past, weights, LEVELS)
-            self.bands[name, stock] = pooled_quantiles(future, weights, LEVELS)
-            picks = [
-                (i * max(len(runs) // WORMS, 1) % len(runs), i % future.shape[1])
-                for i in range(WORMS)
-            ]
-            self.worms[name, stock] = [future[pick].copy() for pick in picks]
-
-        first = frame.future_years[0]
-        has_base = first > start or np.isfinite(frame.past["cpue"][0, -1])
-        self.cpue_year = first - 1 if has_base else first
-        add("tac", "tac", None)
-        add(
-            "cpue",
-            "cpue",
-            None,
-            lambda run: run.window("cpue", None, self.cpue_year, self.cpue_year),
-        )
-        for stock in frame.stocks:
-            add("ssb", "ssb", stock)
-            add("over start", "ssb", stock, _at(stock, first))
-            add("over msy", "ssb", stock, _reference("B_MSY", stock))
-            add("pressure", "f", stock, _reference("F_MSY", stock))
-        change = np.array(
-            [100 * relative_change(run.window("tac", None, first - 1, end)) for run in runs]
-        )
-        self.bands["change", None] = pooled_quantiles(change, weights, LEVELS)
-        self.msy_ssb = {}
-        for stock in frame.stocks:
-            by_model = [run.reference("B_MSY", stock) for run in runs]
-            self.msy_ssb[stock] = _quantiles_over_models(by_model, weights, (0.5,)).item()
-
-    def history(self, name: str, stock: str | None, years: int = 1000) -> list[Layer]:
-        """The median, in its 95% band. Both end on the first projected year, to join the future."""
-        bands = np.hstack([self.past[name, stock], self.bands[name, stock][:, :1]])[:, -years - 1 :]
-        when = range(self.past_years.stop + 1 - bands.shape[1], self.past_years.stop + 1)
-        line = Layer("line", when, bands[MEDIAN])
-        if np.allclose(bands[0, :-1], bands[-1, :-1], equal_nan=True):
-            return [line]
-        return [Layer("band", when, low=bands[0], high=bands[-1], alpha=0.2), line]
-
-
-def _scaled_past(
-    run: Trajectories, of: str, stock: str | None, years: range, scale: np.ndarray
-) -> np.ndarray:
-    """(draw, year). The first replicates take the draws in order."""
-    past = run.past(of, stock, years[0], years[-1])[: len(run.replicates)]
-    return past / (scale[: len(past)] if len(past) > 1 else np.median(scale))
-
-
-def _at(stock: str, year: int) -> Scale:
-    return lambda run: run.window("ssb", stock, year, year)
-
-
-def _reference(name: str, stock: str) -> Scale:
-    return lambda run: run.reference(name, stock)
-
-
-def _quantiles_over_models(
-    by_model: list[np.ndarray], weights: np.ndarray, levels: tuple[float, ...]
-) -> np.ndarray:
-    """From each model's (draw, year) to (level, year), over the models that have each year."""
-    counts = [len(own) for own in by_model]
-    each = (weights / counts).repeat(counts)
-    found = np.full((by_model[0].shape[1], len(levels)), np.nan)
-    for year, column in enumerate(np.vstack(by_model).T):
-        order = np.argsort(column)[: np.isfinite(column).sum()]
-        if len(order):
-            found[year] = quantiles(column[order], each[order], levels)
-    return found.T
-
-
+@dataclass
 class TrajectoryCharts:
-    def __init__(self, results: Results, group: str) -> None:
-        self.group, self.frame, self.units = group, results.frame, results.units
-        self.styles = {
-            r: s for r, s in rule_styles(results).items() if r in results.rules_on(group)
-        }
-        self._first_year = [vline(self.frame.future_years[0])] if self.frame.spin_up_years else []
-        marked = " The upright line marks the rule's first year."
-        self._first_year_caption = marked if self._first_year else ""
-        self._of = cache(lambda rule: _RuleOnGroup(results, group, rule))
+    summaries: Summaries
+    group: str
+    styles: dict[str, Style]  # Of the rules that are shown.
+    stocks: Sequence[str]
+    years: tuple[int, int] | None = None
 
-    def worms(self, rule: str) -> Chart:
-        own, years = self._of(rule), self.frame.years
+    def _variables(self, chart: str, names: Sequence[str] | None = None) -> list[Variable]:
+        usual = usual_variables(self.summaries.results, self.group, chart)
+        return by_stock(names or usual, self.stocks)
 
-        def panel(title: str, label: str, name: str, stock: str | None, *extra: Layer) -> Panel:
-            worms = [
-                Layer("line", years, worm, style=Style("#000000"), width=0.6, alpha=0.7)
-                for worm in own.worms[name, stock]
-            ]
-            bands = band_layers(years, own.bands[name, stock], self.styles[rule])
-            layers = [*bands, *worms, *own.history(name, stock), *extra, *self._first_year]
-            return Panel(title, layers, "Year", label, from_zero=True, whole_x=True)
+    def _bands(self, rule: str, variable: Variable) -> np.ndarray:
+        return self.summaries.future[self.group, rule, variable].bands
 
-        biomass = with_units("Female spawning biomass", self.units)
-        panels = [
-            panel("TAC, after past catches", with_units("TAC", self.units), "tac", None),
-            panel(
-                "CPUE, without observation error",
-                f"CPUE ({own.cpue_year} = 1)",
-                "cpue",
-                None,
-                hline(1),
-            ),
-            *(
-                panel(stock, biomass, "ssb", stock, hline(own.msy_ssb[stock]))
-                for stock in self.frame.stocks
-            ),
+    def _within(self, years: range) -> range:
+        first, last = self.years or (years.start, years.stop)
+        return range(max(years.start, first), min(years.stop, last + 1))
+
+    def _cut(self, values: np.ndarray, years: range) -> np.ndarray:
+        """From all the projected years to these."""
+        start = self.summaries.frame.years.start
+        return values[..., years.start - start : max(years.stop - start, 0)]
+
+    @cached_property
+    def _projected(self) -> range:
+        return self._within(self.summaries.frame.years)
+
+    @cached_property
+    def _ruled(self) -> range:
+        return self._within(self.summaries.frame.future_years)
+
+    @cached_property
+    def _first_year(self) -> list[Layer]:
+        frame = self.summaries.frame
+        return [vline(frame.future_years[0])] if frame.spin_up_years else []
+
+    def _caption(self, text: str) -> str:
+        return text + " The upright line marks the rule's first year." * len(self._first_year)
+
+    def _shaded(self, rule: str, variable: Variable, years: range) -> list[Layer]:
+        bands, style = self._cut(self._bands(rule, variable), years), self.styles[rule]
+        shaded = [
+            Layer(
+                "band",
+                years,
+                low=bands[i],
+                high=bands[-1 - i],
+                style=style,
+                alpha=0.16,
+                name=f"{1 - 2 * LEVELS[i]:.0%} range",
+            )
+            for i in range(MEDIAN)
         ]
-        caption = (
-            f"{BANDS} Thin lines are single replicates, grey is the past with its 95% band, "
-            "and dashes on biomass mark the median B_MSY."
-        ) + self._first_year_caption
-        return Chart(
-            f"worm_{self.group}_{rule}", f"{rule} on {self.group}", caption, panels, rule=rule
+        return [*shaded, Layer("line", years, bands[MEDIAN], style=style, width=2.2, name="median")]
+
+    def _history(self, variable: Variable, length: int) -> list[Layer]:
+        """The median, in its 95% band. Both end on the first projected year, to join the future."""
+        past = self.summaries.past.get((self.group, variable))
+        every = range(self.summaries.past_years.start, self.summaries.frame.years.start + 1)
+        years = self._within(every) if self.years else every[-length - 1 :]
+        if past is None or len(years) < 2:
+            return []
+        joined = np.hstack([past, self._bands(next(iter(self.styles)), variable)[:, :1]])
+        bands = joined[:, years.start - every.start : years.stop - every.start]
+        line = Layer("line", years, bands[MEDIAN], name="past")
+        if not (bands[UPPER, :-1] > bands[LOWER, :-1] * (1 + 1e-6)).any():
+            return [line]
+        name = "past, 95% range"
+        return [
+            Layer("band", years, low=bands[LOWER], high=bands[UPPER], alpha=0.2, name=name),
+            line,
+        ]
+
+    def _reference(self, variable: Variable) -> list[Layer]:
+        """B_MSY for a biomass, and else 1 for whatever is relative."""
+        if variable.name not in ("ssb", "depletion"):
+            return [hline(1)] if KINDS[variable.name].over else []
+        results = self.summaries.results
+        members, place = results.groups[self.group], results.frame.stocks.index(str(variable.stock))
+        source = results.source(next(iter(self.styles)), self.group)
+        assert source is not None
+        by_model = []
+        for om in members:
+            reference = source[0].frames[om].reference
+            scale = reference["K"] if variable.name == "depletion" else 1
+            by_model.append((reference["B_MSY"] / scale)[:, [place]])
+        return [hline(over_models(by_model, np.array(list(members.values())), (0.5,)).item())]
+
+    def _panel(self, variable: Variable, layers: list[Layer]) -> Panel:
+        kind = KINDS[variable.name]
+        title = f"{variable.stock}: {kind.title}" if variable.stock else kind.title
+        units = self.summaries.results.units
+        label = kind.label.format(units=units, **self.summaries.base_years).removesuffix(" ()")
+        return self._over_time(title, [*layers, *self._first_year], label, from_zero=True)
+
+    def _over_time(self, title: str, layers: list[Layer], label: str, from_zero: bool) -> Panel:
+        spans = [layer.x for layer in layers if isinstance(layer.x, range) and len(layer.x)]
+        first, last = self.years or (min(x[0] for x in spans), max(x[-1] for x in spans))
+        room = max(0.02 * (last - first), 1 if last - first < 2 else 0.3)
+        x_range = first - room, last + room
+        return Panel(title, layers, "Year", label, from_zero, whole_x=True, x_range=x_range)
+
+    def worms(self, names: Sequence[str] | None = None) -> list[Chart]:
+        """One for each rule, all on the same axes."""
+        variables, years = self._variables("worms", names), self._projected
+        backdrops = {own: self._history(own, 1000) + self._reference(own) for own in variables}
+        caption = self._caption(
+            f"{BANDS} Thin lines are single replicates, and grey is the past, with the 95% range "
+            "of its models or draws. Dashes on biomass mark the median B_MSY, or 1."
         )
 
-    def overlay(self) -> Chart:
-        years, first = self.frame.years, self._of(next(iter(self.styles)))
+        def panel(rule: str, variable: Variable) -> Panel:
+            worms = self._cut(self.summaries.future[self.group, rule, variable].worms, years)
+            thin = Layer("line", years, worms, style=Style("#000000"), width=0.6, alpha=0.7)
+            layers = [*self._shaded(rule, variable, years), thin, *backdrops[variable]]
+            return self._panel(variable, layers)
 
-        def panel(title: str, label: str, name: str, stock: str | None) -> Panel:
-            layers = [*first.history(name, stock, years=6), *([] if name == "tac" else [hline(1)])]
-            layers += self._first_year
+        charts = []
+        for rule in self.styles:
+            panels = [panel(rule, variable) for variable in variables]
+            name, title = f"worm_{self.group}_{rule}", f"{rule} on {self.group}"
+            charts.append(Chart(name, title, caption, panels, rule=rule))
+        return sharing_axes(charts)
+
+    def overlay(self, names: Sequence[str] | None = None) -> Chart:
+        years, panels = self._projected, []
+        for variable in self._variables("overlay", names):
+            layers = self._history(variable, RECENT_YEARS) + self._reference(variable)
             for rule, style in self.styles.items():
-                bands = self._of(rule).bands[name, stock]
-                layers.append(Layer("line", years, bands[MEDIAN], style=style, rule=rule))
-                layers.append(
-                    Layer("line", years, bands[LOWER], style=style, rule=rule, dashed=True, width=1)
-                )
-                layers.append(
-                    Layer("points", years[-1:], bands[MEDIAN, -1:], style=style, rule=rule)
-                )
-            return Panel(title, layers, "Year", label, from_zero=True, whole_x=True)
-
-        panels = [
-            panel("TAC", with_units("TAC", self.units), "tac", None),
-            panel("CPUE", f"CPUE ({first.cpue_year} = 1)", "cpue", None),
-        ]
-        for stock in self.frame.stocks:
-            panels += [
-                panel(stock, f"B / B{self.frame.future_years[0]}", "over start", stock),
-                panel(stock, "B / B_MSY", "over msy", stock),
-            ]
-        caption = (
-            "Solid lines are medians and dashed lines lower 2.5%iles. B is female spawning biomass."
-        ) + self._first_year_caption
-        return Chart(
-            f"overlay_{self.group}",
-            f"Rules over time on {self.group}",
-            caption,
-            panels,
-            legend=self.styles,
+                bands = self._cut(self._bands(rule, variable), years)
+                own: dict[str, Any] = {"style": style, "rule": rule}
+                layers += [
+                    Layer("line", years, bands[MEDIAN], name="median", **own),
+                    Layer("line", years, bands[LOWER], name="2.5%ile", dashed=True, width=1, **own),
+                    Layer("points", years[-1:], bands[MEDIAN, -1:], name="median", **own),
+                ]
+            panels.append(self._panel(variable, layers))
+        caption = self._caption(
+            "Solid lines are medians, and dashed lines lower 2.5%iles. Grey is the past."
         )
+        name, title = f"overlay_{self.group}", f"Rules over time on {self.group}"
+        chart = Chart(name, title, caption, panels, legend=self.styles)
+        return sharing_axes([chart], with_bands=False)[0]
 
     def kobe(self) -> Chart:
-        years, panels = self.frame.future_years, []
-        for stock in self.frame.stocks:
-            layers = [hline(1), vline(1)]
+        years = self._ruled
+        tracks: dict[str, list[Layer]] = {stock: [] for stock in self.stocks}
+        for stock, layers in tracks.items():
             for rule, style in self.styles.items():
-                x, y = (
-                    self._of(rule).bands[name, stock][MEDIAN, -len(years) :]
-                    for name in ("over msy", "pressure")
-                )
-                layers.append(Layer("line", x, y, style=style, rule=rule, width=1))
-                layers.append(Layer("points", x[-1:], y[-1:], style=style, rule=rule, width=3))
-            panels.append(Panel(stock, layers, "B / B_MSY", "F / F_MSY"))
-        caption = (
-            f"Yearly medians from {years[0]} to {years[-1]}, which has the marker. "
-            "The lower right is safe on both counts."
-        )
-        return Chart(
-            f"kobe_{self.group}", f"Kobe plot on {self.group}", caption, panels, legend=self.styles
-        )
-
-    def tac_change(self) -> Chart:
+                across, up = by_stock(["ssb_over_B_MSY", "f_over_F_MSY"], [stock])
+                x, y = (self._cut(self._bands(rule, axis), years) for axis in (across, up))
+                end_x, end_y = x[MEDIAN, -1:], y[MEDIAN, -1:]
+                own: dict[str, Any] = {"style": style, "rule": rule}
+                notes = list(map(str, years))
+                layers += [
+                    Layer("line", x[MEDIAN], y[MEDIAN], width=1.2, notes=notes, **own),
+                    Layer("line", x[[LOWER, UPPER], -1], end_y.repeat(2), width=0.8, **own),
+                    Layer("points", end_x, end_y, y[LOWER, -1:], y[UPPER, -1:], width=3, **own),
+                ]
+        every = [layer for layers in tracks.values() for layer in layers]
+        x_range = extent([[1.5], *(layer.x for layer in every)], from_zero=True)
+        y_range = extent([[1.5], *heights([Panel("", every)])], from_zero=True)
         panels = [
             Panel(
-                rule,
-                [
-                    hline(0),
-                    *band_layers(
-                        self.frame.future_years, self._of(rule).bands["change", None], style
-                    ),
-                ],
-                "Year",
-                "Change in TAC (%)",
-                whole_x=True,
-                rule=rule,
+                stock,
+                _quadrants() + own,
+                "B / B_MSY",
+                "F / F_MSY",
+                x_range=x_range,
+                y_range=y_range,
             )
-            for rule, style in self.styles.items()
+            for stock, own in tracks.items()
         ]
-        return Chart(
-            f"tac_change_{self.group}",
-            f"Yearly change in TAC on {self.group}",
-            BANDS,
-            panels,
-            columns=4,
+        caption = (
+            f"Yearly medians from {years[0]}. The marker is {years[-1]}, and its cross holds 95% "
+            "of replicates each way. Green is safe on both counts, and red on neither."
         )
+        title = f"Kobe plot on {self.group}"
+        return Chart(f"kobe_{self.group}", title, caption, panels, legend=self.styles)
+
+    def kobe_chances(self) -> Chart:
+        years, panels = self._ruled, []
+        for variable in self._variables("kobe_chances"):
+            layers = []
+            for rule, style in self.styles.items():
+                chances = self._cut(self._bands(rule, variable)[0], years)
+                layers.append(Layer("line", years, chances, style=style, rule=rule))
+                layers.append(Layer("points", years[-1:], chances[-1:], style=style, rule=rule))
+            title = f"{variable.stock}: in the {variable.name}"
+            panel = self._over_time(title, layers, "Chance", from_zero=True)
+            panels.append(replace(panel, y_range=(-0.03, 1.03)))
+        caption = "Green is B ≥ B_MSY with F < F_MSY. Red is B < B_MSY with F ≥ F_MSY."
+        name, title = f"kobe_chances_{self.group}", f"Kobe chances over time on {self.group}"
+        return Chart(name, title, caption, panels, legend=self.styles)
+
+    def tac_change(self) -> Chart:
+        panels = []
+        for rule in self.styles:
+            layers = [hline(0), *self._shaded(rule, Variable("tac_change"), self._ruled)]
+            panel = self._over_time(rule, layers, "Change in TAC (%)", from_zero=False)
+            panels.append(replace(panel, rule=rule))
+        name, title = f"tac_change_{self.group}", f"Yearly change in TAC on {self.group}"
+        return sharing_axes([Chart(name, title, BANDS, panels, columns=4)])[0]
+
+
+def _quadrants() -> list[Layer]:
+    return [
+        Layer("band", x, low=[low] * 2, high=[high] * 2, style=Style(colour), alpha=0.22)
+        for (low, high), colours in zip(((0, 1), (1, FAR)), KOBE_COLOURS, strict=True)
+        for x, colour in zip(((0, 1), (1, FAR)), colours, strict=True)
+    ]

@@ -3,7 +3,6 @@
 import re
 import uuid
 from contextlib import suppress
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -18,9 +17,9 @@ DEEPEST_FOLDER = 3
 MOVED_ASIDE = re.compile(r".+\.\d+")
 
 
-def carrying(table: Any, rules: dict[str, Rule], files: dict[str, Path]) -> Any:
+def carrying(table: Any, rules: list[Rule], files: dict[str, Path]) -> Any:
     token = uuid.uuid4().hex
-    _RULES[token] = {name: replace(rule, name=name) for name, rule in rules.items()}
+    _RULES[token] = {rule.name: rule for rule in rules}
     table.attrs["rules"] = token
     table.attrs["files"] = {name: str(path.resolve()) for name, path in files.items()}
     return table

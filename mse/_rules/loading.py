@@ -7,6 +7,7 @@ from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
+from textwrap import shorten
 from typing import Any
 
 from mse._rules.carried import is_table, rules_in, tuned_files_named
@@ -108,6 +109,7 @@ def load_rules(study: Study, wanted: Sequence[RuleLike], changes: Mapping[str, A
     if not rules and not problems:
         problems.append("cmp: expected at least one rule")
     problems.raise_any()
+    before = list(rules)
     names = [rule.name for rule in rules]
     for name in {name for name in names if names.count(name) > 1}:
         problems.append(
@@ -126,7 +128,14 @@ def load_rules(study: Study, wanted: Sequence[RuleLike], changes: Mapping[str, A
             with problems.collect():
                 rules[i] = rules[i].with_parameters({parameter: value})
     problems.raise_any()
-    return rules
+    return list(map(_saying_what_was_set, rules, before))
+
+
+def _saying_what_was_set(rule: Rule, before: Rule) -> Rule:
+    """A description such as "tuned to 132" may no longer hold."""
+    own = [f"{k} = {v}" for k, v in rule.changes.items() if v is not before.parameters[k]]
+    text = f"{rule.description} (here with {shorten(', '.join(own), 120)})".strip()
+    return replace(rule, description=text) if own else rule
 
 
 def _from_function(function: Callable[..., Any]) -> Rule:

@@ -4,13 +4,18 @@ import math
 from collections.abc import Mapping
 from copy import copy
 from functools import lru_cache
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from mse._rules.series import Lanes, Series, Sum, means_with_gaps, slopes_with_gaps
 from mse._support.errors import InputError, unknown
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+YEARS_PRINTED = 8
 
 Window = int | tuple[int, int] | None
 Gear = Mapping[str, float] | None
@@ -40,7 +45,7 @@ class Observations:
         self._lanes: Lanes = None
         self._count = _tacs.rows.values.shape[1]
         self._flags: dict[str, np.ndarray] = {}  # How often each was raised, by replicate.
-        self._working: dict[str, Any] | None = None  # Kept only for advice.
+        self._working: dict[str, Any] | None = None  # Kept for advice, or if a run records.
         self._asked: set[tuple[str, str]] = set()
 
     @property
@@ -119,9 +124,37 @@ class Observations:
         return self._tacs.values(window, self._lanes)
 
     def record(self, name: str, value: object) -> None:
-        """Show an intermediate value in the working of `mse advice`."""
+        """Show an intermediate value in the working of `mse advice`, or in a run that records."""
         if self._working is not None:
-            self._working[str(name)] = _first_value(value)
+            self._working[str(name)] = self._kept(value)
+
+    def _kept(self, value: object) -> Any:
+        """A number for each replicate, or None. A copy, as the rule may go on to change it."""
+        try:
+            numbers = np.asarray(value)
+            is_numeric = numbers.dtype.kind in "biuf"
+            return np.broadcast_to(numbers, self._count).astype(float) if is_numeric else None
+        except (TypeError, ValueError):
+            return None
+
+    def to_frame(self, replicate: int = 0) -> "pd.DataFrame":
+        """One replicate's data by year. The columns are (series, stock), then catches and TACs."""
+        import pandas as pd
+
+        lanes = np.arange(self._count) if self._lanes is None else self._lanes
+        named = dict(self._indices) | {("catch", s): own for s, own in self._catches.items()}
+        columns = {}
+        for key, series in (named | {("TAC", "all"): self._tacs}).items():
+            years = range(series.first_year, self.year - series.lag + 1)
+            columns[key] = pd.Series(series.values(years, lanes[[replicate]])[0], years)
+        table = pd.DataFrame(columns).dropna(how="all")
+        return table.rename_axis(index="year", columns=["series", "stock"])
+
+    def __repr__(self) -> str:
+        which = f", for the first of {self._count} replicates" if self._count > 1 else ""
+        recent = self.to_frame().tail(YEARS_PRINTED).T
+        table = recent.to_string(na_rep="", float_format="{:.4g}".format)
+        return f"Observations known when the TAC of {self.year} is set{which}\n{table}"
 
     def flag(self, name: str, where: ArrayLike) -> None:
         """Count the replicates in which something happened, such as a failed fit."""
@@ -188,18 +221,6 @@ class Observations:
         if not window:
             raise InputError(f"years: expected a whole count or (first, last), found {years}")
         return window
-
-
-def _first_value(value: object) -> float | str | None:
-    """Something that a table and JSON can show, whatever the rule records."""
-    try:
-        values = np.asarray(value).ravel()
-    except (TypeError, ValueError):  # Such as lists of unequal length.
-        return str(value)
-    first = values[0] if len(values) else None
-    if isinstance(first, np.generic):
-        first = first.item()
-    return first if first is None or isinstance(first, int | float | str) else str(first)
 
 
 @lru_cache(maxsize=4096)

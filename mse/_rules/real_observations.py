@@ -93,6 +93,9 @@ class RealObservations(Observations):
             return f"{text}. The catch could stand in, but {gaps}"
         return text
 
+    def _kept(self, value: object) -> float | str | None:
+        return _first_value(value)
+
     def has(self, series: str, stock: str) -> bool:
         return super().has(*self._as_in_the_file(series, stock))
 
@@ -183,3 +186,15 @@ def _checked_shares(given: Mapping[str, float], stocks: list[str]) -> dict[str, 
     if len(rest) == 1:
         shares[rest[0]] = max(left, 0.0)
     return {stock: np.array([share]) for stock, share in shares.items()}
+
+
+def _first_value(value: object) -> float | str | None:
+    """Something that a table and JSON can show, whatever the rule records."""
+    try:
+        values = np.asarray(value).ravel()
+    except (TypeError, ValueError):  # Such as lists of unequal length.
+        return str(value)
+    first = values[0] if len(values) else None
+    if isinstance(first, np.generic):
+        first = first.item()
+    return first if first is None or isinstance(first, int | float | str) else str(first)

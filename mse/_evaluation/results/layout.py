@@ -1,11 +1,12 @@
 """The variables and axes of trajectories.nc."""
 
 from typing import Any
+from urllib.parse import unquote
 
 import numpy as np
 
 from mse._evaluation.experiment import Experiment
-from mse._evaluation.results.pieces import DTYPES, EXTRAS, Piece
+from mse._evaluation.results.pieces import DTYPES, EXTRAS, RECORDED, Piece
 from mse._projection.batches import Part
 from mse._projection.loop import BY_STOCK
 from mse._support.hashes import word_sum
@@ -163,7 +164,23 @@ def store(file: Any, experiment: Experiment, part: Part, rule: int, piece: Piece
             sums += 0 if values is own else word_sum(values) - word_sum(own)
         if values.size:
             file[name][rule, model, part.replicates.start : part.replicates.stop] = values
+    for name in piece.dtype.names or ():
+        if name.startswith(RECORDED):
+            values = piece[name][0]
+            sums += 0 if name in file.variables else _create_recorded(file, name)
+            sums -= values.size * word_sum(np.array([np.nan]))
+            file[name][rule, model, part.replicates.start : part.replicates.stop] = values
     return sums
+
+
+def _create_recorded(file: Any, name: str) -> int:
+    """Its name is known only once a rule gives it. It is NaN wherever none does."""
+    variable = file.createVariable(name, "f8", ("cmp", "om", "replicate", "year"))
+    variable.long_name = unquote(name.removeprefix(RECORDED))
+    blank = np.full(variable.shape[2:], np.nan)
+    for place in np.ndindex(variable.shape[:2]):
+        variable[place] = blank
+    return variable.shape[0] * variable.shape[1] * word_sum(blank)
 
 
 def _among_all_series(

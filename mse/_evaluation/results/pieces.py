@@ -7,6 +7,7 @@ import json
 import os
 from pathlib import Path
 from tokenize import TokenError
+from urllib.parse import quote
 
 import numpy as np
 
@@ -22,6 +23,7 @@ DTYPES = {
     "recruits": "f4", "exploitation": "f4", "cpue": "f4", "index": "f4",
 }  # fmt: skip
 EXTRAS = {"f": "f4", "dynamic_B0": "f8"}  # Kept only where they are asked for.
+RECORDED = "recorded_"  # Starts the name of a variable that a rule records.
 
 Piece = np.ndarray  # One record: each variable as (replicate, year, ...), and the flags as JSON.
 
@@ -33,8 +35,11 @@ def piece_name(part: Part, seed: int, setup_key: str, rule: str) -> str:
 
 def packed(result: Projected) -> Piece:
     arrays = {name: np.moveaxis(array, -1, 0) for name, array in result.arrays.items()}
+    arrays |= {RECORDED + quote(name, safe=""): own.T for name, own in result.recorded.items()}
     flags = json.dumps(result.flags).encode()
-    fields = [(name, (DTYPES | EXTRAS)[name], array.shape) for name, array in arrays.items()]
+    fields = [
+        (name, (DTYPES | EXTRAS).get(name, "f8"), array.shape) for name, array in arrays.items()
+    ]
     piece = np.empty(1, dtype=[*fields, ("flags", f"S{len(flags)}", ()), ("sum", "u8", ())])
     for name, array in arrays.items():
         piece[name][0] = array
@@ -44,7 +49,7 @@ def packed(result: Projected) -> Piece:
 
 
 def _sum_of(piece: Piece) -> int:
-    names = [name for name in DTYPES | EXTRAS if name in (piece.dtype.names or ())]
+    names = [name for name in piece.dtype.names or () if name not in ("flags", "sum")]
     return sum(word_sum(piece[name][0]) for name in names) % 2**64
 
 
@@ -64,12 +69,13 @@ def load(path: Path, verify: bool = True) -> Piece | None:
 
 
 def compute(
-    batch: Batch, rules: list[Rule], paths: list[list[Path]] | None, client: int
+    batch: Batch, rules: list[Rule], paths: list[list[Path]] | None, client: int, record: bool
 ) -> list[list[Piece | None]]:
     """By rule and part. Pieces are saved where they are made, unless they have to travel."""
     made: list[list[Piece | None]] = []
     for r, rule in enumerate(rules):
-        pieces = list(map(packed, project(batch, rule, probe=batch.has_a_first_replicate)))
+        results = project(batch, rule, probe=batch.has_a_first_replicate, record=record)
+        pieces = list(map(packed, results))
         for piece, path in zip(pieces, paths[r] if paths else (), strict=False):
             save(piece, path)
         is_on_disk_only = paths and os.getpid() != client

@@ -1,8 +1,9 @@
 """One or more stored runs, seen as one table of rules against models and sets."""
 
+import glob
 import json
 from collections.abc import Iterator, Sequence
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
 from functools import cache, cached_property, partial
 from pathlib import Path
@@ -11,12 +12,13 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from mse._rules.carried import is_table
 from mse._statistics.statistics import Frame, Trajectories, stored_as
 from mse._study.definitions.base import validate
 from mse._study.definitions.future import LIMIT
 from mse._study.definitions.trial import Trial
 from mse._support.errors import InputError, unknown
-from mse._support.hashes import run_checksum, word_sum
+from mse._support.hashes import digest, run_checksum, word_sum
 from mse._support.netcdf import open_stored
 from mse._support.outputs import restore
 from mse._support.paths import PathLike, suffix_of, typed_path
@@ -26,7 +28,43 @@ Runs = PathLike | Sequence[PathLike] | Any  # Or tables that `run` returned.
 REPLICATES_AT_A_TIME = 5000
 
 
-def trajectories_path(run: PathLike) -> Path:
+def pointing_to(table: Any, runs: list[tuple[Path, str]]) -> None:
+    """Lets a performance table stand for its runs. Each is a file, and what identifies its run."""
+    table.attrs["runs"] = [[str(path.resolve()), identity] for path, identity in runs]
+
+
+def _identity(arrays: xr.Dataset) -> str:
+    return str(arrays.attrs.get("checksum") or digest(arrays.attrs["run"]))
+
+
+def trajectory_files(runs: Any) -> list[Path]:
+    if is_table(runs):
+        if "runs" not in runs.attrs:
+            raise InputError("expected a table that run or report returned, or a run's folder")
+        return [_found_again(Path(path), identity) for path, identity in runs.attrs["runs"]]
+    if isinstance(runs, Sequence) and not isinstance(runs, str):
+        return list(dict.fromkeys(path for run in runs for path in trajectory_files(run)))
+    return [trajectories_path(runs)]
+
+
+def _found_again(path: Path, identity: str) -> Path:
+    """A later run may have moved it aside, or taken its place."""
+    folder = path.parent
+    restore(folder)
+    aside = [*folder.parent.glob(f"{glob.escape(folder.name)}.*"), *folder.glob("earlier.*")]
+    for own in (place / path.name for place in (folder, *aside)):
+        with suppress(InputError), open_trajectories(own, verify=False) as arrays:
+            if _identity(arrays) == identity:
+                return own
+    raise InputError(f"{folder} no longer holds the run of this table; give each run its own `out`")
+
+
+def trajectories_path(run: Any) -> Path:
+    if is_table(run):
+        path, *others = trajectory_files(run)
+        if others:
+            raise InputError("expected one run, but this table is of several")
+        return path
     path = typed_path(run)
     if suffix_of(path) != ".nc" or path.is_dir():
         path /= "trajectories.nc"
@@ -66,6 +104,10 @@ class StoredRun:
     path: Path
     arrays: xr.Dataset
     record: dict[str, Any]
+
+    @property
+    def identity(self) -> str:
+        return _identity(self.arrays)
 
     @cached_property
     def frames(self) -> dict[str, Frame]:
@@ -137,6 +179,7 @@ class Results:
         self.units: str = first.record["units"]
         self.models: dict[str, dict[str, Any]] = {}
         self.asked: dict[str, dict[str, float]] = {}
+        self.sets: dict[str, dict[str, Any]] = {}
         self.rules: dict[str, dict[str, Any]] = {}
         self._sources: dict[str, list[tuple[StoredRun, str]]] = {}
         for run in runs:
@@ -155,6 +198,7 @@ class Results:
         for name, members in run.record["groups"].items():
             if self.asked.setdefault(name, members) != members:
                 raise InputError(f"{run.path}: its set {name} differs from that of an earlier run")
+        self.sets = run.record.get("sets", {}) | self.sets
         for name, rule in run.record["rules"].items():
             label, number = name, self.runs.index(run) + 1
             if name in self.rules and not self._continues(name, run):
@@ -185,6 +229,15 @@ class Results:
             (s for s in self._sources[rule] if members <= s[0].record["models"].keys()), None
         )
 
+    def tests(self, group: str) -> list[str]:
+        """Of a set that is not pooled. A test of several models is one, if the run named it too."""
+        tests = self.sets.get(group, {}).get("tests", {})
+        return [
+            own
+            for name, models in tests.items()
+            for own in ([name] if name in self.groups else models)
+        ]
+
     def rules_on(self, group: str) -> list[str]:
         return [rule for rule in self.rules if self.source(rule, group)]
 
@@ -201,12 +254,12 @@ class Results:
 
 @contextmanager
 def open_results(runs: Runs, trial: Trial | None = None, verify: bool = True) -> Iterator[Results]:
-    given = list(runs) if isinstance(runs, Sequence) and not isinstance(runs, str) else [runs]
+    given = trajectory_files(runs)
     if not given:
         raise InputError("expected the folder of at least one run")
     with ExitStack() as stack:
         stored = []
-        for path in dict.fromkeys(map(trajectories_path, given)):
+        for path in given:
             arrays = stack.enter_context(open_trajectories(path, verify))
             stored.append(StoredRun(path, arrays, json.loads(arrays.attrs["run"])))
         yield Results(stored, trial)

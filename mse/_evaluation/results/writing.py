@@ -42,6 +42,7 @@ def describe(experiment: Experiment) -> dict[str, Any]:
         "replicates": experiment.replicates,
         "units": next(iter(models)).definition.units,
         "groups": experiment.groups,
+        "sets": experiment.sets,
         "rules": {
             rule.name: {
                 "description": rule.description,
@@ -53,6 +54,8 @@ def describe(experiment: Experiment) -> dict[str, Any]:
         "models": {
             om.name: {
                 "description": om.definition.description,
+                "caveat": om.definition.caveat,
+                "levels": om.levels,
                 "fit": om.fit_name,
                 "input_hash": model_hash(om),
                 "fit_hash": stored_fit_hash(om),
@@ -63,6 +66,7 @@ def describe(experiment: Experiment) -> dict[str, Any]:
             for om in models
         },
         "trial": experiment.trial.model_dump(mode="json", exclude_defaults=True),
+        "records": experiment.records,
     }
 
 
@@ -97,6 +101,8 @@ def simulate(
             with naming_failed_write(path):
                 sums += layout.store(file, experiment, part, rule, piece)
             flags[experiment.rules[rule].name].update(json.loads(piece["flags"][0]))
+        if experiment.records and not any(n.startswith(pieces.RECORDED) for n in file.variables):
+            log.warning("warning: no rule called data.record with a number for each replicate")
         setups = experiment.setups.values()
         for name, own in record["rules"].items():
             own["flags"] = dict(sorted(flags[name].items()))
@@ -142,7 +148,9 @@ def _pieces(
     arguments = []
     for batch, chosen in tasks:
         files = None if scheduler else [[paths[part][r] for part in batch.parts] for r in chosen]
-        arguments.append((batch, [rules[r] for r in chosen], files, os.getpid()))
+        arguments.append(
+            (batch, [rules[r] for r in chosen], files, os.getpid(), experiment.records)
+        )
     with progress("Projecting", sum(batch.count * len(own) for batch, own in tasks)) as advance:
         for place, made in completed(pieces.compute, arguments, jobs, scheduler):
             batch, chosen = tasks[place]
@@ -156,7 +164,7 @@ def _paths(experiment: Experiment, work: Path) -> dict[Part, list[Path]]:
     rule_keys = [rule.key for rule in experiment.rules]
     paths = {}
     for name, setup in experiment.setups.items():
-        setup_key = digest([model_key(experiment.models[name]), setup.extras])
+        setup_key = digest([model_key(experiment.models[name]), setup.extras, experiment.records])
         for part in parts_of(setup, experiment.replicates):
             names = [pieces.piece_name(part, experiment.seed, setup_key, key) for key in rule_keys]
             paths[part] = [work / name for name in names]

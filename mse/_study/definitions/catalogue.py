@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from mse._study.definitions.base import Origin, Strict, validate
 from mse._study.definitions.corrections import Release, earlier_releases
@@ -23,7 +23,7 @@ from mse._support.paths import PathLike, file_name, file_names, suffix_of, typed
 from mse._support.toml import read_toml
 
 # Keys that no fit depends on.
-NOT_FITTED = {"description", "units", "assumed", "projection", "starts"}
+NOT_FITTED = {"description", "caveat", "units", "assumed", "projection", "starts"}
 
 
 @dataclass(frozen=True)
@@ -35,6 +35,14 @@ class Entry:
     parent: str | None
     layers: list[Content]
     note: str | None = None
+    levels: dict[str, str] = field(default_factory=dict)  # Of the factors that made it.
+
+
+class SetEntry(NamedTuple):
+    path: Path
+    description: str
+    weights: dict[str, float]  # Of its own members, which may be sets.
+    is_pooled: bool
 
 
 @dataclass(frozen=True)
@@ -63,6 +71,7 @@ class OperatingModel:
     fit_parent: str | None  # Where a fit of this model looks for a first guess.
     fit_file: str  # The name of the fit's file, and of its folder of results.
     lineage: list[str]  # Its ancestors, itself, and whatever was added with '+'.
+    levels: dict[str, str] = field(compare=False)
     notes: list[str] = field(compare=False)
     stages: list[Stage] = field(repr=False, compare=False)
     cache: TableCache = field(repr=False, compare=False)
@@ -108,7 +117,7 @@ class Catalogue:
         """With a `release`, the bundled definitions are as they were in it."""
         self.study = study
         self.entries: dict[str, Entry] = {}
-        self.sets: dict[str, tuple[Path, str, dict[str, float]]] = {}
+        self.sets: dict[str, SetEntry] = {}
         self.unreadable: dict[str, InputError] = {}
         self._tables: TableCache = {}
         for root in reversed(study.roots):
@@ -141,9 +150,10 @@ class Catalogue:
         for member, cell in cells.items():
             self._forget(member, root, path)
             layers = [*cell.layers, {"description": cell.description}]
-            self.entries[member] = Entry(root, path, file.set.parent, layers)
+            self.entries[member] = Entry(root, path, file.set.parent, layers, levels=cell.levels)
         weights = file.set.members | {member: cell.weight for member, cell in cells.items()}
-        self.sets[name] = path, file.description or file.set.description, weights
+        description = file.description or file.set.description
+        self.sets[name] = SetEntry(path, description, weights, file.set.pooled)
 
     def own_models(self) -> list[str]:
         """Every model of the user's study, or of the bundled one if the user has none."""
@@ -178,7 +188,7 @@ class Catalogue:
         if base not in self.sets:
             self._entry(base)
             return {name: 1.0}
-        path, _, weights = self.sets[base]
+        path, _, weights, _ = self.sets[base]
         if base in _inside:
             raise InputError(f"{path}: the set {base} contains itself")
         result: dict[str, float] = {}
@@ -191,6 +201,16 @@ class Catalogue:
                 label = "+".join([model, *changes])
                 result[label] = result.get(label, 0.0) + share * weight / sum(weights.values())
         return dict(sorted(result.items(), key=lambda item: natural_order(item[0])))
+
+    def about_set(self, name: str) -> dict[str, Any]:
+        """For a report: its description, and the models of each test if it is not pooled."""
+        base, *changes = name.split("+")
+        entry = self.sets[base]
+        tests = [] if entry.is_pooled else ["+".join([own, *changes]) for own in entry.weights]
+        return {
+            "description": entry.description + "".join(f" (+{change})" for change in changes),
+            "tests": {test: list(self.members(test)) for test in tests},
+        }
 
     def model(self, name: str, projection: Origin | None = None) -> OperatingModel:
         """Resolve one model. `projection` is a trial's [projection] table, laid on last."""
@@ -222,6 +242,7 @@ class Catalogue:
             fit_parent=owners[-2][0] if len(owners) > 1 else None,
             fit_file=self._fit_file(fit_name, fit_root),
             lineage=[label for label, _ in lineage],
+            levels={key: level for _, entry in lineage for key, level in entry.levels.items()},
             notes=[entry.note for _, entry in lineage if entry.note],
             stages=stages,
             cache=self._tables,

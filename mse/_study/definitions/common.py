@@ -63,6 +63,7 @@ class ReferencePoints(Strict):
 
 class BaseDefinition(Strict):
     description: str = ""
+    caveat: str = ""  # Shown on the first page of every report.
     units: str = ""
     assumed: dict[str, str] = Field(default_factory=dict)
     first_year: Year

@@ -19,6 +19,7 @@ class Cell:
     weight: float
     layers: list[dict[str, Any]]
     description: str
+    levels: dict[str, str]  # By factor.
 
 
 class ModelSet(Strict):
@@ -29,6 +30,7 @@ class ModelSet(Strict):
         default_factory=dict
     )
     names: list[str] | None = None
+    pooled: bool = True  # If not, its members are separate tests.
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -62,5 +64,6 @@ class ModelSet(Strict):
                     str(layer.get("description", f"{factor} {level}"))
                     for (factor, level), layer in zip(chosen, layers, strict=True)
                 ),
+                dict(chosen),
             )
         return cells

@@ -1,5 +1,6 @@
 """A trial: which models, which rules, which statistics."""
 
+import re
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, Tag, model_validator
@@ -104,6 +105,12 @@ class Objective(Strict):
     at_most: Threshold | None = None
     description: str = ""
 
+    @property
+    def level(self) -> float | str:
+        level = self.at_least if self.at_most is None else self.at_most
+        assert level is not None
+        return level
+
     @model_validator(mode="after")
     def _check(self) -> Self:
         require((self.at_least is None) != (self.at_most is None), "expected at_least or at_most")
@@ -127,3 +134,11 @@ class Trial(Strict):
     decide_on: dict[str, str] = Field(default_factory=dict)
     trade_off: tuple[str, str] | None = None
     plot_files: list[str] | None = None
+    colours: dict[str, str] = Field(default_factory=dict)
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        for rule, colour in self.colours.items():
+            is_hex = re.fullmatch(r"#[0-9a-fA-F]{6}", colour)
+            require(is_hex, f'colours.{rule}: expected a colour such as "#0072B2"')
+        return self

@@ -24,6 +24,7 @@ INHERITED = (
     "decision",
     "decide_on",
     "trade_off",
+    "colours",
     "projection",
 )
 
