@@ -14,11 +14,12 @@ from pathlib import Path
 
 import assumptions
 import pandas as pd
+import search
 import tune_rules
 import validation
+import walkthrough
 
 import mse
-from mse._report.tables import markdown
 
 ROOT = Path(__file__).resolve().parents[1]
 RESULTS = ROOT / "results"
@@ -91,13 +92,6 @@ def profile_rob17(work: Path) -> None:
     rise.reset_index().to_csv(RESULTS / "rob17_profile.csv", index=False, float_format="%.3f")
 
 
-def update_readme(table: pd.DataFrame) -> None:
-    shown, mark = table.attrs["decision"]["rsa"], "<!-- headline -->\n"
-    before, _, after = (ROOT / "README.md").read_text(encoding="utf-8").split(mark)
-    text = markdown(pd.DataFrame(shown["data"], columns=shown["columns"]))
-    (ROOT / "README.md").write_text(mark.join([before, text, after]), encoding="utf-8")
-
-
 def main() -> None:
     if "--tune" in sys.argv:
         tune_rules.main()
@@ -118,8 +112,10 @@ def main() -> None:
             mse.diagnose(name, out=work, study=ROOT)
             plots = ["plots/quantities.png", "plots/trajectories.png"] if name == "rsa" else []
             keep(work / name, name, "members.csv", "likelihood_differences.csv", *plots)
+        search.write(work / "search")
+        walkthrough.write(work / "walkthrough")
+        walkthrough.photograph(work / "omp2011_selection/report.html")
         validation.write(tables, work)
-    update_readme(tables["omp2011_selection"])
     assumptions.write()
 
 

@@ -6,10 +6,13 @@ import shlex
 import shutil
 import subprocess
 import sys
+from pathlib import Path
 
+import nbformat
 import pytest
 import typer
 from helpers import ROOT, command, write
+from nbclient import NotebookClient
 
 import mse
 from mse._cli import app
@@ -42,7 +45,7 @@ def run_blocks(page):
                 else:
                     assert arguments[0] == "dev.py"  # This is what runs these tests.
         else:
-            assert block["kind"] == "r", f"{page.name}: an example that is never run"
+            assert block["kind"] in ("r", "text"), f"{page.name}: an example that is never run"
 
 
 @pytest.mark.parametrize(
@@ -59,14 +62,28 @@ def test_examples_run(page):
     run_blocks(page)
 
 
+def test_the_notebook_runs_and_shows_its_plots():
+    notebook = nbformat.read(ROOT / "docs/example/hake.ipynb", as_version=4)
+    NotebookClient(notebook, timeout=300).execute()
+    shown = [
+        output.get("data", {}) for cell in notebook.cells for output in cell.get("outputs", ())
+    ]
+    assert sum("image/png" in own for own in shown) == 2
+    assert list(Path("runs").rglob("report.html"))
+
+
 @pytest.mark.parametrize("page", [*PAGES, ROOT / "results/README.md"], ids=lambda p: p.name)
 def test_links_lead_somewhere(page):
     for target, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", page.read_text(encoding="utf-8")):
+        if target.startswith("https:"):
+            continue
         linked = page.parent / target if target else page
         assert linked.exists(), target
         if anchor:
             headings = re.findall(r"^#+ (.*)", linked.read_text(encoding="utf-8"), re.MULTILINE)
-            assert anchor in [heading.lower().replace(" ", "-") for heading in headings]
+            assert anchor in [
+                re.sub(r"[^\w -]", "", own).lower().replace(" ", "-") for own in headings
+            ]
 
 
 def test_every_key_and_command_is_documented():

@@ -380,6 +380,7 @@ REFUSED = [
 # Keys that other files see move, or that only label.
 ELSEWHERE = {
     "description",
+    "caveat",
     "units",
     "assumed",
     "given",

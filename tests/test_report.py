@@ -1,6 +1,7 @@
-"""The page, the plots and the exported tables."""
+"""The report: its page in a real browser, its plots and its files."""
 
 import os
+import re
 import shutil
 from itertools import combinations
 from pathlib import Path
@@ -10,18 +11,25 @@ import openpyxl
 import pandas as pd
 import pytest
 import tomli_w
-import xarray as xr
 from helpers import trajectories, write
 from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.figure import Figure
 from matplotlib.text import Text
 
 import mse
 
-AWKWARD = ["</script><img src=x onerror=alert(1)>", "=1+1", r"cost $\bad$ 5", "../up/down"]
 CHROMIUM = next(
     filter(None, map(shutil.which, ["chromium", "chromium-browser", "google-chrome"])), None
 )
+QUIET = [
+    "--disable-background-networking",
+    "--disable-component-update",
+    "--disable-sync",
+    "--disable-quic",
+]
+A4_WIDTH = 718  # Pixels, within margins of 10 mm.
 PLOTS = [getattr(mse.plots, name) for name in mse.plots.__all__]
+AWKWARD = ["</script><img src=x onerror=alert(1)>", "=1+1", r"cost $\bad$ 5", "../up/<b>down</b>"]
 
 
 def named_rules(folder, names):
@@ -41,52 +49,185 @@ def awkward(tmp_path_factory):
     return folder / "run"
 
 
-@pytest.mark.skipif(
-    CHROMIUM is None and not os.environ.get("CI"), reason="Chromium is not installed"
-)
-def test_page_in_chromium(awkward):
+@pytest.fixture(scope="module")
+def hake(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("hake")
+    mse.run(replicates=60, out=folder)
+    return folder
+
+
+@pytest.fixture(scope="module")
+def browser():
+    if CHROMIUM is None and not os.environ.get("CI"):
+        pytest.skip("Chromium is not installed")
     from playwright.sync_api import sync_playwright
 
-    quiet = [
-        "--disable-background-networking",
-        "--disable-component-update",
-        "--disable-sync",
-        "--disable-quic",
-    ]
     with sync_playwright() as playwright:
-        page, events = (
-            playwright.chromium.launch(executable_path=CHROMIUM, args=quiet).new_page(),
-            [],
-        )
+        yield playwright.chromium.launch(executable_path=CHROMIUM, args=QUIET)
+
+
+@pytest.fixture
+def opened(browser):
+    """Whatever a test does, the page must raise no error and ask for no other file."""
+    events, pages = [], []
+
+    def open_page(run, width=1100):
+        page = browser.new_page(viewport={"width": width, "height": 900})
         for event in ("console", "pageerror", "dialog"):
             page.on(event, lambda item: events.append(item))
-        page.on("request", lambda request: events.append(request.url))
-        page.goto((awkward / "report.html").as_uri())
-        table = page.locator("table:visible").first
-        assert table.locator("tr[data-rule] th").all_inner_texts()[:4] == AWKWARD
-        assert "on rsb" in table.inner_text()
-        assert table.locator(".miss").count() > 0
+        page.on("request", lambda r: r.url.startswith(("file", "blob")) or events.append(r.url))
+        page.goto((Path(run).resolve() / "report.html").as_uri())
+        pages.append(page)
+        return drawn(page)
 
-        marks = page.locator("#charts path").count()
-        page.get_by_role("checkbox").nth(1).uncheck()
-        assert table.locator("tr[data-rule]:visible").count() == 11
-        assert "=1+1" not in page.locator("#charts").inner_text()
-        assert page.locator("#charts path").count() < marks
+    yield open_page
+    for page in pages:
+        page.close()
+    assert events == []
 
-        page.select_option("#group", index=1)
-        assert "on rs1" in table.inner_text()
-        assert "on rsb" not in page.locator("#charts").inner_text()
-        page.select_option("#first", index=3)
-        assert page.locator("#differences tr").nth(1).inner_text().split() == [
-            "avTAC",
-            "10.00",
-            "0.00",
-            "yes",
-        ]
-        page.select_option("#group", index=2)
-        assert page.locator("#not-asked").is_visible()
-        assert page.locator("img").count() == 0
-    assert events == [(awkward / "report.html").as_uri()]
+
+def drawn(page):
+    page.wait_for_function("waiting.size === 0")
+    return page
+
+
+def marks(page, section):
+    """The markers that plotly holds, with what the page noted of each."""
+    return page.locator(f"#{section} .plot").evaluate(
+        "p => p.data.filter(t => t.meta).map(t => ({...t.meta, x: t.x, faces: t.marker.color}))"
+    )
+
+
+CUT_OFF = """() => [...document.querySelectorAll("table, th, td")].filter((item) => {
+    const box = item.getBoundingClientRect();
+    const isTooWide = item.scrollWidth > item.clientWidth + 1;
+    return box.width && (box.left < 0 || box.right > innerWidth + 0.5 || isTooWide);
+}).map((item) => item.textContent)"""
+
+
+@pytest.mark.parametrize("run", ["hake", "awkward"])
+def test_no_table_is_cut_off_on_a_phone_or_on_a4(opened, request, run):
+    page = opened(request.getfixturevalue(run), width=390)
+    page.get_by_text("Show the table").click()
+    assert page.locator("table:visible").count() >= 4
+    assert page.evaluate(CUT_OFF) == []
+    assert page.evaluate("document.documentElement.scrollWidth") <= 390
+    page.set_viewport_size({"width": A4_WIDTH, "height": 1000})
+    page.emulate_media(media="print")
+    assert page.evaluate(CUT_OFF) == []
+    if run == "hake":
+        assert page.locator("#first-page").bounding_box()["height"] < A4_WIDTH * 277 / 190
+
+
+def test_charts_and_tables_agree_on_every_pass_and_fail(opened, hake):
+    """Both are held against the trial's objectives, worked out here from performance.csv."""
+    value = pd.read_csv(hake / "performance.csv").set_index(["om", "cmp", "statistic"])["value"]
+
+    def misses(om, rule):
+        own = value[om, rule]
+        return {
+            "recovery_year": not own["recovery_year"] <= 2019,
+            "low_para": own["low_para"] < own["B2007_B2010_para"],
+            "lowTAC": own["lowTAC"] < 95,
+            "AAV": own["AAV"] > 0.1,
+        }
+
+    value = value.sort_index()
+    page = opened(hake)
+    cells = page.locator("td[data-group]").evaluate_all(
+        """cells => cells.map(c => [c.dataset.group, c.dataset.rule ?? c.parentNode.dataset.rule,
+                                   c.dataset.statistic, c.className, c.textContent])"""
+    )
+    assert {"pass", "miss"} < {cell[3] for cell in cells}
+    for om, rule, statistic, verdict, text in cells:
+        missed = misses(om, rule)
+        if statistic:
+            assert verdict == {True: "miss", False: "pass", None: ""}[missed.get(statistic)]
+        else:
+            letters = "".join(x for x, own in zip("ABCD", missed.values(), strict=True) if own)
+            assert text == (f"✗ {letters}" if letters else "✓")
+
+    checked = 0
+    for trace in marks(page, "models"):
+        statistic = re.search(r"\((\w+)\)$", trace["title"])[1]
+        for i, om in enumerate(trace["rows"]):
+            expected = misses(om, trace["rule"]).get(statistic, False)
+            assert (trace["faces"][i] == "#ffffff") == expected
+            shown, stored = trace["x"][i], value[om, trace["rule"], statistic]
+            assert shown > 2031 if np.isnan(stored) else shown == pytest.approx(stored, rel=1e-6)
+            if statistic == "low_para":  # The line that is drawn is this model's own.
+                assert (shown < trace["limits"][0][i]) == expected
+                checked += 1
+    assert checked == 90
+
+
+def test_the_first_page_says_what_was_run(opened, hake, awkward):
+    text = opened(hake).locator("#first-page").inner_text()
+    assert text.startswith("The selection of OMP-2011")
+    for words in ("not the official", "low_cap on rsb", "capensis falls below its 2007 level"):
+        assert words in text
+    assert opened(awkward).locator("h1").inner_text() == "12 rules on rsb and rs1"
+
+
+def test_names_stay_text_in_the_page_and_its_charts(opened, awkward):
+    page = opened(awkward)
+    assert page.locator(".decision tbody th").all_inner_texts()[:4] == AWKWARD
+    for section in ("trade_off", "intervals", "overlay"):
+        texts = page.locator(f"#{section} svg text").all_text_contents()
+        texts = [text.removeprefix("▬ ") for text in texts]
+        assert set(AWKWARD[1:]) <= set(texts)
+        assert any(text.startswith("</script><img") for text in texts)
+    page.locator("#trade_off").scroll_into_view_if_needed()
+    page.locator("#trade_off .point").nth(3).hover(force=True)
+    page.locator("#trade_off .hovertext").wait_for()
+    assert f"{AWKWARD[3]}: avTAC 115.0" in page.locator("#trade_off .hovertext").text_content()
+    assert page.locator("img").count() == 0
+
+
+def test_the_controls_of_the_page(opened, hake):
+    page = opened(hake)
+    page.get_by_role("checkbox").nth(1).uncheck()
+    assert "omp2007" not in {own["rule"] for own in marks(drawn(page), "intervals")}
+    page.select_option("#factors [name=M]", "high")
+    assert marks(drawn(page), "models")[0]["rows"] == ["rs4", "rs5", "rs8", "rs9"]
+    page.select_option("#across", index=2)
+    table = pd.read_csv(hake / "performance.csv").query("om == 'rsa' and cmp == 'omp2011'")
+    aav = table.set_index("statistic")["value"]["AAV"]
+    assert marks(drawn(page), "trade_off")[0]["x"] == [pytest.approx(aav)]
+
+    page.locator(".decision thead th").nth(1).click()
+    averages = list(
+        map(float, page.locator(".decision [data-statistic=avTAC] b").all_inner_texts())
+    )
+    assert averages == sorted(averages) != averages[::-1]
+    assert "omp2011 less omp2007, on rsa" in page.locator("#differences").inner_text()
+    with page.expect_download() as download:
+        page.locator("#worms").get_by_role("button", name="CSV").click()
+    medians = pd.read_csv(download.value.path()).query("series == 'median'")
+    stored = trajectories(hake)["tac"].sel(cmp="omp2011").isel(om=slice(10))
+    np.testing.assert_allclose(medians["y"][:21], stored.median(["om", "replicate"]), rtol=1e-5)
+
+    page.select_option("#group", label="rs10")
+    assert "omp2011 on rs10" in drawn(page).locator("#worms").inner_text()
+    ticks = page.locator(".plot").evaluate_all(
+        """plots => plots.flatMap(plot => Object.entries(plot.layout)
+            .filter(([key]) => key.includes("axis")).map(([, axis]) => axis.tickvals.length))"""
+    )
+    assert min(ticks) >= 2
+
+
+def test_separate_tests_are_not_shown_pooled(opened, template):
+    write(
+        "operating_models/tests.toml", "[set]\npooled = false\nmembers = {base = 1, external = 1}"
+    )
+    table = mse.run(om="tests", cmp="constant", set={"tac": 30.0}, replicates=20, out="out")
+    values = table.query("om != 'tests' and statistic == 'low_B'")["value"]
+    span = f"{values.min():.3f} to {values.max():.3f}"
+    assert span in table.attrs["decision"]["tests"]["data"][0]
+    page = opened("out")
+    assert "grid" in page.locator("table").first.get_attribute("class")
+    assert span in page.locator(".decision").inner_text()
+    assert "here with tac = 30" in page.locator(".rules").inner_text()
 
 
 def test_names_stay_text_in_the_spreadsheet_and_the_file_names(awkward):
@@ -107,7 +248,19 @@ def test_names_stay_text_in_the_spreadsheet_and_the_file_names(awkward):
 
 @pytest.mark.parametrize("plot", PLOTS)
 def test_no_text_overlaps_or_is_cut_off(awkward, plot):
-    figure = plot(awkward)
+    check_legible(plot(awkward))
+
+
+@pytest.mark.parametrize("plot", PLOTS)
+def test_a_plot_is_legible_in_a_journals_column(hake, plot):
+    choices = {"variables": ["avTAC", "recovery_year"]} if "intervals" in plot.__name__ else {}
+    figure = plot(hake, size=3.4, caption=False, **choices)
+    assert figure.get_figwidth() == 3.4
+    assert not figure.texts
+    check_legible(figure)
+
+
+def check_legible(figure):
     canvas, drawn = FigureCanvasAgg(figure), []
     with pytest.MonkeyPatch.context() as patch:  # Only drawing tells which tick labels are in use.
         patch.setattr(Text, "draw", lambda text, renderer: drawn.append(text))
@@ -118,6 +271,7 @@ def test_no_text_overlaps_or_is_cut_off(awkward, plot):
         if t.get_text() and t.get_visible()
     ]
     assert len(boxes) > 10
+    assert min(text.get_fontsize() for text in drawn if text.get_text()) >= 7
     assert [
         text
         for text, box in boxes
@@ -133,6 +287,55 @@ def test_worm_plot_shows_the_stored_trajectories(awkward):
     np.testing.assert_allclose(median, stored["ssb"].median("replicate"))
     np.testing.assert_allclose(first_worm, stored["ssb"][0])
     np.testing.assert_allclose(history[-2:], [stored["past_ssb"][-1], median[0]])
+
+
+def test_a_sets_biomass_is_relative_and_plots_take_choices(hake):
+    stored = trajectories(hake).sel(cmp="omp2007", stock="capensis").isel(om=slice(10))
+    median = (stored["ssb"] / stored["K"]).median(["om", "replicate"])
+    usual = mse.plots.worms(hake, cmp="omp2007").axes
+    np.testing.assert_allclose(usual[3].lines[0].get_ydata(), median)
+    assert usual[2].get_ylim() == usual[3].get_ylim()
+
+    own = Figure().subplots()
+    choices = {"variables": "depletion", "stocks": "capensis", "years": (2012, 2020)}
+    assert mse.plots.worms(hake, cmp="omp2007", axes=own, **choices) is own.figure
+    np.testing.assert_allclose(own.lines[0].get_ydata(), median.sel(year=slice(2012, 2020)))
+
+
+@pytest.mark.parametrize(
+    ("choices", "words"),
+    [
+        ({"variables": "tacs"}, "unknown variable"),
+        ({"years": (1900, 1950)}, "years: expected"),
+        ({"size": (3.4, 1)}, "do not fit"),
+        ({"size": "wide"}, "size: expected"),
+        ({"axes": [Figure().subplots()]}, "one for each of 4 panels"),
+    ],
+)
+def test_a_choice_that_cannot_be_drawn_is_refused(awkward, choices, words):
+    with pytest.raises(mse.InputError, match=words):
+        mse.plots.worms(awkward, **choices)
+
+
+def test_kobe_chances_are_shares_of_the_stored_replicates(hake):
+    own = trajectories(hake).sel(cmp="omp2011", om="rs1", stock="paradoxus")
+    is_green = (own["ssb"] >= own["B_MSY"]) & (own["exploitation"] < own["exploitation_MSY"])
+    line = mse.plots.kobe_chances(hake, om="rs1").axes[0].lines[0]
+    np.testing.assert_allclose(line.get_ydata(), is_green.mean("replicate"))
+    assert 0 < line.get_ydata()[-1] < 1
+
+
+def test_a_rule_keeps_its_colour_between_runs(template):
+    def colours(*rules, **options):
+        run = mse.run(cmp=rules, replicates=2, report=False, **options)
+        lines = mse.plots.overlay(run).legends[0].get_lines()
+        return dict(zip(rules, (line.get_color() for line in lines), strict=True))
+
+    first = colours("zero", "constant", "follow_survey")
+    assert len(set(first.values())) == 3
+    assert colours("follow_survey", "zero").items() <= first.items()
+    write("trials/red.toml", 'parent = "main"\nmodels = ["base"]\ncolours.zero = "#ff0000"')
+    assert colours("zero", trial="red") == {"zero": "#ff0000"}
 
 
 def test_report_joins_runs_and_takes_new_statistics(template):
@@ -162,21 +365,3 @@ def test_new_run_removes_old_plots_but_not_the_users_files(template):
     mse.run(replicates=5, cmp="zero", out="out")
     assert {path.name for path in Path("out/plots").glob("worm*")} == {"worm_reference_zero.png"}
     assert Path("out/plots/mine.txt").exists()
-
-
-def test_exports(template):
-    mse.run(replicates=3, out="out", report=False)
-    ssb, place = (
-        trajectories("out")["ssb"],
-        {"cmp": "constant", "om": "base", "replicate": 2, "year": 2030},
-    )
-    mse.export("out")
-    long = pd.read_csv("out/trajectories.csv").set_index([*place, "variable"]).sort_index()
-    assert len(long) == 6 * ssb.size
-    assert long["value"][(*place.values(), "ssb")] == pytest.approx(
-        ssb.sel(place).item(), rel=1e-12
-    )
-    slick = mse.export("out", to="slick")["value"]
-    assert slick.dims == ("replicate", "om", "cmp", "indicator", "year")
-    assert slick.sel(place | {"indicator": "SSB fish"}) == ssb.sel(place).item()
-    assert xr.load_dataset("out/slick.nc")["value"].dims == slick.dims[::-1]

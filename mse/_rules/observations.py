@@ -29,6 +29,8 @@ class Observations:
     maps each gear to the factor that its values are divided by. Only the library makes these.
     """
 
+    _origin = "Whatever follows the model's own data is simulated."
+
     def __init__(
         self,
         year: int,
@@ -152,9 +154,9 @@ class Observations:
 
     def __repr__(self) -> str:
         which = f", for the first of {self._count} replicates" if self._count > 1 else ""
-        recent = self.to_frame().tail(YEARS_PRINTED).T
+        recent = self.to_frame().tail(YEARS_PRINTED).T.dropna(how="all")
         table = recent.to_string(na_rep="", float_format="{:.4g}".format)
-        return f"Observations known when the TAC of {self.year} is set{which}\n{table}"
+        return f"Known when the TAC of {self.year} is set{which}. {self._origin}\n{table}"
 
     def flag(self, name: str, where: ArrayLike) -> None:
         """Count the replicates in which something happened, such as a failed fit."""

@@ -16,6 +16,8 @@ SHARE_TOLERANCE = 1e-6
 
 
 class RealObservations(Observations):
+    _origin = "These are the data that were given."
+
     def __init__(
         self,
         indices: RealIndices,

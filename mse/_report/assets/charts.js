@@ -9,8 +9,8 @@ const FONT = 12;
 const LETTER = 6.9; // A generous width of one character.
 const LINE = 15;
 
-// plotly.js reads a few HTML tags in any text, so a name's own brackets are escaped.
-const escaped = (text) => text.replace(/&/g, "&amp;").replace(/</g, "&lt;").replace(/>/g, "&gt;");
+// plotly.js reads a few HTML tags in any text, and takes dollar signs for maths.
+const escaped = (text) => text.replace(/[&<>$]/g, (letter) => `&#${letter.charCodeAt(0)};`);
 const shortened = (name, most) =>
   name.length <= most ? name : `${name.slice(0, most - 9)}…${name.slice(-8)}`;
 const rounded = (value) => (Number.isFinite(value) ? String(+value.toPrecision(4)) : "none");
