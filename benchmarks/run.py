@@ -1,8 +1,8 @@
-"""Times the closed loop and the commands, and writes the table in docs/performance.md.
+"""Times the closed loop and the commands, and writes the tables in docs/performance.md.
 
     python benchmarks/run.py
 
-It takes about ten minutes and 10 GB of disk. Run nothing else beside it.
+It takes about twenty minutes and 10 GB of disk, in a git clone. Run nothing else beside it.
 """
 
 import cProfile
@@ -10,8 +10,6 @@ import os
 import platform
 import pstats
 import re
-import subprocess
-import sys
 import tempfile
 import time
 from collections.abc import Callable, Iterator
@@ -24,6 +22,7 @@ import numpy_tuned
 import pandas as pd
 import psutil
 from threadpoolctl import threadpool_limits
+from whole_commands import compared, mse, timed
 
 from mse._evaluation.evaluator import Evaluator
 from mse._evaluation.experiment import Experiment, assemble
@@ -38,6 +37,9 @@ from mse._study.folders import Study
 
 ROOT = Path(__file__).resolve().parents[1]
 SIX_RULES = ["omp2011", "omp2007", "cmpa132", "cmpb132", "cmpc132", "cmpd132"]
+SEARCH = """optimise omp2011 --maximise avTAC --subject-to low_para>=0.85 --replicates 1000
+--vary a_paradoxus=60:160 --vary b_paradoxus=0:200 --vary lambda_up=0:2.5 --vary lambda_down=0:3
+--vary target_paradoxus=-0.02:0.06"""
 STAGES = {  # By the functions that they consist of.
     "random numbers": ["draw_noise"],
     "dynamics": ["live"],
@@ -174,63 +176,29 @@ def scaling(folder: str) -> Rows:
     )
 
 
-def timed(
-    folder: Path, arguments: list[str], watch_memory: bool = False, **environment: str
-) -> tuple[float, int]:
-    """Seconds, and the peak memory of the command and its workers together."""
-    began, peak = time.perf_counter(), 0
-    command = [sys.executable, "-m", "mse", *arguments]
-    with psutil.Popen(
-        command,
-        cwd=folder,
-        env=os.environ | environment,
-        stdout=subprocess.DEVNULL,
-        stderr=subprocess.DEVNULL,
-    ) as process:
-        while watch_memory and process.poll() is None:
-            try:
-                peak = max(
-                    peak,
-                    sum(p.memory_info().rss for p in [process, *process.children(recursive=True)]),
-                )
-            except psutil.Error:  # A worker has just ended.
-                continue
-            time.sleep(0.05)
-        if process.wait():
-            raise RuntimeError(f"mse {' '.join(arguments)} failed")
-    return time.perf_counter() - began, peak
-
-
 def commands(folder: Path) -> Rows:
-    yield (
-        "`mse run`, with nothing compiled yet",
-        f"{timed(folder, ['run'], NUMBA_CACHE_DIR=str(folder / 'cache'))[0]:.1f} s",
-    )
+    cold = timed(folder, mse("run"), NUMBA_CACHE_DIR=str(folder / "cache"))
+    yield "`mse run`, with nothing compiled yet", f"{cold.seconds:.1f} s"
     advice = "advice omp2011 --year 2011 --previous-tac 119.8 --share paradoxus=0.8012 --indices"
-    quick = {
-        "`mse run` again, with its report": ["run"],
-        "`mse --help`": ["--help"],
-        "`mse advice omp2011`": [
-            *advice.split(),
-            str(ROOT / "operating_models/data/omp2011_inputs.csv"),
-        ],
-    }
+    inputs = str(ROOT / "operating_models/data/omp2011_inputs.csv")
+    quick = {"`mse --help`": mse("--help"), "`mse advice omp2011`": [*mse(advice), inputs]}
     for text in (
         "tune cmpe --target avTAC=132 --replicates 1000",
         "run --om rs1 --cmp schaefer --replicates 1000 --no-report",
         "run --om rs1 --cmp fox --replicates 1000 --no-report",
-        "fit rs1",
     ):
-        quick[f"`mse {text}`"] = text.split()
+        quick[f"`mse {text}`"] = mse(text)
     for label, arguments in quick.items():
-        yield label, f"{median(timed(folder, arguments)[0] for _ in range(3)):.1f} s"
-    rules = [word for rule in SIX_RULES for word in ("--cmp", rule)]
-    seconds, peak = timed(
-        folder, ["run", "--om", "rsa", "--replicates", "10000", *rules], watch_memory=True
-    )
+        yield label, f"{median(timed(folder, arguments).seconds for _ in range(3)):.1f} s"
+    rules = " ".join(f"--cmp {rule}" for rule in SIX_RULES)
+    seconds, peak = timed(folder, mse(f"run --om rsa --replicates 10000 {rules}"), watch=True)
     yield (
         "RSa × 10,000 replicates × 6 rules, with its report",
         f"{seconds:.0f} s, {peak / 1e9:.2f} GB at the peak over all processes",
+    )
+    yield (
+        "`mse optimise`: five parameters of OMP-2011, RSa × 1,000 replicates",
+        f"{timed(folder, mse(SEARCH)).seconds:.0f} s",
     )
 
 
@@ -244,17 +212,20 @@ def hardware() -> str:
     )
 
 
-def main() -> None:
-    rows = [("Hardware", hardware())]
-    with tempfile.TemporaryDirectory() as folder, threadpool_limits(1):
-        for part in (one_core(), with_draws(), commands(Path(folder)), scaling(folder)):
-            for row in part:
-                print(*row, sep=": ", flush=True)
-                rows.append(row)
-    page, mark = ROOT / "docs/performance.md", "<!-- measured -->\n"
+def write_table(table: pd.DataFrame, name: str) -> None:
+    page, mark = ROOT / "docs/performance.md", f"<!-- {name} -->\n"
     before, _, after = page.read_text(encoding="utf-8").split(mark)
-    table = markdown(pd.DataFrame(rows, columns=["What", "Measured"])).replace("\\`", "`")
-    page.write_text(mark.join([before, table, after]), encoding="utf-8")
+    text = markdown(table).replace("\\`", "`")
+    page.write_text(mark.join([before, text, after]), encoding="utf-8")
+    print(text, flush=True)
+
+
+def main() -> None:
+    with tempfile.TemporaryDirectory() as folder, threadpool_limits(1):
+        write_table(pd.DataFrame(compared(Path(folder))), "whole commands")
+        parts = one_core(), with_draws(), commands(Path(folder)), scaling(folder)
+        rows = [("Hardware", hardware()), *(row for part in parts for row in part)]
+        write_table(pd.DataFrame(rows, columns=["What", "Measured"]), "measured")
 
 
 if __name__ == "__main__":

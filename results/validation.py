@@ -85,6 +85,7 @@ def peers() -> dict[str, object]:
     return {
         "plaice": read("plaice"),
         "eqsim": read("eqsim")["value"],
+        "ices_stocks": read("ices_stocks"),
         "synthesis": read("stock_synthesis"),
         "pacific_hake": read("real_fits_pacific_hake"),
         "cod": read("real_fits_cod").eval("ours / published - 1"),
@@ -97,7 +98,7 @@ def peers() -> dict[str, object]:
 def write(trials: dict[str, pd.DataFrame], work: Path) -> None:
     options = {"out": work / "validation", "study": ROOT}
     zero = mse.run(om="rsa", cmp="zero", report=False, **options)
-    on_draws = mse.run(om="rs1+posterior", cmp="omp2011", report=False, **options)
+    on_draws = mse.run(om="rsa+posterior", cmp="omp2011", report=False, **options)
     performance = pd.concat([*trials.values(), zero, on_draws]).drop_duplicates(
         ["om", "cmp", "statistic"]
     )
@@ -146,13 +147,15 @@ def write(trials: dict[str, pd.DataFrame], work: Path) -> None:
         },
         exact=self_test.query("data_set == 0").set_index("quantity"),
         noisy=self_test.query("data_set > 0 and quantity != 'worst parameter'"),
-        stored_fits=len(list((ROOT / "operating_models/fits").glob("*.nc"))),
+        stored_fits=sum("draws" not in own.name for own in ROOT.glob("operating_models/fits/*.nc")),
         jitter=pd.read_csv(HERE / "fresh_starts.csv"),
         sampled={
             om.name: current_draws(om) for om in map(CATALOGUE.model, rsa) if om.draws_path.exists()
         },
         calibration=pd.read_csv(HERE / "calibration.csv")["covered"],
         setups=[prepare(CATALOGUE.model(name)) for name in ("rs1", "rs1+posterior")],
+        frontier=pd.read_csv(HERE / "search/frontier.csv"),
+        worth=pd.read_csv(HERE / "search/worth_of_surveys.csv"),
         median=np.median,
         **peers(),
         exceptional=pd.read_csv(work / "exceptional.csv"),

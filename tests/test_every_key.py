@@ -347,7 +347,7 @@ REFUSED = [
     (FITTED, "msy.years", [1990, 2002], "expected years from 2001"),
     (FITTED, "msy.years", [2005, 2012], "expected years from 2001"),
     (FITTED, "catch_split.last_year", 1990, "no catch up to 1990"),
-    (FITTED, COD + "recruitment.residuals.years", [2005, 2012], "expected years from 2002"),
+    (FITTED, COD + "recruitment.residuals.years", [2005, 2012], "expected years from 1996"),
     (
         FITTED,
         COD + "recruitment.residuals",

@@ -241,7 +241,7 @@ class TrajectoryCharts:
             layers = []
             for rule, style in self.styles.items():
                 chances = self._cut(self._bands(rule, variable)[0], years)
-                layers.append(Layer("line", years, chances, style=style, rule=rule))
+                layers.append(Layer("line", years, chances, style=style, rule=rule, name="chance"))
                 layers.append(Layer("points", years[-1:], chances[-1:], style=style, rule=rule))
             title = f"{variable.stock}: in the {variable.name}"
             panel = self._over_time(title, layers, "Chance", from_zero=True)

@@ -123,7 +123,8 @@ function traces(layer, panel) {
     case "band": return bands(layer, quiet, panel);
     case "interval": return intervals(layer, panel, quiet);
     case "line": {
-      if (y.length === x.length) return [{ ...quiet, x, y, ...pointing(layer, at) }];
+      const hover = layer.name || layer.notes ? pointing(layer, at) : {};
+      if (y.length === x.length) return [{ ...quiet, x, y, ...hover }];
       const each = Array.from({ length: y.length / x.length }, (_, n) => y.slice(n * x.length, (n + 1) * x.length));
       return [{ ...quiet, x: withGaps(each.map(() => x)), y: withGaps(each) }];
     }
