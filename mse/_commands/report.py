@@ -82,7 +82,7 @@ def write_report(
     if drawer:
         by_statistic = [figures.by_statistic(cells, group, for_files=True) for group in with_files]
         figures.draw_files(by_statistic, folder / "plots", drawer)
-        drawer.add(tables.write_xlsx, sheets, folder.resolve() / "performance.xlsx")
+        tables.write_xlsx(sheets, folder / "performance.xlsx")
         _write_page(cells, charts, folder)
         drawer.finish()
     for line in decision.flag_lines(results):

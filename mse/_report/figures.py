@@ -5,7 +5,7 @@ from pathlib import Path
 from mse._evaluation.results.reading import Results
 from mse._report.cells import Cells
 from mse._report.chart import Chart
-from mse._report.helper import Helper
+from mse._report.helper import Helper, write_pictures
 from mse._report.statistic_charts import StatisticCharts
 from mse._report.styles import Style
 from mse._report.summaries import Summaries
@@ -60,14 +60,6 @@ def draw_files(charts: list[Sections], folder: Path, drawer: Helper) -> None:
     names = file_names(c.name for sections in charts for own in sections.values() for c in own)
     for sections in charts:
         for own in sections.values():
-            drawer.add(_write, {names[chart.name]: chart for chart in own}, folder.resolve())
-
-
-def _write(charts: dict[str, Chart], folder: Path) -> None:
-    from mse._report.drawing import write_alike, write_chart  # Only whoever draws needs Matplotlib.
-
-    if len(charts) > 1:
-        write_alike(charts, folder)
-    else:
-        ((name, chart),) = charts.items()
-        write_chart(chart, folder, name)
+            drawer.add(
+                write_pictures, {names[chart.name]: chart for chart in own}, folder.resolve()
+            )

@@ -1,13 +1,14 @@
-"""A second process that draws and writes files beside the main one."""
+"""A second process that draws beside the main one."""
 
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future
 from contextlib import contextmanager
-from importlib import import_module
+from pathlib import Path
 from typing import Any
 
 from joblib.externals.loky import ProcessPoolExecutor
 
+from mse._report.chart import Chart, Panel
 from mse._support.parallel import job_count, naming_a_lost_worker, stop_with_parent
 
 
@@ -30,9 +31,22 @@ class Helper:
                 future.result()
 
 
+def write_pictures(charts: dict[str, Chart], folder: Path) -> None:
+    """Only a process that draws imports Matplotlib, and the helper imports little else."""
+    from mse._report.drawing import write_alike, write_chart
+
+    if len(charts) > 1:
+        write_alike(charts, folder)
+    else:
+        ((name, chart),) = charts.items()
+        write_chart(chart, folder, name)
+
+
 def _warm_up() -> None:
-    for module in ("mse._report.drawing", "mse._report.tables", "openpyxl"):
-        import_module(module)
+    """The first drawing also loads the fonts."""
+    from mse._report.drawing import FigureCanvasAgg, draw
+
+    FigureCanvasAgg(draw(Chart("", "A", "B", [Panel("C", [])]))).draw()
 
 
 @contextmanager

@@ -2,6 +2,7 @@
 
 import re
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
@@ -28,25 +29,29 @@ def markdown(table: pd.DataFrame) -> str:
 
 def write_xlsx(sheets: dict[str, pd.DataFrame], path: Path) -> None:
     from openpyxl import Workbook
-    from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE
+    from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE, WriteOnlyCell
     from openpyxl.styles import Font
+    from openpyxl.utils import get_column_letter
 
-    book = Workbook()
-    book.remove(book.worksheets[0])
+    def cell(value: Any, is_heading: bool = False) -> Any:
+        if not isinstance(value, str):
+            return value if value == value else None
+        text = ILLEGAL_CHARACTERS_RE.sub("", value)
+        if not (is_heading or text.startswith(("=", "#"))):
+            return text
+        own = WriteOnlyCell(sheet, text)
+        own.data_type = "s"  # Or else such a name would be stored as a formula, or an error.
+        own.font = Font(bold=is_heading)
+        return own
+
+    book = Workbook(write_only=True)
     for title, table in sheets.items():
         sheet = book.create_sheet(title)
-        for r, row in enumerate([table.columns, *table.itertuples(index=False)], start=1):
-            for c, value in enumerate(row, start=1):
-                if isinstance(value, str):
-                    # Without this, a name that starts with "=" would be stored as a formula.
-                    sheet.cell(r, c, ILLEGAL_CHARACTERS_RE.sub("", value)).data_type = "s"
-                elif pd.notna(value):
-                    sheet.cell(r, c, value)
-        for heading in sheet[1]:
-            heading.font = Font(bold=True)
-            sheet.column_dimensions[heading.column_letter].width = max(
-                16, len(str(heading.value)) + 2
-            )
         sheet.freeze_panes = "A2"
+        for number, heading in enumerate(table.columns, start=1):
+            sheet.column_dimensions[get_column_letter(number)].width = max(16, len(heading) + 2)
+        sheet.append([cell(heading, is_heading=True) for heading in table.columns])
+        for row in table.itertuples(index=False):
+            sheet.append(list(map(cell, row)))
     with replacing(path) as scratch:
         book.save(scratch)
