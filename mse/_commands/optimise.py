@@ -224,7 +224,7 @@ class _Outcome:
         output.publish_keeping_what_differs()
         log.info("Results are in %s", output.folder)
         best = [as_tuned(r.answer.rule, r.name, self._record(r), experiment) for r in self.rows]
-        return carrying(table, best + marked, files)
+        return carrying(table, best + marked, files, next(iter(experiment.groups)))
 
     def _draw_frontier(self, beside: dict[str, list[Estimate]], place: int, folder: Path) -> None:
         from mse._report.drawing import write_chart

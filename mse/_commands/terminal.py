@@ -60,7 +60,8 @@ def show_decision(performance: Any) -> None:
 def show_rules(table: Any) -> None:
     """What `tune` or `optimise` found, and how to run it."""
     turned = table.set_index("cmp").T.reset_index(names="")
-    show_frame(turned if len(table) <= 4 else table, digits=6)
+    title = f"Figures are on {table.attrs['om']}, unless they name another set"
+    show_frame(turned if len(table) <= 4 else table, title, digits=6)
     for name, path in list(table.attrs["files"].items())[:1]:
         print(f"To use it: --cmp {_quoted(name)}, or from anywhere --cmp {_quoted(path)}")
 

@@ -104,7 +104,7 @@ def _write(sweep: Sweep, name: str | None, output: Output) -> pd.DataFrame:
     output.publish_keeping_what_differs()
     log.info("Results are in %s", output.folder)
     tuned = [as_tuned(row.rule, own, row.record, experiment) for own, row in rows.items()]
-    return carrying(table, tuned, files)
+    return carrying(table, tuned, files, next(iter(experiment.groups)))
 
 
 def _parsed(target: Target, statistics: list[str]) -> tuple[str, list[float]]:

@@ -163,7 +163,8 @@ class TrajectoryCharts:
         backdrops = {own: self._history(own, 1000) + self._reference(own) for own in variables}
         caption = self._caption(
             f"{BANDS} Thin lines are single replicates, and grey is the past, with the 95% range "
-            "of its models or draws. Dashes on biomass mark the median B_MSY, or 1."
+            "of its models or draws. Dashes mark the median B_MSY on biomass, whether absolute "
+            "or over unfished, and 1 on any other ratio."
         )
 
         def panel(rule: str, variable: Variable) -> Panel:

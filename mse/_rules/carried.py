@@ -17,11 +17,13 @@ DEEPEST_FOLDER = 3
 MOVED_ASIDE = re.compile(r".+\.\d+")
 
 
-def carrying(table: Any, rules: list[Rule], files: dict[str, Path]) -> Any:
+def carrying(table: Any, rules: list[Rule], files: dict[str, Path], group: str) -> Any:
+    """`group` is the model or set that the figures are of."""
     token = uuid.uuid4().hex
     _RULES[token] = {rule.name: rule for rule in rules}
     table.attrs["rules"] = token
     table.attrs["files"] = {name: str(path.resolve()) for name, path in files.items()}
+    table.attrs["om"] = group
     return table
 
 
