@@ -37,6 +37,11 @@ def test_bracket_is_found_from_far_away(target):
     ].item() == pytest.approx(target, rel=1e-4)
 
 
+def test_bracket_is_found_from_a_start_of_zero():
+    table = mse.tune("constant", "avTAC=4000", om=given_model(), set={"tac": 0.0}, replicates=2)
+    assert table["value"].item() == pytest.approx(4000, rel=1e-4)
+
+
 def test_target_out_of_reach_gives_the_range_and_exit_1():
     """By hand: at most +10% a year from 119.8 is a mean of 210.02 over ten years."""
     result = command(

@@ -11,6 +11,7 @@ from itertools import pairwise
 from mse._support.errors import RuleError
 
 MOST_WIDENINGS = 12
+MOST_WIDENINGS_FROM_ZERO = 32  # Zero gives no scale, and the parameter may be a catch in tonnes.
 FEWEST_WIDENINGS = 5
 MOST_REFINEMENTS = 60
 MOST_LOOKS_AT_HUMPS = 40
@@ -97,8 +98,9 @@ class Solver:
 
     def _survey(self, target: float, to_the_end: bool) -> None:
         """Step out on both sides in ever longer steps, as far as anything still changes."""
+        most = MOST_WIDENINGS_FROM_ZERO if to_the_end and self.start == 0 else MOST_WIDENINGS
         for side, trail in self.trails.items():
-            while self.widenings[side] < MOST_WIDENINGS and trail[-1] != self.edges[side]:
+            while self.widenings[side] < most and trail[-1] != self.edges[side]:
                 if not to_the_end and self._has_settled(trail, target):
                     break
                 edge = self.edges[side]
