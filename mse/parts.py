@@ -121,7 +121,8 @@ def limit_change(
         raise _InputError(f"reopen: expected true, false or a TAC of zero or more, found {reopen}")
     previous = data.tac
     lowest = previous * np.subtract(1, down)
-    highest = previous * np.add(1, up)
+    with np.errstate(invalid="ignore"):  # An infinite limit on a TAC of zero is settled below.
+        highest = previous * np.add(1, up)
     if not previous.all():
         is_switch = isinstance(reopen, bool | np.bool_)
         highest = np.where(previous == 0, np.inf if reopen and is_switch else reopen, highest)

@@ -62,7 +62,7 @@ def overlay(
     caption: bool = True,
     axes: _Any = None,
 ) -> Figure:
-    """The medians and lower 2.5%iles of the rules. `variables` are as in `worms`."""
+    """The medians and risky tails of the rules. `variables` are as in `worms`."""
     chart = _choices.over_time("overlay", runs, om, cmp, variables, stocks, years)
     return _choices.drawn(chart, size, caption, axes)
 

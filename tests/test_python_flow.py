@@ -102,3 +102,17 @@ def test_the_list_opens_with_trials_and_sets_on_one_screen():
     assert len(lines) <= 40
     assert lines[2].startswith("trial")
     assert "rs10" in set(mse.list("models")["name"])
+
+
+def test_a_name_that_would_run_another_rule_is_not_offered(template):
+    options = ["--target", "avTAC=17", "--replicates", 5, "--name", "zero"]
+    printed = command("tune", "constant", *options).stdout
+    assert "--cmp zero" not in printed
+    assert "tuned.toml" in printed
+
+
+def test_two_tunings_of_one_rule_are_both_found_by_name(template):
+    for name, level in (("low", 11), ("high", 17)):
+        mse.tune("constant", {"avTAC": level}, replicates=5, name=name)
+    found = average_tacs(mse.run(cmp=["low", "high"], **QUICK))
+    assert found == pytest.approx({"low": 11, "high": 17}, rel=1e-4)

@@ -174,7 +174,7 @@ def test_names_stay_text_in_the_page_and_its_charts(opened, awkward):
     assert page.locator(".decision tbody th").all_inner_texts()[:4] == AWKWARD
     for section in ("trade_off", "intervals", "overlay"):
         texts = page.locator(f"#{section} svg text").all_text_contents()
-        texts = [text.removeprefix("▬ ") for text in texts]
+        texts = [re.sub("^[●■▲◆▼◀▶⬟] ", "", text) for text in texts]
         assert set(AWKWARD[1:]) <= set(texts)
         assert any(text.startswith("</script><img") for text in texts)
     page.locator("#trade_off").scroll_into_view_if_needed()
@@ -203,7 +203,9 @@ def test_the_controls_of_the_page(opened, hake):
     assert "omp2011 less omp2007, on rsa" in page.locator("#differences").inner_text()
     with page.expect_download() as download:
         page.locator("#worms").get_by_role("button", name="CSV").click()
-    medians = pd.read_csv(download.value.path()).query("series == 'median'")
+    numbers = pd.read_csv(download.value.path())
+    assert not numbers.duplicated(["panel", "y_is", "series", "x"]).any()
+    medians = numbers.query("series == 'median'")
     stored = trajectories(hake)["tac"].sel(cmp="omp2011").isel(om=slice(10))
     np.testing.assert_allclose(medians["y"][:21], stored.median(["om", "replicate"]), rtol=1e-5)
 
@@ -336,6 +338,27 @@ def test_a_rule_keeps_its_colour_between_runs(template):
     assert colours("follow_survey", "zero").items() <= first.items()
     write("trials/red.toml", 'parent = "main"\nmodels = ["base"]\ncolours.zero = "#ff0000"')
     assert colours("zero", trial="red") == {"zero": "#ff0000"}
+
+
+def test_rules_of_like_colours_get_unlike_markers_along_their_lines(template):
+    colours = 'colours = {zero = "#ff0000", constant = "#f80500"}'
+    write("trials/red.toml", f'parent = "main"\nmodels = ["base"]\n{colours}')
+    run = mse.run("red", cmp=["zero", "constant"], replicates=2, report=False)
+    figure = mse.plots.overlay(run)
+    assert len({line.get_marker() for line in figure.legends[0].get_lines()}) == 2
+    assert [len(own.get_offsets()) for own in figure.axes[0].collections] == [7, 7]
+
+
+def test_the_overlay_draws_the_upper_tail_of_fishing(hake):
+    own = trajectories(hake).sel(cmp="omp2011", om="rs1", stock="paradoxus")["exploitation"]
+    choices = {"om": "rs1", "cmp": "omp2011", "variables": "exploitation"}
+    dashed = mse.plots.overlay(hake, **choices).axes[0].lines[-1]
+    np.testing.assert_allclose(dashed.get_ydata(), own.quantile(0.975, "replicate"), rtol=1e-5)
+
+
+def test_a_miss_is_never_rounded_onto_its_limit():
+    table = mse.run(om="rs1", cmp="constant", set={"tac": 94.97}, replicates=2, report=False)
+    assert table.attrs["decision"]["rs1"]["data"][0][2].startswith("94.97 !")
 
 
 def test_report_joins_runs_and_takes_new_statistics(template):

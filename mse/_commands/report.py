@@ -78,7 +78,7 @@ def write_report(
         tables.write_csv(sheet, folder / f"{name}.csv")
     groups = decision.shown_groups(performance)
     shown = {group: decision.formatted(cells, group) for group in groups}
-    write_text(folder / "performance.md", decision.as_markdown(results, shown, table))
+    write_text(folder / "performance.md", decision.as_markdown(cells, shown, table))
     if drawer:
         by_statistic = [figures.by_statistic(cells, group, for_files=True) for group in with_files]
         figures.draw_files(by_statistic, folder / "plots", drawer)
@@ -90,7 +90,7 @@ def write_report(
     table.attrs["decision"] = {
         name: own.to_dict("split", index=False) for name, own in shown.items()
     }
-    table.attrs["key"] = decision.key(results, groups)
+    table.attrs["key"] = decision.key(cells, groups)
     return table
 
 

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable, Sequence
+from pathlib import Path
 from textwrap import fill, indent, shorten
 from typing import Any
 
@@ -53,17 +54,44 @@ def show_decision(performance: Any) -> None:
             [name, *(cell.replace(" (", "\n(") for cell in cells)]
             for name, *cells in [table["columns"], *table["data"]]
         )
-        show(headings, rows, f"Performance on {group}")
+        title = f"Performance on {group}"
+        for places in _side_by_side([headings, *rows]):
+            show([headings[p] for p in places], ([row[p] for p in places] for row in rows), title)
+            title = " "
     print(performance.attrs["key"])
+
+
+def _screen_width() -> int:
+    return max(Console().width, 60) if Console().is_terminal else 100
+
+
+def _side_by_side(rows: list[list[str]]) -> list[list[int]]:
+    """The columns, in lots that each fit the screen. The first column is in every lot."""
+    lots = [[0]]
+    widths = [
+        3 + max(len(line) for cell in column for line in cell.split("\n"))
+        for column in zip(*rows, strict=True)
+    ]
+    for place in range(1, len(widths)):
+        if len(lots[-1]) > 1 and sum(widths[p] for p in [*lots[-1], place]) > _screen_width():
+            lots.append([0])
+        lots[-1].append(place)
+    return lots
 
 
 def show_rules(table: Any) -> None:
     """What `tune` or `optimise` found, and how to run it."""
+    from mse._rules.loading import is_name_of  # `mse --help` must not wait for NumPy.
+    from mse._study.folders import Study
+
     turned = table.set_index("cmp").T.reset_index(names="")
     title = f"Figures are on {table.attrs['om']}, unless they name another set"
     show_frame(turned if len(table) <= 4 else table, title, digits=6)
     for name, path in list(table.attrs["files"].items())[:1]:
-        print(f"To use it: --cmp {_quoted(name)}, or from anywhere --cmp {_quoted(path)}")
+        if is_name_of(Study.at(None), name, Path(path)):
+            print(f"To use it: --cmp {_quoted(name)}, or from anywhere --cmp {_quoted(path)}")
+        else:
+            print(f"To use it: --cmp {_quoted(path)}. Here the name {name} would not find it.")
 
 
 def _quoted(word: str) -> str:
@@ -75,7 +103,7 @@ def show_outline(study: Any) -> None:
     if len(study) <= SCREEN_LINES:
         show_frame(study)
         return
-    width = max(Console().width, 60) if Console().is_terminal else 100
+    width = _screen_width()
     main = study[study["kind"].isin(["trial", "set"])]
     room = max(width - 12 - max(map(len, main["name"]), default=0), 20)
     show_frame(

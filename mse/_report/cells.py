@@ -7,6 +7,8 @@ from mse._evaluation.performance import Performance
 from mse._report.labels import Labels, decimals
 from mse._statistics.statistics import years_of
 
+MOST_EXTRA_DIGITS = 4
+
 
 @dataclass(frozen=True)
 class Cell:
@@ -19,6 +21,7 @@ class Cell:
     error_text: str
     limits: list[float]  # Of the objectives on its statistic.
     missed: list[str]
+    is_close: bool  # To a limit, so that other random numbers could change the verdict.
 
     @property
     def in_full(self) -> str:
@@ -51,6 +54,21 @@ class Cells:
     def number(self, statistic: str, value: float) -> str:
         return "none" if math.isnan(value) else f"{value:.{self.digits[statistic]}f}"
 
+    def bounds(self, statistic: str) -> str:
+        """What a cell's low and high are."""
+        own = self.statistics[statistic]
+        if own.summary == "recovery":
+            return "years when 2.5% and 97.5% of replicates are above the level"
+        return "two Monte Carlo errors each way" if own.is_chance else "95% range"
+
+    def _text(self, statistic: str, value: float, limits: list[float]) -> str:
+        """With more digits where a value that misses a limit would be rounded onto it."""
+        text, places = self.number(statistic, value), self.digits[statistic]
+        for more in range(1, MOST_EXTRA_DIGITS + 1):
+            if text != "none" and float(text) in limits:
+                text = f"{value:.{places + more}f}"
+        return text
+
     def _made(self, group: str, rule: str, statistic: str) -> Cell:
         found = self.performance.estimates[group, rule, statistic]
         value, error, places = found.value, found.mc_se, self.digits[statistic]
@@ -63,14 +81,17 @@ class Cells:
             range_text = error_text
         elif math.isnan(low) and math.isnan(high):
             range_text = ""
+        limits = list(self.performance.limits(group, rule, statistic).values())
+        missed = self.performance.missed(group, rule, statistic)
         return Cell(
             value=value,
             error=error,
             low=low,
             high=high,
-            text=self.number(statistic, value),
+            text=self._text(statistic, value, limits if missed else []),
             range_text=range_text,
             error_text=error_text,
-            limits=list(self.performance.limits(group, rule, statistic).values()),
-            missed=self.performance.missed(group, rule, statistic),
+            limits=limits,
+            missed=missed,
+            is_close=any(abs(value - limit) < 2 * error for limit in limits),
         )

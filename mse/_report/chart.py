@@ -35,6 +35,7 @@ class Layer:
     alpha: float = 1.0
     sizes: Numbers = ()
     name: str = ""  # What it is, for a reader who points at it.
+    bounds: str = ""  # What `low` and `high` are, if the name does not say.
     label: str = ""  # Written beside the last point.
     notes: Sequence[str] = ()  # For each mark, in place of its numbers.
     missed: Sequence[bool] = ()  # For each mark: whether it misses an objective.
@@ -84,7 +85,9 @@ def extent(values: Iterable[Numbers], least: float = 0.0, from_zero: bool = Fals
     if high - low <= 1e-9 * abs(high) and not least:
         least = 0.2 * abs(high) or 1.0
     room = max(MARGIN * (high - low), (least - (high - low)) / 2)
-    return low - room, high + room
+    # What is never negative gets no more than a margin below zero.
+    shift = max(room - low - MARGIN * (high - low + 2 * room), 0) if low >= 0 else 0
+    return low - room + shift, high + room + shift
 
 
 def heights(panels: Iterable[Panel], with_bands: bool = True) -> list[Numbers]:

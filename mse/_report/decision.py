@@ -27,6 +27,7 @@ class Shown(NamedTuple):
     below: str = ""
     missed: tuple[str, ...] = ()
     order: float = math.nan  # To sort by.
+    is_close: bool = False
 
 
 def shown_groups(performance: Performance) -> list[str]:
@@ -43,12 +44,12 @@ def shown(cells: Cells, rule: str, column: Column) -> Shown:
     tests = cells.performance.results.tests(column.group)
     if not tests:
         cell = cells.of(column.group, rule, column.statistic)
-        return Shown(cell.text, cell.range_text, tuple(cell.missed), cell.value)
+        return Shown(cell.text, cell.range_text, tuple(cell.missed), cell.value, cell.is_close)
     own = {test: cells.of(test, rule, column.statistic) for test in tests}
     ordered = sorted(own, key=lambda test: (math.isnan(own[test].value), own[test].value))
     low, high = ordered[0], ordered[-1]
     missed = dict.fromkeys(name for cell in own.values() for name in cell.missed)
-    below = f"{low} to {high}"
+    below = f"lowest in {low}, highest in {high}"
     if failing := sum(bool(cell.missed) for cell in own.values()):
         below += f"; missed in {failing} of {len(tests)}"
     return Shown(f"{own[low].text} to {own[high].text}", below, tuple(missed), own[low].value)
@@ -69,9 +70,11 @@ def formatted(cells: Cells, group: str) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=["rule", *headings])
 
 
-def key(results: Results, groups: list[str]) -> str:
+def key(cells: Cells, groups: list[str]) -> str:
+    results = cells.performance.results
     with_tests = [f"On {group}: {KEY_OF_TESTS}" for group in groups if results.tests(group)]
-    return "\n".join([KEY, *with_tests])
+    recovery = cells.labels.recovery_note(cells.performance.headline_statistics).strip()
+    return "\n".join(filter(None, [KEY, recovery, *with_tests]))
 
 
 def numbers(performance: Performance) -> pd.DataFrame:
@@ -86,18 +89,24 @@ def numbers(performance: Performance) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=["om", "cmp", "statistic", "value", "mc_se", "missed"])
 
 
-def as_markdown(results: Results, decisions: dict[str, pd.DataFrame], table: pd.DataFrame) -> str:
+def as_markdown(cells: Cells, decisions: dict[str, pd.DataFrame], table: pd.DataFrame) -> str:
     parts = [
         markdown(own.rename(columns={"rule": f"rule, on {group}"}))
         for group, own in decisions.items()
     ]
-    whole = markdown(table[table["om"].isin(list(results.asked))])
-    legend = key(results, list(decisions)) + "\n"
+    whole = markdown(table[table["om"].isin(list(cells.performance.results.asked))])
+    legend = key(cells, list(decisions)) + "\n"
     return "\n".join(["# Decision table\n", *parts, legend, "# All statistics\n", whole])
 
 
-def flag_lines(results: Results) -> Iterator[str]:
+def flags_by_rule(results: Results) -> Iterator[list[str]]:
+    """A line for each kind of event that a rule flagged, with the commonest first."""
     for run in results.runs:
         for name, rule in run.record["rules"].items():
-            for flag, count in rule["flags"].items():
-                yield flag_line(name, flag, count, rule["decisions"], rule.get("years", 0))
+            counts = sorted(rule["flags"].items(), key=lambda item: -item[1])
+            totals = rule["decisions"], rule.get("years", 0)
+            yield [flag_line(name, flag, count, *totals) for flag, count in counts]
+
+
+def flag_lines(results: Results) -> list[str]:
+    return [line for lines in flags_by_rule(results) for line in lines]

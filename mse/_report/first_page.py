@@ -1,5 +1,7 @@
 """What the report's first page says. It must stand alone, and needs no script."""
 
+import re
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from pathlib import PurePath
 from string import ascii_uppercase
@@ -15,6 +17,15 @@ Item = TypeVar("Item")
 MOST_COLUMNS = 8  # Of statistics across A4.
 MOST_RULES = 12  # Of the grid, across a phone.
 MOST_MEMBERS = 16  # Of a pooled set, in the grid. The members of a larger one come later.
+MOST_FLAGS = 2  # Of one rule.
+TERMS = {
+    "OMP": "a rule that was adopted",
+    "CMP": "a candidate rule",
+    "CPUE": "the catch rate",
+    "B_MSY": "the biomass that gives the largest lasting catch",
+    "K": "the unfished biomass",
+    "M": "natural mortality",
+}
 
 
 def _in_parts(items: Sequence[Item], most: int) -> list[Sequence[Item]]:
@@ -52,18 +63,21 @@ class FirstPage:
         if self.trial.description and as_stated and groups == self.trial.models:
             return self.trial.description
         which = _joined(rules) if len(rules) <= 4 else _counted(len(rules), "rule")
-        return f"{which} on {_joined(groups, 3)}"
+        return f"{which} on {_joined(groups)}"
 
     @property
     def what_was_run(self) -> str:
         years = self.results.frame.future_years
         counts = sorted({run.record["replicates"] for run in self.results.runs})
         times = " or ".join(f"{count:,}" for count in counts)
+        is_whole = all(
+            self.cells.has(om, rule) for om in self.results.models for rule in self.results.rules
+        )
+        each = "each of " * (len(self.results.models) > 1) if is_whole else "some or all of "
         return (
             f"A rule sets each year's total allowable catch (TAC) from data. Each one here was "
             f"tried in {times} simulated futures (replicates), from {years[0]} to {years[-1]}, "
-            f"on {'each of ' * (len(self.results.models) > 1)}"
-            f"{_counted(len(self.results.models), 'model')} of "
+            f"on {each}{_counted(len(self.results.models), 'model')} of "
             f"{_joined(self.results.frame.stocks)}."
         )
 
@@ -90,6 +104,34 @@ class FirstPage:
         verb = "meets" if len(passing) == 1 else "meet"
         return f"{_joined(passing, 12)} {verb} every objective {where}."
 
+    @property
+    def by_model(self) -> Iterator[str]:
+        """What pooling hides: failures, and high chances, in single models."""
+        if self.results.tests(self.group) or len(self.results.models) == 1:
+            return
+        places = [
+            (om, rule)
+            for om in self.results.models
+            for rule in self.results.rules
+            if self.cells.has(om, rule)
+        ]
+        failures = Counter(rule for om, rule in places if self._missed(om, rule))
+        if failures:
+            counts = sorted(failures[rule] for rule in self.results.rules)
+            span = " to ".join(dict.fromkeys(map(str, (counts[0], counts[-1]))))
+            yield (
+                f"Model by model, each rule misses an objective on {span} of the "
+                f"{len(self.results.models)}."
+            )
+        for name in self.performance.headline_statistics:
+            if self.trial.statistics[name].is_chance:
+                own = {place: self.cells.of(*place, name) for place in places}
+                low, *_, high = sorted(own, key=lambda place: own[place].value)
+                yield (
+                    f"{self.cells.labels.name(name)}: from {own[low].text} on {low[0]} "
+                    f"to {own[high].text} on {high[0]}."
+                )
+
     def tables(self) -> Iterator[dict[str, Any]]:
         for columns in _in_parts(self.performance.columns(self.group), MOST_COLUMNS):
             rows = {
@@ -107,7 +149,7 @@ class FirstPage:
         ]
         units = [labels.centre(name), labels.units(name)]
         if units[1] == "year":
-            units[1] = f"none is not by {self.cells.last_year(name)}"
+            units[1] = f"none: not by {self.cells.last_year(name)}"
         return {
             "statistic": name,
             "group": column.group,
@@ -121,16 +163,21 @@ class FirstPage:
         if not isinstance(goal.level, str):
             return f"{relation} {goal.level:g}"
         if group is None or self.results.tests(group):
-            return f"{relation} {goal.level}"
+            return f"{relation} {self._in_words(goal.level)}"
         rules = self.results.rules_on(group)
         levels = {self.cells.of(group, rule, goal.level).text for rule in rules}
-        return f"{relation} {levels.pop() if len(levels) == 1 else goal.level}"
+        return f"{relation} {levels.pop() if len(levels) == 1 else self._in_words(goal.level)}"
+
+    def _in_words(self, statistic: str) -> str:
+        name = self.cells.labels.name(statistic)
+        return f"its {name[0].lower()}{name[1:]}" if name[1:2].islower() else name
 
     def objectives(self) -> Iterator[tuple[str, str]]:
         for name, goal in self.trial.objectives.items():
-            stated = f"{goal.statistic} {self._level(goal)}"
-            text = f"{self.cells.labels.name(goal.statistic)}: {self._level(goal)}."
-            yield self.letters[name], f"{goal.description} ({stated})" if goal.description else text
+            text = f"{self.cells.labels.axis(goal.statistic)}: {self._level(goal)}."
+            if goal.description:
+                text = f"{goal.description} ({goal.statistic} {self._level(goal)})"
+            yield self.letters[name], text
 
     def _grid_rows(self) -> list[str]:
         rows: list[str] = []
@@ -171,21 +218,38 @@ class FirstPage:
         models = self.results.models.values()
         yield from dict.fromkeys(filter(None, (model.get("caveat") for model in models)))
         with_draws = sum(model.get("draws", 1) > 1 for model in models)
-        if with_draws < len(models):
-            which = (
-                f"{len(models) - with_draws} of the models start"
-                if with_draws
-                else "Each model starts"
-            )
+        if with_draws:
+            counts = sorted({model["draws"] for model in models if model.get("draws", 1) > 1})
+            which = f"{with_draws} of the models" if with_draws < len(models) else "each model"
             yield (
-                f"{which} from one set of estimates. The ranges leave out the error of those, "
-                "so risks are likely to be understated."
+                f"The futures of {which} start from {' or '.join(map(str, counts))} draws of the "
+                "estimates, so the ranges include the error of those."
+            )
+        if others := len(models) - with_draws:
+            which = f"{others} of the models have" if with_draws else "Each model has"
+            yield (
+                f"{which} one set of estimates. The ranges leave out the error of those, but for "
+                "any in the starting numbers, so risks are likely to be understated."
             )
         yield (
             f"Everything from {self.results.frame.years[0]} on is simulated. It compares rules, "
             "and is no forecast."
         )
-        yield from decision.flag_lines(self.results)
+        for lines in decision.flags_by_rule(self.results):
+            if len(lines) > MOST_FLAGS:
+                more = len(lines) - 1
+                yield f'{lines[0]}, and {more} more, none commoner, under "Rules and models".'
+            else:
+                yield from lines
+
+    @property
+    def terms(self) -> list[str]:
+        """Of those that the page uses."""
+        texts = [self.title, *map(self.cells.labels.axis, self.performance.headline_statistics)]
+        texts += [rule["description"] for rule in self.results.rules.values()]
+        texts += map(self.description, self._grid_rows() if self.trial.objectives else ())
+        words = set(re.findall(r"[A-Z_]+(?![a-z]{2})", " ".join(texts)))
+        return [f"{term} is {meaning}." for term, meaning in TERMS.items() if term in words]
 
     @property
     def assumed(self) -> list[str]:

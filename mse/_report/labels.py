@@ -4,15 +4,25 @@ import math
 from collections.abc import Iterable
 from dataclasses import dataclass
 
+from mse._evaluation.results.reading import Results
 from mse._statistics.statistics import reference_of
 from mse._statistics.wording import plain_name, when
 from mse._study.definitions.trial import Statistic, Trial
 
+RECOVERY_RANGE = (
+    "A year of recovery has a range from when 2.5% of futures are above the level to when "
+    "97.5% are."
+)
 REFERENCES = {"K": "unfished", "dynamic_B0": "dynamic B0"}
 
 
 def with_units(label: str, units: str) -> str:
     return f"{label} ({units})" if units else label
+
+
+def pooling_note(results: Results, group: str) -> str:
+    """For the end of a caption."""
+    return " These are separate tests, which mean little when pooled." * bool(results.tests(group))
 
 
 @dataclass(frozen=True)
@@ -42,11 +52,16 @@ class Labels:
     def centre(self, statistic: str) -> str:
         """What the headline value is, of the replicates' values."""
         own = self.trial.statistics[statistic]
-        if own.is_chance:
+        if own.is_chance or own.summary == "recovery":  # The name of that says it.
             return ""
         if own.quantile is None:
             return "mean"
         return "median" if own.quantile == 0.5 else f"{100 * own.quantile:g}%ile"
+
+    def recovery_note(self, statistics: Iterable[str]) -> str:
+        """For the end of a note on the ranges of these statistics."""
+        has_one = any(self.trial.statistics[name].summary == "recovery" for name in statistics)
+        return f" {RECOVERY_RANGE}" * has_one
 
     def axis(self, statistic: str) -> str:
         centre = self.centre(statistic)

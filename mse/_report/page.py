@@ -6,9 +6,11 @@ from pathlib import Path
 from typing import Any
 
 import jinja2
+from markupsafe import Markup
 
 from mse._report import page_data
 from mse._report.cells import Cells
+from mse._report.decision import flag_lines
 from mse._report.figures import Sections
 from mse._report.first_page import FirstPage
 from mse._report.statistic_charts import TRADE_OFF, StatisticCharts
@@ -32,6 +34,11 @@ def _plotly_js() -> str:
     return (Path(spec.origin).parent / "package_data/plotly.min.js").read_text(encoding="utf-8")
 
 
+def _breakable(text: str) -> Markup:
+    """A narrow cell then breaks a name after an underscore, and not in the middle of a word."""
+    return Markup("_<wbr>").join(text.split("_"))
+
+
 def write_page(cells: Cells, charts: dict[str, Sections], folder: Path) -> None:
     """`charts` is by model or set."""
     results, trial = cells.performance.results, cells.performance.trial
@@ -39,10 +46,13 @@ def write_page(cells: Cells, charts: dict[str, Sections], folder: Path) -> None:
     environment = jinja2.Environment(
         autoescape=True, trim_blocks=True, lstrip_blocks=True, undefined=jinja2.StrictUndefined
     )
+    environment.filters["breakable"] = _breakable
     page = environment.from_string(_asset("report.html")).render(
         first=FirstPage(cells),
         results=results,
         styles=styles,
+        recovery_note=cells.labels.recovery_note,
+        flags=flag_lines(results),
         statistics={
             name: (cells.labels.axis(name), explained(own, trial.periods))
             for name, own in trial.statistics.items()

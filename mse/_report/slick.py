@@ -59,7 +59,16 @@ class SlickObject:
         if len(self.replicates) < self.run.record["replicates"]:
             remarks.append(f"Slick's plots of replicates have the first {MOST_REPLICATES:,}.")
             log.warning("note: %s", remarks[-1])
-        about, values = self._about(self.headline), self._headline_values(self.headline)
+        # Slick averages over models, so a rule would gain by those in which it never recovers.
+        whole = [name for name in self.headline if np.isfinite(self._headline_values([name])).all()]
+        names = whole or self.headline
+        if left_out := [name for name in self.headline if name not in names]:
+            remarks.append(
+                f"The quilt and the trade-off leave out {', '.join(left_out)}, for lack of a "
+                "value in some models."
+            )
+            log.warning("note: %s", remarks[-1])
+        about, values = self._about(names), self._headline_values(names)
         ends = {
             "MinValue": np.fmin.reduce(values, (0, 1)),
             "MaxValue": np.fmax.reduce(values, (0, 1)),

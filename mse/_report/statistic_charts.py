@@ -8,6 +8,7 @@ import numpy as np
 
 from mse._report.cells import Cells
 from mse._report.chart import Chart, Layer, Panel, extent, hline, vline
+from mse._report.labels import pooling_note
 from mse._report.styles import Style
 
 INTERVALS = (
@@ -41,6 +42,7 @@ class StatisticCharts:
             rows=list(rows),
             style=self.styles[rule],
             rule=rule,
+            bounds=self.cells.bounds(name),
             notes=[cell.in_full for cell in cells],
             missed=[bool(cell.missed) for cell in cells],
             limits=list(np.transpose([cell.limits for cell in cells])),
@@ -68,31 +70,34 @@ class StatisticCharts:
         title = f"{labels.name(name)} ({name})"
         return Panel(title, layers, label, whole_x=is_year, x_range=x_range, never=never)
 
-    @property
-    def _elsewhere(self) -> str:
-        others = [own for own in self.performance.columns(self.group) if own.group != self.group]
+    def _on_the_set(self, names: Sequence[str]) -> str:
+        columns = self.performance.columns(self.group)
+        others = [own for own in columns if own.group != self.group and own.statistic in names]
         named = " and ".join(f"{own.statistic} on {own.group}" for own in others)
-        return f" All here is on {self.group}; the decision table has {named}." if others else ""
+        note = f" All here is on {self.group}; the decision table has {named}." if others else ""
+        return note + pooling_note(self.performance.results, self.group)
 
     def intervals(self, names: Sequence[str] | None = None) -> Chart:
+        names = names or list(self.statistics)
         panels = [
             self._panel(name, [self._interval(name, r, {r: self.group}) for r in self.styles])
-            for name in names or self.statistics
+            for name in names
         ]
         title = f"Each statistic by rule on {self.group}"
-        return Chart(
-            f"intervals_{self.group}", title, INTERVALS + self._elsewhere, panels, columns=4
-        )
+        caption = INTERVALS + self.cells.labels.recovery_note(names) + self._on_the_set(names)
+        return Chart(f"intervals_{self.group}", title, caption, panels, columns=4)
 
     def intervals_by_model(self, names: Sequence[str] | None = None) -> Chart:
+        names = names or self.performance.headline_statistics
         rows = {om: om for om in self.performance.results.groups[self.group]}
         panels = [
             self._panel(name, [self._interval(name, rule, rows) for rule in self.styles])
-            for name in names or self.performance.headline_statistics
+            for name in names
         ]
         columns = len(panels) if len(panels) <= 5 else 4
         title = f"The main statistics by model in {self.group}"
-        return Chart(f"models_{self.group}", title, INTERVALS, panels, columns, self.styles)
+        caption = INTERVALS + self.cells.labels.recovery_note(names)
+        return Chart(f"models_{self.group}", title, caption, panels, columns, self.styles)
 
     @property
     def usual_axes(self) -> tuple[str, str]:
@@ -115,7 +120,8 @@ class StatisticCharts:
                 continue
             missed = bool(x.missed or y.missed)
             layers += cross((x.value, x.error), (y.value, y.error), style, rule, missed)
-        caption = TRADE_OFF + (f" With no value: {', '.join(absent)}." if absent else "")
+        caption = TRADE_OFF + self._on_the_set([across, up])
+        caption += f" Not shown, for no recovery or no value: {', '.join(absent)}." * bool(absent)
         labels = [f"{self.cells.labels.axis(name)}: {name}" for name in (across, up)]
         is_year = [self.statistics[name].summary == "recovery" for name in (across, up)]
         panel = scatter([*limits.values(), *layers], labels, is_year)

@@ -2,7 +2,7 @@
 
 import hashlib
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -13,6 +13,7 @@ COLOURS = (
 )  # fmt: skip
 MARKERS = ("o", "s", "^", "D", "v", "<", ">", "p")
 GREY = "#555555"
+ALIKE = 40  # Colours nearer than this, in steps of red, green and blue, are hard to tell apart.
 
 # Any number would do. This one sets the rules of the bundled trials far apart.
 _SALT = 145476
@@ -29,6 +30,7 @@ _TO_RGB = np.array(
 class Style:
     colour: str = GREY
     marker: str = "o"
+    has_twin: bool = False  # In colour, so its lines need markers all along.
 
     @classmethod
     def number(cls, place: int) -> "Style":
@@ -44,3 +46,18 @@ class Style:
         linear = np.clip(_TO_RGB @ (_TO_CONES @ lab) ** 3, 0, 1)
         own = "#" + bytes(round(255 * part ** (1 / 2.2)) for part in linear).hex()
         return cls(colour or own, MARKERS[bits[3] % len(MARKERS)])
+
+
+def told_apart(styles: dict[str, Style]) -> dict[str, Style]:
+    """Each keeps its colour, and those of like colours get unlike markers."""
+    found: dict[str, Style] = {}
+    for name, style in styles.items():
+        twins = [other for other in styles if other != name and _is_like(style, styles[other])]
+        taken = {found[other].marker for other in twins if other in found}
+        marker = next((m for m in (style.marker, *MARKERS) if m not in taken), style.marker)
+        found[name] = replace(style, marker=marker, has_twin=bool(twins))
+    return found
+
+
+def _is_like(one: Style, other: Style) -> bool:
+    return math.dist(*(bytes.fromhex(own.colour[1:]) for own in (one, other))) < ALIKE

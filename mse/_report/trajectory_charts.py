@@ -9,7 +9,8 @@ import numpy as np
 
 from mse._evaluation.results.reading import Results
 from mse._report.chart import Chart, Layer, Panel, extent, heights, hline, sharing_axes, vline
-from mse._report.styles import Style
+from mse._report.labels import pooling_note
+from mse._report.styles import Style, told_apart
 from mse._report.summaries import (
     KINDS,
     KOBE_CHANCES,
@@ -28,10 +29,19 @@ RECENT_YEARS = 6  # Of the past, in a chart of several rules.
 # Left and right of B_MSY, for below and then above F_MSY.
 KOBE_COLOURS = (("#F0E442", "#009E73"), ("#D55E00", "#E69F00"))
 FAR = 1e3
+YEARS_BETWEEN_MARKERS = 3
+RISKY_WHEN_HIGH = ("f", "exploitation")
 
 
 def rule_styles(results: Results) -> dict[str, Style]:
-    return {rule: Style.of_rule(rule, results.trial.colours.get(rule)) for rule in results.rules}
+    colours = results.trial.colours
+    return told_apart({rule: Style.of_rule(rule, colours.get(rule)) for rule in results.rules})
+
+
+def _markers(years: range, values: np.ndarray, style: Style, rule: str) -> Layer:
+    """At the end of a rule's line, or all along it."""
+    step = -YEARS_BETWEEN_MARKERS if style.has_twin else -len(years) - 1
+    return Layer("points", years[::step], values[::step], style=style, rule=rule)
 
 
 def usual_variables(results: Results, group: str, chart: str) -> list[str]:
@@ -92,7 +102,8 @@ class TrajectoryCharts:
         return [vline(frame.future_years[0])] if frame.spin_up_years else []
 
     def _caption(self, text: str) -> str:
-        return text + " The upright line marks the rule's first year." * len(self._first_year)
+        text += " The upright line marks the rule's first year." * len(self._first_year)
+        return text + pooling_note(self.summaries.results, self.group)
 
     def _shaded(self, rule: str, variable: Variable, years: range) -> list[Layer]:
         bands, style = self._cut(self._bands(rule, variable), years), self.styles[rule]
@@ -111,13 +122,15 @@ class TrajectoryCharts:
         return [*shaded, Layer("line", years, bands[MEDIAN], style=style, width=2.2, name="median")]
 
     def _history(self, variable: Variable, length: int) -> list[Layer]:
-        """The median, in its 95% band. Both end on the first projected year, to join the future."""
+        """The median, in its 95% band. They join the future where every rule starts alike."""
         past = self.summaries.past.get((self.group, variable))
         every = range(self.summaries.past_years.start, self.summaries.frame.years.start + 1)
         years = self._within(every) if self.years else every[-length - 1 :]
         if past is None or len(years) < 2:
             return []
-        joined = np.hstack([past, self._bands(next(iter(self.styles)), variable)[:, :1]])
+        first, *others = (self._bands(rule, variable)[:, :1] for rule in self.styles)
+        is_shared = all(np.allclose(first, other) for other in others)
+        joined = np.hstack([past, first if is_shared else first * np.nan])
         bands = joined[:, years.start - every.start : years.stop - every.start]
         line = Layer("line", years, bands[MEDIAN], name="past")
         if not (bands[UPPER, :-1] > bands[LOWER, :-1] * (1 + 1e-6)).any():
@@ -184,17 +197,21 @@ class TrajectoryCharts:
         years, panels = self._projected, []
         for variable in self._variables("overlay", names):
             layers = self._history(variable, RECENT_YEARS) + self._reference(variable)
+            tail = UPPER if KINDS[variable.name].of in RISKY_WHEN_HIGH else LOWER
+            dashes: dict[str, Any] = {"name": f"{100 * LEVELS[tail]:g}%ile", "dashed": True}
             for rule, style in self.styles.items():
                 bands = self._cut(self._bands(rule, variable), years)
                 own: dict[str, Any] = {"style": style, "rule": rule}
                 layers += [
                     Layer("line", years, bands[MEDIAN], name="median", **own),
-                    Layer("line", years, bands[LOWER], name="2.5%ile", dashed=True, width=1, **own),
-                    Layer("points", years[-1:], bands[MEDIAN, -1:], name="median", **own),
+                    Layer("line", years, bands[tail], width=1, **dashes, **own),
+                    _markers(years, bands[MEDIAN], style, rule),
                 ]
             panels.append(self._panel(variable, layers))
+        has_rates = any(KINDS[name].of in RISKY_WHEN_HIGH for name in names or ())
         caption = self._caption(
-            "Solid lines are medians, and dashed lines lower 2.5%iles. Grey is the past."
+            "Solid lines are medians, and dashed lines lower 2.5%iles"
+            f"{', or upper 97.5%iles for a rate of fishing' * has_rates}. Grey is the past."
         )
         name, title = f"overlay_{self.group}", f"Rules over time on {self.group}"
         chart = Chart(name, title, caption, panels, legend=self.styles)
@@ -209,11 +226,14 @@ class TrajectoryCharts:
                 x, y = (self._cut(self._bands(rule, axis), years) for axis in (across, up))
                 end_x, end_y = x[MEDIAN, -1:], y[MEDIAN, -1:]
                 own: dict[str, Any] = {"style": style, "rule": rule}
-                notes = list(map(str, years))
+                notes, last = list(map(str, years)), str(years[-1])
+                track = Layer("line", x[MEDIAN], y[MEDIAN], width=1.2, **own)
+                arm = Layer("line", x[[LOWER, UPPER], -1], end_y.repeat(2), width=0.8, **own)
+                end = Layer("points", end_x, end_y, y[LOWER, -1:], y[UPPER, -1:], width=3, **own)
                 layers += [
-                    Layer("line", x[MEDIAN], y[MEDIAN], width=1.2, notes=notes, **own),
-                    Layer("line", x[[LOWER, UPPER], -1], end_y.repeat(2), width=0.8, **own),
-                    Layer("points", end_x, end_y, y[LOWER, -1:], y[UPPER, -1:], width=3, **own),
+                    replace(track, name="medians", notes=notes),
+                    replace(arm, name="ends of the 95% range of B", notes=[last] * 2),
+                    replace(end, name="last medians", notes=[last], bounds="95% range of F"),
                 ]
         every = [layer for layers in tracks.values() for layer in layers]
         x_range = extent([[1.5], *(layer.x for layer in every)], from_zero=True)
@@ -232,7 +252,7 @@ class TrajectoryCharts:
         caption = (
             f"Yearly medians from {years[0]}. The marker is {years[-1]}, and its cross holds 95% "
             "of replicates each way. Green is safe on both counts, and red on neither."
-        )
+        ) + pooling_note(self.summaries.results, self.group)
         title = f"Kobe plot on {self.group}"
         return Chart(f"kobe_{self.group}", title, caption, panels, legend=self.styles)
 
@@ -243,11 +263,12 @@ class TrajectoryCharts:
             for rule, style in self.styles.items():
                 chances = self._cut(self._bands(rule, variable)[0], years)
                 layers.append(Layer("line", years, chances, style=style, rule=rule, name="chance"))
-                layers.append(Layer("points", years[-1:], chances[-1:], style=style, rule=rule))
+                layers.append(_markers(years, chances, style, rule))
             title = f"{variable.stock}: in the {variable.name}"
             panel = self._over_time(title, layers, "Chance", from_zero=True)
             panels.append(replace(panel, y_range=(-0.03, 1.03)))
         caption = "Green is B ≥ B_MSY with F < F_MSY. Red is B < B_MSY with F ≥ F_MSY."
+        caption += pooling_note(self.summaries.results, self.group)
         name, title = f"kobe_chances_{self.group}", f"Kobe chances over time on {self.group}"
         return Chart(name, title, caption, panels, legend=self.styles)
 
@@ -258,7 +279,8 @@ class TrajectoryCharts:
             panel = self._over_time(rule, layers, "Change in TAC (%)", from_zero=False)
             panels.append(replace(panel, rule=rule))
         name, title = f"tac_change_{self.group}", f"Yearly change in TAC on {self.group}"
-        return sharing_axes([Chart(name, title, BANDS, panels, columns=4)])[0]
+        caption = BANDS + pooling_note(self.summaries.results, self.group)
+        return sharing_axes([Chart(name, title, caption, panels, columns=4)])[0]
 
 
 def _quadrants() -> list[Layer]:

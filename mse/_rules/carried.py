@@ -44,13 +44,14 @@ def rules_in(table: Any) -> list[Rule]:
 
 
 def tuned_files_named(name: str, roots: list[Path]) -> list[Path]:
-    """Where results were put below these folders, less those that later ones replaced."""
+    """Where results were put below these folders. Failing that, the latest that was moved aside."""
     patterns = ["*/" * depth + table for depth in range(DEEPEST_FOLDER + 1) for table in TABLES]
     found = {}
     for table in (path for root in roots for pattern in patterns for path in root.glob(pattern)):
-        for path in () if MOVED_ASIDE.fullmatch(table.parent.name) else table.parent.glob("*.toml"):
+        for path in table.parent.glob("*.toml"):
             with suppress(InputError):
                 content = read_toml(path)
                 if content.get("name") == name and "tuning" in content:
                     found[path.resolve()] = path
-    return sorted(found.values())
+    current = [path for path in found.values() if not MOVED_ASIDE.fullmatch(path.parent.name)]
+    return sorted(current) or sorted(found.values(), key=lambda path: path.stat().st_mtime)[-1:]

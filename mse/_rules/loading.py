@@ -85,6 +85,15 @@ def _tuned_earlier(study: Study, name: str, known: dict[str, Path]) -> Path:
     return found[0]
 
 
+def is_name_of(study: Study, name: str, file: Path) -> bool:
+    """Whether `--cmp NAME` would now run this file, and not another rule."""
+    known = rule_files(study)
+    try:
+        return (known.get(name) or _tuned_earlier(study, name, known)).samefile(file)
+    except InputError:
+        return False
+
+
 def _unpacked(study: Study, wanted: Any) -> list[Rule]:
     """One rule, the rules of a table, or a dictionary of name = rule."""
     if is_table(wanted):

@@ -53,7 +53,7 @@ def describe(experiment: Experiment) -> dict[str, Any]:
         },
         "models": {
             om.name: {
-                "description": om.definition.description,
+                "description": om.description,
                 "caveat": om.definition.caveat,
                 "levels": om.levels,
                 "fit": om.fit_name,

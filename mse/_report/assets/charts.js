@@ -5,6 +5,7 @@ const SYMBOLS = {
   o: "circle", s: "square", "^": "triangle-up", D: "diamond",
   v: "triangle-down", "<": "triangle-left", ">": "triangle-right", p: "pentagon",
 };
+const GLYPHS = { o: "●", s: "■", "^": "▲", D: "◆", v: "▼", "<": "◀", ">": "▶", p: "⬟" };
 const FONT = 12;
 const LETTER = 6.9; // A generous width of one character.
 const LINE = 15;
@@ -31,7 +32,9 @@ function extent(values, least) {
   const [low, high] = finite.length ? [Math.min(...finite), Math.max(...finite)] : [0, 1];
   const width = least || (high > low ? 0 : 0.2 * Math.abs(high) || 1);
   const room = Math.max(0.06 * (high - low), (width - (high - low)) / 2);
-  return [low - room, high + room];
+  // What is never negative gets no more than a margin below zero.
+  const shift = low >= 0 ? Math.max(room - low - 0.06 * (high - low + 2 * room), 0) : 0;
+  return [low - room + shift, high + room + shift];
 }
 
 // The widest round step that gives as many ticks as fit, and never fewer than two.
@@ -208,8 +211,8 @@ function drawChart(element, chart) {
     text, x: x / width, y: 1 - y / height, xref: "paper", yref: "paper",
     showarrow: false, xanchor: "left", yanchor: "bottom", align: "left", ...more,
   });
-  chart.legend.forEach(([name, [colour]], place) => {
-    const text = `<span style="color:${colour}">▬</span> ${escaped(shortened(name, 32))}`;
+  chart.legend.forEach(([name, [colour, marker]], place) => {
+    const text = `<span style="color:${colour}">${GLYPHS[marker]}</span> ${escaped(shortened(name, 32))}`;
     write(text, 4 + entry * (place % entries), 18 * (1 + Math.floor(place / entries)));
   });
 
@@ -241,7 +244,8 @@ function drawChart(element, chart) {
     const centred = { xanchor: "center", align: "center" };
     write(asText(wrapped(panel.title, box.across)), box.x - 2, box.y - 2);
     write(asText(wrapped(panel.xlabel, box.across)), box.x + box.across / 2, box.y + box.up + 22, { ...centred, yanchor: "top" });
-    write(asText(wrapped(panel.ylabel, box.up + 40)), box.x - 38, box.y + box.up / 2, { xanchor: "right", yanchor: "middle", align: "center", textangle: -90 });
+    const beside = Math.max(38, 12 + LETTER * Math.max(...levels.map((own) => tickText(own).length)));
+    write(asText(wrapped(panel.ylabel, box.up + 40)), box.x - beside, box.y + box.up / 2, { xanchor: "right", yanchor: "middle", align: "center", textangle: -90 });
     layout.annotations.push(...pointLabels(panel, box).map((label) => ({ ...label, xref, yref })));
     data.push(...panel.layers.flatMap((layer) => traces(layer, panel)).map((own) => ({ ...own, xaxis: xref, yaxis: yref })));
   });
@@ -250,15 +254,28 @@ function drawChart(element, chart) {
   return Plotly.newPlot(element, data, layout, { displayModeBar: false });
 }
 
+// With its title, since a saved picture has no page around it.
+function savePicture(element, title, format, filename) {
+  const room = 30;
+  const heading = { text: escaped(title), x: 0.005, y: 1, yanchor: "top", pad: { t: 8 }, font: { size: FONT + 2 } };
+  const { width, height, margin } = element.layout;
+  const layout = { ...element.layout, title: heading, height: height + room, margin: { ...margin, t: room } };
+  const size = { width, height: layout.height, scale: format === "png" ? 2 : 1 };
+  return Plotly.downloadImage({ data: element.data, layout }, { format, filename, ...size });
+}
+
 // The numbers behind a chart, as rows of a long table.
 function chartRows(chart) {
-  const rows = [["panel", "rule", "series", "row", "x", "y", "low", "high"]];
+  const rows = [["panel", "x_is", "y_is", "rule", "series", "at", "x", "y", "low", "high", "low_and_high_are"]];
   for (const panel of chart.panels) {
     const number = (value) => (value === panel.never || !Number.isFinite(value) ? "" : +value.toPrecision(6));
-    for (const layer of panel.layers.filter((own) => own.rule || own.name)) {
+    for (const layer of panel.layers.filter((own) => own.name || own.bounds)) {
       layer.x.forEach((x, i) => {
-        const names = [panel.title || panel.ylabel, layer.rule ?? panel.rule ?? chart.rule, layer.name, layer.rows?.[i]];
-        rows.push([...names, ...[x, layer.y?.[i], layer.low?.[i], layer.high?.[i]].map(number)]);
+        const rule = layer.rule ?? panel.rule ?? chart.rule;
+        const at = layer.rows?.[i] ?? (layer.name && layer.notes?.[i]);
+        const numbers = [x, layer.y?.[i], layer.low?.[i], layer.high?.[i]].map(number);
+        const bounds = layer.low && (layer.bounds ?? layer.name);
+        rows.push([panel.title, panel.xlabel, panel.ylabel, rule, layer.name, at, ...numbers, bounds]);
       });
     }
   }

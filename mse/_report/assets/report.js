@@ -76,7 +76,7 @@ function withRows(chart, names) {
 function figure(chart) {
   const plot = element("div", { className: "plot" });
   const filename = chart.name.replace(/[^\w+-]+/g, "_");
-  const save = (format) => button(format.toUpperCase(), () => Plotly.downloadImage(plot, { format, filename, scale: format === "png" ? 2 : 1 }));
+  const save = (format) => button(format.toUpperCase(), () => savePicture(plot, chart.title, format, filename));
   if (!waiting.size) setTimeout(drawNext);
   waiting.set(plot, chart);
   return element(
@@ -122,7 +122,7 @@ function showTradeOff() {
     layers.push({
       kind: "points", x: [x.value], y: [y.value], low: [y.value - 2 * y.error], high: [y.value + 2 * y.error],
       style, width: 3, rule: name, label: name, missed: [x.missed.length + y.missed.length > 0],
-      notes: [`${across.name} ${x.text}, ${up.name} ${y.text}`],
+      notes: [`${across.name} ${x.text}, ${up.name} ${y.text}`], bounds: "two Monte Carlo errors of y each way",
     });
   }
   const values = (...keys) => layers.flatMap((layer) => keys.flatMap((key) => layer[key] ?? []));
@@ -130,7 +130,12 @@ function showTradeOff() {
     title: "", layers, xlabel: across.label, ylabel: up.label, whole_x: across.isYear, whole_y: up.isYear,
     x_range: extent(values("x"), 3 * across.isYear), y_range: extent(values("y", "low", "high"), 3 * up.isYear),
   };
-  const caption = outline.tradeOffCaption + (absent.length ? ` With no value: ${absent.join(", ")}.` : "");
+  const others = [across, up].filter((own) => chosen("group") === 0 && own.judgedOn && own.judgedOn !== group().name);
+  const caption = [
+    outline.tradeOffCaption,
+    ...others.map((own) => `The first page has ${own.name} on ${own.judgedOn}.`),
+    absent.length ? `Not shown, for no recovery or no value: ${absent.join(", ")}.` : "",
+  ].join(" ");
   const chart = { name: `trade_off_${group().name}`, title: `Trade-off on ${group().name}`, caption, panels: [panel], columns: 1, legend: [] };
   show("trade_off", () => [figure(chart)]);
 }

@@ -17,6 +17,9 @@ function saveCsv(name, rows) {
   element("a", { href, download: `${name}.csv` }).click();
 }
 
+// A narrow cell then breaks a name after an underscore.
+const breakable = (name) => name.split(/(?<=_)/).flatMap((part) => [part, element("wbr")]);
+
 const button = (label, onclick) => element("button", { type: "button", onclick }, label);
 
 function makeSortable(table) {
@@ -45,11 +48,11 @@ function tablesOf(caption, corner, columns, rows, most = 9) {
   const tables = [];
   for (let first = 0; first < columns.length; first += size) {
     const own = columns.slice(first, first + size);
-    const head = element("tr", {}, ...[corner, ...own].map((name) => element("th", {}, name)));
+    const head = element("tr", {}, ...[corner, ...own].map((name) => element("th", {}, ...breakable(name))));
     const body = rows.map(([name, note, cells]) => {
       const chosen = cells.slice(first, first + size);
       chosen.forEach((cell, i) => (cell.dataset.label = own[i]));
-      return element("tr", {}, element("th", {}, name, note && element("small", {}, note)), ...chosen);
+      return element("tr", {}, element("th", {}, ...breakable(name), note && element("small", {}, note)), ...chosen);
     });
     const parts = [element("caption", {}, caption), element("thead", {}, head), element("tbody", {}, ...body)];
     tables.push(element("table", { className: "detail cards sortable" }, ...parts));

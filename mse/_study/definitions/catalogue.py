@@ -64,6 +64,7 @@ def resolved(stage: Stage) -> Model | GivenModel:
 @dataclass(frozen=True)
 class OperatingModel:
     name: str
+    description: str = field(compare=False)
     definition: Model | GivenModel
     path: Path
     fit_name: str  # The model whose fit this one uses: itself, or an ancestor.
@@ -229,12 +230,15 @@ class Catalogue:
             if not owners or _fitted_part(content) != before:
                 owners.append((label, entry.root))
         path = stages[-1].path
+        # Of the model itself, and of whatever was added with '+'.
+        described = [own.content.get("description") for own in stages[-1 - name.count("+") :]]
         if projection:
             content = laid_over(content, projection[1], projection[0])
             stages.append(Stage(projection[0], content, [*origins, projection]))
         fit_name, fit_root = owners[-1]
         return OperatingModel(
             name=name,
+            description="; ".join(str(text) for text in dict.fromkeys(described) if text),
             definition=resolved(replace(stages[-1], path=path)),
             path=path,
             fit_name=fit_name,
