@@ -21,6 +21,8 @@ from mse._support.files import replacing
 WARM_UP = (30, 50, 80, 120, 60)  # Steps in each round. All but the last end with a new scale.
 STEPS_PER_ROUND = 100
 FIRST_SIZE = 0.1
+# With a new scale. A size falls quickly but grows slowly, and a poor first scale leaves it tiny.
+LEAST_NEW_SIZE = 0.02
 
 Walk = Callable[[list[Leg]], list[Steps]]
 
@@ -105,6 +107,7 @@ class Chains:
             )
             width = len(self.scale)
             self.scale = rescaled(self.scale, w.reshape(-1, width), gradient.reshape(-1, width))
+            self.size = max(self.size, LEAST_NEW_SIZE)
         self.w, self.gradient = taken.w, taken.gradient
 
     def save(self, path: Path) -> None:
