@@ -135,3 +135,10 @@ def test_an_agreed_f_must_follow_the_data():
 def test_after_a_year_driven_by_f_the_rule_knows_only_the_reported_catch():
     run = toy(agreed_f={"2021": 0.1}, reported_factor=0.5)
     assert run["tac"][:2].ravel() == pytest.approx([20, 10])
+
+
+def test_newtons_method_leaves_catches_at_the_limit_as_they_were():
+    """From release 3747f03, which iterates from F = 0, on this fit. Both stocks are at the cap."""
+    catch = projected("base2006", replicates=17, tac=170)["catch"]
+    np.testing.assert_allclose(catch[2020 - 2007, :, 0], [77.60685158, 79.21476945], rtol=1e-6)
+    np.testing.assert_allclose(catch[2017 - 2007, :, 16], [16.722043, 140.86309843], rtol=1e-6)

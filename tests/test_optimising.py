@@ -103,6 +103,23 @@ def test_a_series_is_worth_something_only_to_a_rule_that_uses_it(template):
     assert gain > 2 * error > 0
 
 
+def test_a_parameter_never_overwrites_a_column_and_a_short_search_says_so(toy, caplog):
+    def named(data, limit: float = 0.1, first: float = 0.1):
+        return circle(data, limit, first)
+
+    options = toy | {"vary": {"limit": (0, 3), "first": (0, 3)}, "points": 32}
+    table = mse.optimise(named, subject_to="second<=2,8", **options)
+    assert table["limit"].tolist() == [2, 8]
+    total = table["limit (parameter)"] + table["first (parameter)"]
+    np.testing.assert_allclose(table["first"], total)
+    assert "ran out of points" in caplog.text
+
+
+def test_an_optimum_at_the_end_of_a_range_is_reached(toy):
+    table = mse.optimise(circle, subject_to="second<=100", **toy)
+    assert table[["x", "y"]].values.tolist() == [[3, 3]]
+
+
 def test_no_rule_within_the_limits_exits_1(template):
     limit = ["--subject-to", "final_B_BMSY>=50", "--vary", "gain=0:2", "--points", 32]
     result = command("optimise", "follow_survey", "--maximise", "avTAC", *limit, "--replicates", 5)
@@ -121,6 +138,9 @@ def test_no_rule_within_the_limits_exits_1(template):
         ({"vary": {"x": (3, 0)}}, "the lower first"),
         ({"vary": {"z": (0, 3)}}, "unknown numeric parameter"),
         ({"set": {"x": 1.0}}, "both set and varied"),
+        ({"vary": ["x=0:1"]}, "expected a dictionary"),
+        ({"points": 40.5}, "a whole number"),
+        ({"name": "zero", "mark": "zero"}, "a marked rule"),
         ({"without": "survey"}, "future series"),
     ],
 )

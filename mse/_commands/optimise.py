@@ -1,10 +1,12 @@
 """`mse optimise`: search several control parameters at once, within limits."""
 
 import logging
+import math
 import shutil
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import partial
+from numbers import Integral
 from pathlib import Path
 from typing import Any
 
@@ -23,13 +25,14 @@ from mse._rules.loading import RuleLike, load_rules
 from mse._rules.rule import Rule
 from mse._statistics.pooling import Estimate
 from mse._study.folders import Study
-from mse._support.errors import ConvergenceError, InputError, unknown
+from mse._support.errors import ConvergenceError, InputError, RuleError, unknown
 from mse._support.outputs import Output, output_folder, writing
 from mse._support.paths import PathLike, file_name
 
 log = logging.getLogger("mse")
 
 NEAR_AN_END = 0.01  # Of a parameter's range.
+WORTH = ("worth", "worth_mc_se")
 
 
 def optimise(
@@ -66,8 +69,10 @@ def optimise(
         raise InputError("expected one statistic, either to maximise or to minimise")
     if len(listed(om)) > 1:
         raise InputError("expected one model or set to search on; a limit may name another")
-    if points is not None and points < 32:
-        raise InputError(f"points: expected 32 or more, found {points}")
+    if not isinstance(maximise or minimise, str):
+        raise InputError(f"expected the name of one statistic, found {maximise or minimise!r}")
+    if points is not None and not (isinstance(points, Integral) and points >= 32):
+        raise InputError(f"points: expected a whole number of 32 or more, found {points}")
     ranges = ranges_of(vary)
     question = Question(
         objective=maximise or minimise or "",
@@ -80,10 +85,12 @@ def optimise(
     others = [limit.group for limit in cases[0] if limit.group]
     assembled = partial(assemble, found, trial, om, cmp, set, replicates, seed, True, others)
     experiment = assembled()
-    _check(experiment, question, cases[0], set or {})
+    _check(experiment, question, [limit for case in cases for limit in case], set or {})
     marked = load_rules(found, listed(mark), {}) if listed(mark) else []
     for rule in marked:
         rule.check_complete()
+        if rule.name == name:
+            raise InputError(f"name: a marked rule is called {name} too")
     experiments = {"": experiment}  # By the series that they go without.
     if series := listed(without):
         experiments[", ".join(series)] = assembled(stopping(experiment, series))
@@ -115,11 +122,18 @@ def _check(
     for name in (question.objective, *(limit.statistic for limit in limits)):
         if name not in statistics:
             raise InputError(unknown("statistic", name, statistics))
-    for parameter in question.ranges:
+    for limit in limits:
+        if statistics[limit.statistic].is_chance and not 0 <= limit.level <= 1:
+            raise InputError(f"subject to: {limit}: expected a chance, from 0 to 1")
+    for parameter, (low, high) in question.ranges.items():
         parameter_to_tune(rule, parameter)
+        if rule.takes_whole_numbers(parameter) and math.ceil(low) >= math.floor(high):
+            raise InputError(f"vary: {parameter} is whole, so its range must hold two or more")
         if parameter in fixed or f"{rule.name}.{parameter}" in fixed:
             raise InputError(f"{parameter} cannot be both set and varied")
-    rule.with_parameters({key: low for key, (low, _) in question.ranges.items()}).check_complete()
+    rule.with_parameters(
+        {key: math.ceil(low) for key, (low, _) in question.ranges.items()}
+    ).check_complete()
 
 
 @dataclass
@@ -151,7 +165,9 @@ class _Outcome:
             which = f"without {without}, " if without else ""
             try:
                 answer = optimiser.answer(limits)
-            except ConvergenceError as error:
+            except (ConvergenceError, RuleError) as error:
+                if isinstance(error, RuleError) and not without:
+                    raise
                 self.failures.append(f"{which}{error}")
                 continue
             self.failures += [
@@ -163,14 +179,15 @@ class _Outcome:
             self._note(self.rows[-1], optimiser)
             found.append((optimiser, answer))
         if len(found) == 2:
-            gain, mc_se = worth(*found)
-            self.rows[-1].worth = {"worth": gain, "worth_mc_se": mc_se}
+            self.rows[-1].worth = dict(zip(WORTH, worth(*found), strict=True))
 
     def _note(self, row: _Row, optimiser: Optimiser) -> None:
         for key, (low, high) in optimiser.question.ranges.items():
             value = row.answer.parameters[key]
             if min(value - low, high - value) <= NEAR_AN_END * (high - low):
                 log.warning("note: %s has %s = %.6g, at an end of its range", row.name, key, value)
+        if not row.answer.is_settled:
+            log.warning("note: %s ran out of points before it settled; try more --points", row.name)
         if refusals := optimiser.landscape.refusals:
             log.warning("note: the rule failed at %d points, first %s", len(refusals), refusals[0])
             refusals.clear()
@@ -190,8 +207,11 @@ class _Outcome:
             cells["without"] = row.without
         if self.varying is not None:
             cells["limit"] = answer.limits[self.varying].level
-        cells |= answer.parameters | self._figures(answer.fresh, answer.searched) | row.worth
-        return cells
+        figures = self._figures(answer.fresh, answer.searched) | row.worth
+        for key, value in answer.parameters.items():
+            is_taken = key in cells | figures or key in WORTH
+            cells[f"{key} (parameter)" if is_taken else key] = value
+        return cells | figures
 
     def _record(self, row: _Row) -> dict[str, Any]:
         question, answer = self.main.question, row.answer
@@ -200,6 +220,8 @@ class _Outcome:
         goal += f", without {row.without}," if row.without else ""
         ranges = {key: list(own) for key, own in question.ranges.items()}
         record = {"goal": goal, "ranges": ranges, "points": answer.points}
+        if answer.kept_to != answer.limits:
+            record["tightened_to"] = list(map(str, answer.kept_to))
         return (
             record
             | self._figures(answer.fresh, answer.searched)
@@ -236,7 +258,8 @@ class _Outcome:
         curves: dict[str, list[Mark]] = {}
         for row in self.rows:
             label = f"{best} without {row.without}" if row.without else best
-            curves.setdefault(label, []).append(Mark(row.answer.fresh[place], row.answer.fresh[0]))
+            fresh, level = row.answer.fresh, row.answer.limits[place - 1].level
+            curves.setdefault(label, []).append(Mark(fresh[place], fresh[0], f"{level:g}"))
         named = {name: Mark(fresh[place], fresh[0]) for name, fresh in beside.items()}
         limit = self.main.limits[place - 1]
         words = Labels(experiment.trial, next(iter(experiment.models.values())).definition.units)

@@ -71,6 +71,8 @@ def _parsed(text: str) -> list[Limit]:
 
 
 def ranges_of(vary: Mapping[str, Any]) -> dict[str, tuple[float, float]]:
+    if not isinstance(vary, Mapping):
+        raise InputError(f"vary: expected a dictionary of name = (low, high), found {vary!r}")
     ranges = {}
     for name, given in vary.items():
         try:

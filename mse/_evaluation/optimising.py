@@ -30,8 +30,10 @@ log = logging.getLogger("mse")
 
 POINTS_PER_PARAMETER = 400  # The most that a search tries, unless it is told otherwise.
 SETTLED = 2e-4  # The spread of the objective over a generation, as a share of its size.
+NEARLY_SETTLED = 2e-3
 ERRORS_ALLOWED = 2  # By which a limit may be missed on fresh replicates.
 MOST_TIGHTENINGS = 2
+BEYOND_THE_ENDS = 0.05  # Of a range. Points out there are moved onto its ends, so those are tried.
 FAR = 1e12
 
 
@@ -53,6 +55,7 @@ class Answer:
     fresh: list[Estimate]  # The same, on replicates that the search never saw.
     fresh_seed: int
     points: int
+    is_settled: bool  # Or else the search ran out of points.
 
     @property
     def missed(self) -> list[tuple[Limit, Estimate]]:
@@ -88,16 +91,23 @@ class Optimiser:
             self.columns.append(slice(len(wanted), len(wanted) + len(pools)))
             wanted += [Asked(statistics[limit.statistic], pool) for pool in pools]
         self.landscape = Landscape(experiment, list(question.ranges), wanted, work, jobs, scheduler)
+        low, high = np.transpose(list(question.ranges.values()))
+        is_whole = self.landscape.is_whole
+        self._ends = np.where(is_whole, [np.ceil(low), np.floor(high)], [low, high])
         self._evaluator = cache(lambda seed: Evaluator(experiment, seed, jobs, scheduler))
         if self.landscape.resumed:
             log.info("Resuming: %d points are known already", self.landscape.resumed)
 
     def answer(self, limits: list[Limit]) -> Answer:
         """A search favours a rule that was lucky in its replicates. If fresh ones show that, it
-        goes on with limits that are tighter by as much, and is confirmed on others again."""
+        goes on with tighter limits, and is confirmed on others again. The fresh replicates are as
+        noisy as the search's, so the limits move by half of the miss."""
         kept_to = limits
         for attempt in range(MOST_TIGHTENINGS + 1):
-            point = self.best(kept_to)
+            point, is_settled = self.best(kept_to)
+            # Only what was asked for must be within reach. Else this is the nearest that there is.
+            if self._merit(point, limits)[0] > 0:
+                raise ConvergenceError(self._out_of_reach(point, limits))
             rule = self.landscape.rule_at(point)
             seed = self.experiment.seed + 1 + attempt
             found = Answer(
@@ -109,8 +119,9 @@ class Optimiser:
                 fresh=self.confirmed(rule, seed),
                 fresh_seed=seed,
                 points=len(self.landscape.visited),
+                is_settled=is_settled,
             )
-            lacking = {limit: limit.shortfall(own.value) for limit, own in found.missed}
+            lacking = {limit: limit.shortfall(own.value) / 2 for limit, own in found.missed}
             if not lacking or attempt == MOST_TIGHTENINGS or np.inf in lacking.values():
                 break
             pairs = zip(limits, kept_to, strict=True)
@@ -150,9 +161,32 @@ class Optimiser:
             return FAR, FAR
         return min(outside, FAR), -objective if self.question.is_maximised else objective
 
-    def best(self, limits: list[Limit]) -> Point:
+    def best(self, limits: list[Limit]) -> tuple[Point, bool]:
+        """The best point, or else the nearest to the limits; and whether the search settled.
+
+        A generation may settle on a lesser hill, so while that pays, the points that are left go
+        on fresh starts.
+        """
+
+        def best_so_far() -> Point:
+            return min(self.landscape.visited, key=lambda point: self._merit(point, limits))
+
         start = self._first_generation(limits)
-        generations = max(self.question.most_points // len(start) - 1, 1)
+        left = max(self.question.most_points // len(start), 2)
+        label = "Searching" + " for " * bool(limits) + " and ".join(map(str, limits))
+        with progress(label, left) as advance:
+            used, is_settled = self._evolve(start, limits, left, advance)
+            while (left := left - used) > 1:
+                _, before = self._merit(best_so_far(), limits)
+                used, _ = self._evolve(self._spread(left), limits, left, advance)
+                if abs(before - self._merit(best_so_far(), limits)[1]) <= SETTLED * abs(before):
+                    break
+        return best_so_far(), is_settled
+
+    def _evolve(
+        self, start: np.ndarray, limits: list[Limit], most: int, advance: Callable[[float], None]
+    ) -> tuple[int, bool]:
+        """Returns how many generations it took, and whether they settled."""
 
         def merits(x: np.ndarray) -> np.ndarray:
             """From (parameter, point) to (2, point)."""
@@ -163,14 +197,16 @@ class Optimiser:
         def outside(x: np.ndarray) -> np.ndarray:
             return merits(x)[:1] if x.ndim == 2 else merits(x)[0]
 
-        with progress("Searching", generations) as advance, warnings.catch_warnings():
+        low, high = self._ends
+        room = BEYOND_THE_ENDS * (high - low)
+        with warnings.catch_warnings():
             warnings.simplefilter("ignore", UserWarning)  # We say ourselves if no rule will do.
-            differential_evolution(
+            result = differential_evolution(
                 lambda x: merits(x)[1],
-                list(self.question.ranges.values()),
+                list(zip(low - room, high + room, strict=True)),
                 constraints=NonlinearConstraint(outside, -np.inf, 0),
                 init=start,
-                maxiter=generations,
+                maxiter=most - 1,
                 tol=SETTLED,
                 recombination=0.9,
                 rng=self.experiment.seed,
@@ -179,25 +215,30 @@ class Optimiser:
                 updating="deferred",
                 callback=_each_generation(advance),
             )
-        best = min(self.landscape.visited, key=lambda point: self._merit(point, limits))
-        if self._merit(best, limits)[0] > 0:
-            raise ConvergenceError(self._out_of_reach(best, limits))
-        return best
+        # Of the better half: where a statistic moves in steps, a few points lag for long.
+        energies = np.sort(result.population_energies)[: len(start) // 2]
+        is_near = np.isfinite(energies).all() and np.ptp(energies) <= NEARLY_SETTLED * abs(
+            energies[0]
+        )
+        return result.nit + 1, bool(result.success or is_near)
 
     def _snapped(self, x: np.ndarray) -> Point:
         """To twelve digits, so that a point is known again after the optimiser has rescaled it."""
-        pairs = zip(x, self.landscape.is_whole, strict=True)
+        pairs = zip(np.clip(x, *self._ends), self.landscape.is_whole, strict=True)
         return tuple(float(round(own) if is_whole else f"{own:.12g}") for own, is_whole in pairs)
+
+    def _spread(self, key: int) -> np.ndarray:
+        """A generation that covers the ranges evenly. Each `key` gives another."""
+        low, high = self._ends
+        rng = np.random.default_rng([self.experiment.seed, key])
+        return low + (high - low) * qmc.Halton(len(low), rng=rng).random(max(16, 6 * len(low)))
 
     def _first_generation(self, limits: list[Limit]) -> np.ndarray:
         """An even spread, with the rule's own values and the best of any earlier search."""
-        landscape = self.landscape
-        low, high = np.transpose(list(self.question.ranges.values()))
-        size = max(16, 6 * len(low))
-        points = qmc.scale(qmc.Halton(len(low), rng=self.experiment.seed).random(size), low, high)
+        landscape, points = self.landscape, self._spread(0)
         own = [landscape.rule.parameters[name] for name in landscape.names]
         if all(isinstance(value, Real) for value in own):
-            points[0] = np.clip(own, low, high)
+            points[0] = np.clip(own, *self._ends)
         earlier = sorted(landscape.visited, key=lambda point: self._merit(point, limits))
         if earlier:
             points[1] = earlier[0]

@@ -49,12 +49,14 @@ def _at_the_limits(optimiser: Optimiser, answer: Answer, seed: int) -> np.ndarra
 
 
 def _price(optimiser: Optimiser, answer: Answer, place: int) -> float:
-    """The change in the objective for each unit of a limit's statistic. It is 0 if slack."""
-    limit = answer.kept_to[place]
-    error = answer.fresh[1 + place].mc_se
-    if not limit.shortfall(answer.searched[1 + place]) > -error:
-        return 0.0
+    """The change in the objective for each unit of a limit's statistic, from a search with that
+    limit eased. A slack limit gains nothing by that, so its price is zero."""
     eased = list(answer.kept_to)
-    eased[place] = limit.tighter(-STEP_IN_ERRORS * error)
-    found = optimiser.summary(optimiser.best(eased))
-    return (found[0] - answer.searched[0]) / (eased[place].level - limit.level)
+    error = np.nan_to_num(answer.fresh[1 + place].mc_se)
+    asked = answer.limits[place]
+    eased[place] = asked.tighter(-STEP_IN_ERRORS * error)
+    step = eased[place].level - answer.searched[1 + place]
+    if not step:
+        return 0.0
+    point, _ = optimiser.best(eased)
+    return (optimiser.summary(point)[0] - answer.searched[0]) / step

@@ -481,24 +481,46 @@ def _solve_by_iterating(tables: Tables, numbers: ndarray, column: uint64, work: 
 def _baranov_at_the_limit(
     tables: Tables, numbers: ndarray, column: uint64, work: Scratch, r: int
 ) -> None:
+    """From Z = M again, so that the answer does not depend on where Newton's method gave up.
+
+    With a cohort just at the limit, a later fleet may be let in and shut out by turns, for ever.
+    Either state keeps to the limit and the TAC. The count of steps at the limit chooses one.
+    """
+    stocks, cells, _ = work.rate.shape
+    for s in range(stocks):
+        for c in range(cells):
+            work.rate[s, c, r] = 0.0
+    _settle_lane(tables, numbers, column, work, r)
+    steps_at_the_limit = 0
+    for _ in range(2 * MOST_ITERATIONS):
+        _fleet_by_fleet(tables, column, work, r)
+        highest = 0.0
+        for s in range(stocks):
+            highest = _larger(highest, work.peak[s, r])
+        if steps_at_the_limit or highest > tables.rate_limit * (1 - SETTLED):
+            steps_at_the_limit += 1
+        if _settle_lane(tables, numbers, column, work, r) or steps_at_the_limit == MOST_ITERATIONS:
+            break
+
+
+@inner
+def _settle_lane(tables: Tables, numbers: ndarray, column: uint64, work: Scratch, r: int) -> bool:
+    """The mean numbers and biomass under a lane's rates. Returns whether they are as they were."""
     stocks, fleets, cells, _ = tables.catch_weight.shape
     mortality = tables.mortality[:, :, _column_of(tables.mortality, column, r)]
     weight = tables.catch_weight[:, :, :, _column_of(tables.catch_weight, column, r)]
-    for _ in range(MOST_ITERATIONS):
-        _fleet_by_fleet(tables, column, work, r)
-        settled = True
-        for s in range(stocks):
+    settled = True
+    for s in range(stocks):
+        for c in range(cells):
+            alive = numbers[s, c, r] * _mean_survival(mortality[s, c] + work.rate[s, c, r])
+            settled &= abs(alive - work.fish[s, c, r]) <= 10 * TOLERANCE * alive
+            work.fish[s, c, r] = alive
+        for f in range(fleets):
+            biomass = 0.0
             for c in range(cells):
-                alive = numbers[s, c, r] * _mean_survival(mortality[s, c] + work.rate[s, c, r])
-                settled &= abs(alive - work.fish[s, c, r]) <= 10 * TOLERANCE * alive
-                work.fish[s, c, r] = alive
-            for f in range(fleets):
-                biomass = 0.0
-                for c in range(cells):
-                    biomass += weight[s, f, c] * work.fish[s, c, r]
-                work.biomass[s, f, r] = biomass
-        if settled:
-            break
+                biomass += weight[s, f, c] * work.fish[s, c, r]
+            work.biomass[s, f, r] = biomass
+    return settled
 
 
 _SERIES = tuple(1 / math.factorial(n) for n in range(14, 0, -1))

@@ -15,9 +15,10 @@ CURVES = (Style("#000000", "o"), Style("#888888", "s"))
 class Mark(NamedTuple):
     risk: Estimate
     objective: Estimate
+    level: str = ""  # Of the limit that it was searched at.
 
     def layers(self, style: Style, label: str = "") -> list[Layer]:
-        across, up = ((own.value, own.mc_se) for own in self)
+        across, up = ((own.value, own.mc_se) for own in (self.risk, self.objective))
         return cross(across, up, style, label)
 
 
@@ -34,8 +35,11 @@ def frontier_chart(
         marks = sorted(marks, key=lambda mark: mark.risk.value)
         x, y = np.transpose([[mark.risk.value, mark.objective.value] for mark in marks])
         layers.append(Layer("line", x, y, style=styles[name]))
-        layers += [layer for mark in marks for layer in mark.layers(styles[name])]
+        layers += [layer for mark in marks for layer in mark.layers(styles[name], mark.level)]
     for name, mark in named.items():
         layers += mark.layers(Style.of_rule(name), name)
-    caption = "Every point is of fresh replicates, with two Monte Carlo errors each way."
+    caption = (
+        "Every point is of fresh replicates, with two Monte Carlo errors each way. A number "
+        "beside a point is the limit that it was searched at."
+    )
     return Chart("frontier", title, caption, [scatter(layers, labels)], 1, styles)

@@ -66,7 +66,7 @@ class Labels:
     def axis(self, statistic: str) -> str:
         centre = self.centre(statistic)
         name = self.name(statistic) + (f", {centre}" if centre not in ("", "median") else "")
-        return with_units(name, self.units(statistic))
+        return with_units(name, "" if name.startswith("Chance") else self.units(statistic))
 
 
 def decimals(statistic: Statistic, values: Iterable[float]) -> int:

@@ -1,18 +1,25 @@
 """Shows how far a long job has come."""
 
 import sys
+import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 LOG_INTERVAL_SECONDS = 5.0
+LONGEST_SILENCE_SECONDS = 15.0
 
 
 @contextmanager
 def progress(label: str, total: float) -> Iterator[Callable[[float], None]]:
     """A bar with the time left on a terminal; elsewhere, a line every few seconds."""
     if not sys.stderr.isatty():
-        yield _Lines(label, total).advance
+        lines, ended = _Lines(label, total), threading.Event()
+        threading.Thread(target=lines.break_silences, args=(ended,), daemon=True).start()
+        try:
+            yield lines.advance
+        finally:
+            ended.set()
         return
     from rich.console import Console
     from rich.progress import Progress, TextColumn, TimeRemainingColumn
@@ -45,3 +52,14 @@ class _Lines:
             left = (now - self.began) * (self.total - self.done) / (self.done - self.first_step)
             line = f"{self.label}: {self.done / self.total:.0%}, about {left:.0f} s left"
             print(line, file=sys.stderr, flush=True)
+
+    def break_silences(self, ended: threading.Event) -> None:
+        """A job of a few long steps has no estimate yet, but should not look dead."""
+        start = time.monotonic()
+        while not ended.wait(LONGEST_SILENCE_SECONDS):
+            now = time.monotonic()
+            if now - self.shown > LONGEST_SILENCE_SECONDS:
+                line = (
+                    f"{self.label}: {self.done / (self.total or 1):.0%} after {now - start:.0f} s"
+                )
+                print(line, file=sys.stderr, flush=True)
