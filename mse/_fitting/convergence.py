@@ -52,7 +52,7 @@ def faults(table: pd.DataFrame, chains: Chains) -> list[str]:
     if divergent >= MOST_DIVERGENT:
         found.append(
             f"{divergent:.1%} of steps diverged, and the limit is {MOST_DIVERGENT:.0%}; try "
-            "--acceptance 0.97, or priors that keep the stock from crashing"
+            "a higher --acceptance, or priors that keep the stock from crashing"
         )
     if table.empty:
         return [*found, "the chains never moved"]
