@@ -18,6 +18,7 @@ from mse._study.folders import Study
 HERE = Path(__file__).resolve().parent
 ROOT = HERE.parent
 DATA = ROOT / "operating_models/data"
+SAMPLED = ["rsa_sampled", "rsa_sampled+posterior"]
 CATALOGUE = Catalogue(Study.at(ROOT))
 
 
@@ -98,7 +99,7 @@ def peers() -> dict[str, object]:
 def write(trials: dict[str, pd.DataFrame], work: Path) -> None:
     options = {"out": work / "validation", "study": ROOT}
     zero = mse.run(om="rsa", cmp="zero", report=False, **options)
-    on_draws = mse.run(om="rsa+posterior", cmp="omp2011", report=False, **options)
+    on_draws = mse.run(om=SAMPLED, cmp="omp2011", report=False, **options)
     performance = pd.concat([*trials.values(), zero, on_draws]).drop_duplicates(
         ["om", "cmp", "statistic"]
     )
@@ -149,9 +150,7 @@ def write(trials: dict[str, pd.DataFrame], work: Path) -> None:
         noisy=self_test.query("data_set > 0 and quantity != 'worst parameter'"),
         stored_fits=sum("draws" not in own.name for own in ROOT.glob("operating_models/fits/*.nc")),
         jitter=pd.read_csv(HERE / "fresh_starts.csv"),
-        sampled={
-            om.name: current_draws(om) for om in map(CATALOGUE.model, rsa) if om.draws_path.exists()
-        },
+        sampled={om: current_draws(CATALOGUE.model(om)) for om in members("rsa_sampled")},
         calibration=pd.read_csv(HERE / "calibration.csv")["covered"],
         setups=[prepare(CATALOGUE.model(name)) for name in ("rs1", "rs1+posterior")],
         frontier=pd.read_csv(HERE / "search/frontier.csv"),

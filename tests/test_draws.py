@@ -186,6 +186,17 @@ def test_plots_show_the_past_as_a_band():
     assert (past_bands("rs1"), past_bands("rs1+posterior")) == (0, 1)
 
 
+def test_the_stored_draws_are_current_sound_and_small():
+    """The limits are those of `mse sample`, and 15 MB in all."""
+    table = mse.run(om="rsa_sampled+posterior", cmp="omp2011", replicates=3, report=False)
+    members = [model(name) for name in table["om"].unique()[1:]]
+    assert {om.fit_name for om in members} >= {"rs1", "rs10"}
+    for draws in map(current_draws, members):
+        assert draws.highest_r_hat < 1.05
+        assert draws.divergent < 0.02
+    assert sum(om.draws_path.stat().st_size for om in members) < 15e6
+
+
 def test_mistakes_with_draws(template):
     with pytest.raises(mse.InputError, match="base has not been sampled; run `mse sample base`"):
         setup_of("base+posterior")
