@@ -2,7 +2,7 @@
 
     python benchmarks/run.py
 
-It takes about twenty minutes and 10 GB of disk, in a git clone. Run nothing else beside it.
+It takes about half an hour and 10 GB of disk, in a git clone. Run nothing else beside it.
 """
 
 import cProfile
