@@ -30,7 +30,7 @@ log = logging.getLogger("mse")
 
 POINTS_PER_PARAMETER = 400  # The most that a search tries, unless it is told otherwise.
 SETTLED = 2e-4  # The spread of the objective over a generation, as a share of its size.
-NEARLY_SETTLED = 2e-3
+NEARLY_SETTLED = 2e-3  # The same over its better half: near enough to need no note.
 ERRORS_ALLOWED = 2  # By which a limit may be missed on fresh replicates.
 MOST_TIGHTENINGS = 2
 BEYOND_THE_ENDS = 0.05  # Of a range. Points out there are moved onto its ends, so those are tried.

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from mse._evaluation.results.reading import Results
 from mse._statistics.statistics import reference_of
-from mse._statistics.wording import plain_name, when
+from mse._statistics.wording import centre_of, plain_name, when
 from mse._study.definitions.trial import Statistic, Trial
 
 RECOVERY_RANGE = (
@@ -50,13 +50,9 @@ class Labels:
         return by_variable.get(own.of, self.catch_units)
 
     def centre(self, statistic: str) -> str:
-        """What the headline value is, of the replicates' values."""
+        """Nothing for a chance, or for a year of recovery, whose name says it."""
         own = self.trial.statistics[statistic]
-        if own.is_chance or own.summary == "recovery":  # The name of that says it.
-            return ""
-        if own.quantile is None:
-            return "mean"
-        return "median" if own.quantile == 0.5 else f"{100 * own.quantile:g}%ile"
+        return "" if own.is_chance or own.summary == "recovery" else centre_of(own)
 
     def recovery_note(self, statistics: Iterable[str]) -> str:
         """For the end of a note on the ranges of these statistics."""

@@ -64,8 +64,7 @@ def load_rule(study: Study, wanted: RuleLike, _through: tuple[Path, ...] = ()) -
         path = typed_path(file, _through[-1].parent if _through else None)
         name = None
     else:
-        known = rule_files(study)
-        path, name = known.get(text) or _tuned_earlier(study, text, known), text
+        path, name = _file_named(study, text), text
     if not path.is_file():
         raise InputError(f"{path}: no such file")
     if suffix_of(path) == ".toml":
@@ -76,7 +75,11 @@ def load_rule(study: Study, wanted: RuleLike, _through: tuple[Path, ...] = ()) -
     return replace(rule, name=name or rule.name)
 
 
-def _tuned_earlier(study: Study, name: str, known: dict[str, Path]) -> Path:
+def _file_named(study: Study, name: str) -> Path:
+    """One of the study's rules, or else one that was tuned earlier."""
+    known = rule_files(study)
+    if name in known:
+        return known[name]
     found = tuned_files_named(name, list(dict.fromkeys([Path(), study.root])))
     if not found:
         raise InputError(unknown("rule", name, known))
@@ -87,9 +90,8 @@ def _tuned_earlier(study: Study, name: str, known: dict[str, Path]) -> Path:
 
 def is_name_of(study: Study, name: str, file: Path) -> bool:
     """Whether `--cmp NAME` would now run this file, and not another rule."""
-    known = rule_files(study)
     try:
-        return (known.get(name) or _tuned_earlier(study, name, known)).samefile(file)
+        return _file_named(study, name).samefile(file)
     except InputError:
         return False
 

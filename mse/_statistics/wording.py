@@ -34,7 +34,7 @@ def plain_name(statistic: Statistic, periods: Periods) -> str:
     mark = base if base and level == 1 else f"{level or 0:g}" + (f" × {base}" if base else "")
     past = f"{'below' if statistic.above is None else 'above'} {mark}"
     if statistic.summary == "recovery":
-        return f"First year with {_centre(statistic).lower()} {thing} {past}"
+        return f"First year with {centre_of(statistic)} {thing} {past}"
     if statistic.of == "kobe_green" and not statistic.has_level:
         how = {"min": "always ", "max": "ever "}.get(statistic.summary, "")
         return f"Chance that {statistic.stock or 'every stock'} is {how}in the Kobe green, {years}"
@@ -64,7 +64,7 @@ def explained(statistic: Statistic, periods: Periods) -> str:
         level = f"above {statistic.above or 0:g}"
     else:
         level = f"below {statistic.below:g}"
-    centre = _centre(statistic)
+    centre = centre_of(statistic).capitalize()
 
     if statistic.summary in RISKS:
         return RISKS[statistic.summary].format(years=years, thing=thing + base, level=level)
@@ -77,9 +77,11 @@ def explained(statistic: Statistic, periods: Periods) -> str:
     return f"Chance that {text} is {level}." if statistic.is_chance else f"{centre} of {text}."
 
 
-def _centre(statistic: Statistic) -> str:
-    quantile = statistic.quantile
-    return {None: "Mean", 0.5: "Median"}.get(quantile) or f"{100 * (quantile or 0):g}%ile"
+def centre_of(statistic: Statistic) -> str:
+    """What the headline value is, of the replicates' values."""
+    if statistic.quantile is None:
+        return "mean"
+    return "median" if statistic.quantile == 0.5 else f"{100 * statistic.quantile:g}%ile"
 
 
 def _verb(statistic: Statistic, is_one_year: bool) -> str:
