@@ -2,12 +2,13 @@
 
 from dataclasses import dataclass
 from itertools import combinations
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from mse._evaluation.results.reading import Results, StoredRun
-from mse._statistics.pooling import Estimate, estimate, spread
+from mse._statistics.pooling import Estimate, estimates, spread
 from mse._statistics.statistics import findings, per_replicate, years_of
 from mse._support.errors import Problems
 from mse._support.parallel import one_blas_thread
@@ -25,6 +26,14 @@ class Column:
     group: str
 
 
+class _Kind(NamedTuple):
+    """What models or sets must share to be estimated together."""
+
+    run: StoredRun
+    weights: tuple[float, ...]
+    draws: tuple[int, ...]
+
+
 class Performance:
     def __init__(self, results: Results, is_checked: bool = False) -> None:
         """A run has checked already that its statistics suit its models."""
@@ -38,22 +47,26 @@ class Performance:
                 self._evaluate(rule)
 
     def _evaluate(self, rule: str) -> None:
-        trial = self.trial
+        trial, groups = self.trial, self.results.groups
         by_run: dict[StoredRun, dict[str, Values]] = {}
-        for group, members in self.results.groups.items():
-            if (source := self.results.source(rule, group)) is None:
-                continue
-            run, name_there = source
-            if run not in by_run:
-                by_run[run] = self._per_replicate(run, name_there)
-            weights = np.array(list(members.values()))
-            draws = tuple(run.frames[om].draws for om in members)
+        alike: dict[_Kind, list[str]] = {}
+        for group, members in groups.items():
+            if source := self.results.source(rule, group):
+                run, name_there = source
+                if run not in by_run:
+                    by_run[run] = self._per_replicate(run, name_there)
+                draws = tuple(run.frames[om].draws for om in members)
+                alike.setdefault(_Kind(run, tuple(members.values()), draws), []).append(group)
+        for (run, weights, draws), own in alike.items():
+            models = [by_run[run][om] for group in own for om in groups[group]]
             for name, statistic in trial.statistics.items():
-                pooled = np.array([by_run[run][om][name] for om in members])
+                cases = np.stack([values[name] for values in models])
+                cases = cases.reshape(len(own), len(weights), *cases.shape[1:])
                 first_year = years_of(statistic.years, trial.periods)[0]
-                self.estimates[group, rule, name] = estimate(
-                    statistic, pooled, weights, first_year, draws
-                )
+                found = estimates(statistic, cases, np.array(weights), first_year, draws)
+                self.estimates |= {
+                    (group, rule, name): e for group, e in zip(own, found, strict=True)
+                }
 
     def _per_replicate(self, run: StoredRun, rule: str) -> dict[str, Values]:
         statistics, periods = self.trial.statistics, self.trial.periods
