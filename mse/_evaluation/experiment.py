@@ -20,6 +20,7 @@ from mse._study.definitions.trial import Trial
 from mse._study.definitions.trials import choose_trial
 from mse._study.folders import Study
 from mse._support.errors import InputError, Problems, unknown
+from mse._support.garbage import without_collecting
 from mse._support.hashes import digest
 from mse._support.paths import PathLike, suffix_of, typed_path
 
@@ -96,6 +97,7 @@ def stored_fit_hash(om: OperatingModel) -> str | None:
     return digest(om.fit_path.read_bytes()) if om.fit_path.exists() else None
 
 
+@without_collecting()
 def assemble(
     study: Study,
     trial: PathLike | None,

@@ -16,7 +16,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy import ndarray, uint64
 
-from mse._support.compiling import compiled, inner
+from mse._support.compiling import compiled_in_place, inlined, inner
 
 LANES = 128
 MOST_ITERATIONS = 500
@@ -160,7 +160,7 @@ def by_column(by_draw: ndarray) -> ndarray:
     return np.array(table, dtype=float, order="C")
 
 
-@compiled
+@compiled_in_place
 def advance(
     tables: Tables,
     numbers: ndarray,  # (block, stock, cell, lane), changed in place
@@ -254,23 +254,44 @@ def _load_ratios(
 @inner
 def _product(table: ndarray, values: ndarray, column: uint64, out: ndarray) -> None:
     """out[i, r] = Σ table[i, j, lane r's column]·values[j, r]"""
-    rows, terms, columns = table.shape
-    if columns == 1 and rows > 1:  # BLAS is slow for a single row.
-        np.dot(table.reshape(rows, terms), values, out[:rows])
-        return
-    for i in range(rows):
-        for r in range(LANES):
-            out[i, r] = 0.0
-        for j in range(terms):
-            largest = table[i, j, 0]
-            if largest == 0:
-                continue
-            if columns == 1:
-                for r in range(LANES):
-                    out[i, r] += largest * values[j, r]
-            else:
-                for r in range(LANES):
-                    out[i, r] += table[i, j, column + uint64(r)] * values[j, r]
+    terms, done = table.shape[1], 0
+    while done < terms:
+        if terms - done >= 8:
+            done += _add_terms(table, values, column, done, 8, out)
+        elif terms - done >= 6:
+            done += _add_terms(table, values, column, done, 6, out)
+        elif terms - done >= 4:
+            done += _add_terms(table, values, column, done, 4, out)
+        else:
+            done += _add_terms(table, values, column, done, 1, out)
+
+
+@inlined
+def _add_terms(
+    table: ndarray, values: ndarray, column: uint64, first: int, count: int, out: ndarray
+) -> int:
+    """With a `count` that is known when this is compiled, the sums stay in registers."""
+    for i in range(len(table)):
+        size = 0.0
+        for j in range(count):
+            size += abs(table[i, uint64(first + j), 0])
+        if first > 0 and size == 0:
+            continue
+        if table.shape[-1] > 1:
+            for r in range(LANES):
+                total = out[i, r] if first else 0.0
+                for j in range(count):
+                    term = uint64(first + j)
+                    total += table[i, term, column + uint64(r)] * values[term, r]
+                out[i, r] = total
+        else:
+            for r in range(LANES):
+                total = out[i, r] if first else 0.0
+                for j in range(count):
+                    term = uint64(first + j)
+                    total += table[i, term, 0] * values[term, r]
+                out[i, r] = total
+    return count
 
 
 @inner
@@ -567,12 +588,12 @@ def _rates(tables: Tables, column: uint64, work: Scratch) -> None:
         _product(tables.selectivity[s], work.fishing[s], column, work.rate[s])
         for r in range(LANES):
             work.peak[s, r] = 0.0
-        for c in range(0, cells, 2):
-            other = min(c + 1, cells - 1)
+        for first in range(0, cells, 8):
             for r in range(LANES):
-                work.peak[s, r] = _larger(
-                    work.peak[s, r], _larger(work.rate[s, c, r], work.rate[s, other, r])
-                )
+                peak = work.peak[s, r]
+                for j in range(8):
+                    peak = _larger(peak, work.rate[s, uint64(min(first + j, cells - 1)), r])
+                work.peak[s, r] = peak
         for r in range(LANES):
             work.highest[r] = _larger(work.highest[r], work.peak[s, r]) if s else work.peak[s, r]
 

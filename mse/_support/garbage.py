@@ -13,4 +13,7 @@ def without_collecting() -> Iterator[None]:
         yield
     finally:
         if was_enabled:
+            if not gc.get_freeze_count():  # Count them as old, or they would all be searched now.
+                gc.freeze()
+                gc.unfreeze()
             gc.enable()
