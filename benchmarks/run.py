@@ -149,7 +149,7 @@ def scaling(folder: str) -> Rows:
     def stored(run: Experiment, jobs: int) -> Work:
         def write() -> None:
             with tempfile.TemporaryDirectory(dir=folder) as out:
-                simulate(run, Path(out), Path(out) / "trajectories.nc", jobs, None)
+                simulate(run, Path(out), jobs, None)
 
         return write
 

@@ -117,7 +117,7 @@ def test_interrupted_run_keeps_the_old_result_and_resumes(stop):
     # A shell's background job ignores SIGINT, and its children would inherit that.
     signal.signal(signal.SIGINT, signal.default_int_handler)
     with subprocess.Popen([*MSE, *arguments], stderr=subprocess.PIPE, text=True) as process:
-        wait_for(lambda: len(list(Path("out").glob(".unfinished/[!.]*.npy"))) >= 3)
+        wait_for(lambda: len(list(Path("out").glob(".unfinished/*.receipt"))) >= 3)
         process.send_signal(getattr(signal, stop))
         assert "Traceback" not in process.communicate()[1]
     assert process.returncode != 0
@@ -202,7 +202,7 @@ def test_cluster_gives_local_results_though_a_worker_is_killed(tmp_path, monkeyp
             lambda: (
                 process.poll() is not None
                 or (
-                    list(Path("far").glob(".unfinished/[!.]*.npy"))
+                    list(Path("far").glob(".unfinished/*.receipt"))
                     and all(client.processing().values())
                 )
             )

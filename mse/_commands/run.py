@@ -4,8 +4,8 @@ import json
 import logging
 import os
 import shutil
-from collections.abc import Mapping, Sequence
-from contextlib import nullcontext
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager, nullcontext
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -76,19 +76,29 @@ def run(
     check_disk(experiment, folder)
     # Nothing of an earlier run is touched until everything of this one is ready.
     with writing(folder, is_default=not out) as output:
-        trajectories = output.work / f"trajectories.{os.getpid()}.nc"
         with helper(jobs) if report else nullcontext() as drawer:
-            simulate(experiment, output.work, trajectories, jobs, scheduler)
+            trajectories = simulate(experiment, output.work, jobs, scheduler)
             with open_results(trajectories, verify=False) as results:
                 table = write_report(results, output.staging, drawer, is_checked=True)
                 manifest = json.dumps(results.runs[0].record, indent=2)
                 pointing_to(table, [(folder / "trajectories.nc", results.runs[0].identity)])
         write_text(output.staging / "manifest.json", manifest + "\n")
-        os.replace(trajectories, output.staging / "trajectories.nc")
-        _publish(output)
+        with _lent(trajectories, output.staging / "trajectories.nc"):
+            _publish(output)
         shutil.rmtree(output.work, ignore_errors=True)
     log.info("Results are in %s", folder)
     return table
+
+
+@contextmanager
+def _lent(path: Path, place: Path) -> Iterator[None]:
+    """If the results cannot be published, the file goes back to where a rerun will find it."""
+    os.replace(path, place)
+    try:
+        yield
+    finally:
+        if place.exists():
+            os.replace(place, path)
 
 
 def _publish(output: Output) -> None:

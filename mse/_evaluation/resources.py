@@ -5,6 +5,7 @@ from pathlib import Path
 
 from mse._evaluation.experiment import Experiment
 from mse._evaluation.results import layout
+from mse._evaluation.results.resuming import ATTEMPTS
 from mse._projection.batches import batch_size, bytes_per_replicate
 from mse._support import memory
 from mse._support.errors import InputError
@@ -38,11 +39,12 @@ def check_memory(experiment: Experiment, jobs: int | None) -> int | None:
 
 
 def check_disk(experiment: Experiment, folder: Path) -> None:
-    """The pieces and the finished file stand side by side for a moment."""
+    """At worst, the workers finish every piece before any is taken into the file."""
     size = layout.bytes_per_replicate(experiment) * experiment.replicates * len(experiment.rules)
     existing = next(path for path in (folder, *folder.resolve().parents) if path.exists())
-    reusable = sum(path.stat().st_size for path in (folder / UNFINISHED).glob("*.npy"))
-    _refuse_beyond(2 * size, shutil.disk_usage(existing).free + reusable, "disk")
+    earlier = [path for own in ("*.npy", ATTEMPTS) for path in (folder / UNFINISHED).glob(own)]
+    reusable = sum(path.stat().st_size for path in earlier)
+    _refuse_beyond(2 * size, shutil.disk_usage(existing).free + min(reusable, size), "disk")
 
 
 def _refuse_beyond(needed: float, available: float, resource: str, where: str = "") -> None:

@@ -73,10 +73,11 @@ class Lanes(NamedTuple):
     measures: ndarray  # (measure, lane)
 
 
-class Scratch(NamedTuple):
+class Workspace(NamedTuple):
     """Working space for one block. The last axis is the lane."""
 
     aim: ndarray  # One number: what the target is.
+    used: ndarray  # One number: how many of the lanes are replicates, and not padding.
     wanted: ndarray  # (fleet)
     own_target: ndarray  # (stock, fleet), unless there is a single TAC.
     ratio: ndarray  # (stock, fleet)
@@ -92,12 +93,19 @@ class Scratch(NamedTuple):
     room: ndarray  # (stock), for one lane.
     full: ndarray
 
-    @classmethod
-    def of(cls, tables: Tables) -> "Scratch":
+    @staticmethod
+    def kind_for(tables: Tables) -> tuple[int, int, int, int, bool]:
+        """Models that have the same can share their working space."""
         stocks, fleets, cells, _ = tables.catch_weight.shape
         measures = tables.at_start, tables.at_mid_year, tables.after
+        return stocks, fleets, cells, max(own.targets.shape[1] for own in measures), tables.baranov
+
+    @classmethod
+    def of(cls, tables: Tables) -> "Workspace":
+        stocks, fleets, cells, rows, _ = cls.kind_for(tables)
         return cls(
             aim=np.array([TAC]),
+            used=np.array([LANES]),
             wanted=aligned(fleets, LANES),
             own_target=aligned(stocks, fleets, LANES),
             ratio=aligned(stocks, fleets, LANES),
@@ -106,7 +114,7 @@ class Scratch(NamedTuple):
             fish=aligned(stocks, cells, LANES),
             rate=aligned(stocks, cells, LANES),
             peak=aligned(stocks, LANES),
-            sums=aligned(max(own.targets.shape[1] for own in measures), LANES),
+            sums=aligned(rows, LANES),
             lane=aligned(LANES),
             highest=aligned(LANES),
             moving=aligned(LANES),
@@ -167,16 +175,18 @@ def advance(
     ratios: ndarray,  # (varying pair, replicate)
     first_replicate: int,
     first_lane: int,
+    end_lane: int,
     first_ratio: int,
-    work: Scratch,
+    work: Workspace,
     newton: NewtonScratch | None,
     lanes: Lanes,
 ) -> None:
-    """The last block may run over into the lanes of the next model, which then writes its own."""
+    """The last block may read past `end_lane`, but writes nothing there."""
     for block in range(len(numbers)):
         own = numbers[block]
         first = uint64(first_lane + block * LANES)
         column = uint64(1 + (first_replicate + block * LANES) % tables.draws)
+        work.used[0] = min(end_lane - first_lane - block * LANES, LANES)
         _load(tables, own, lanes, first, work)
         if work.aim[0] != TAC:
             _load_own_targets(tables, lanes, first, column, work)
@@ -197,7 +207,7 @@ def advance(
 
 
 @inner
-def _load(tables: Tables, numbers: ndarray, lanes: Lanes, first: uint64, work: Scratch) -> None:
+def _load(tables: Tables, numbers: ndarray, lanes: Lanes, first: uint64, work: Workspace) -> None:
     # An unsigned index needs no check for wrapping around, so these loops vectorise.
     for f, share in enumerate(tables.fleet_share):
         for r in range(LANES):
@@ -207,13 +217,13 @@ def _load(tables: Tables, numbers: ndarray, lanes: Lanes, first: uint64, work: S
             for r in range(LANES):
                 numbers[s, newborn, r] = lanes.recruits[s, first + uint64(r)]
     for measure in range(len(lanes.measures)):
-        for r in range(LANES):
+        for r in range(work.used[0]):
             lanes.measures[measure, first + uint64(r)] = SMALLEST
 
 
 @inner
 def _load_own_targets(
-    tables: Tables, lanes: Lanes, first: uint64, column: uint64, work: Scratch
+    tables: Tables, lanes: Lanes, first: uint64, column: uint64, work: Workspace
 ) -> None:
     for s in range(tables.stock_share.shape[0]):
         for f in range(tables.stock_share.shape[1]):
@@ -225,7 +235,7 @@ def _load_own_targets(
 
 
 @inner
-def _own_fishing(work: Scratch, s: int, f: int, r: int) -> float:
+def _own_fishing(work: Workspace, s: int, f: int, r: int) -> float:
     """A fleet's F on a stock that has a target of its own."""
     if work.aim[0] == BY_F:
         return work.own_target[s, f, r]
@@ -234,7 +244,7 @@ def _own_fishing(work: Scratch, s: int, f: int, r: int) -> float:
 
 @inner
 def _load_ratios(
-    tables: Tables, drawn: ndarray, first: uint64, column: uint64, work: Scratch
+    tables: Tables, drawn: ndarray, first: uint64, column: uint64, work: Workspace
 ) -> None:
     for s in range(tables.ratio.shape[0]):
         for f in range(tables.ratio.shape[1]):
@@ -296,26 +306,26 @@ def _add_terms(
 
 @inner
 def _measure(
-    measures: Measures, fish: ndarray, column: uint64, work: Scratch, out: ndarray, first: uint64
+    measures: Measures, fish: ndarray, column: uint64, work: Workspace, out: ndarray, first: uint64
 ) -> None:
     stocks, rows = measures.targets.shape
     for s in range(stocks if rows else 0):
         _product(measures.weights[s], fish[s], column, work.sums)
         for row in range(rows):
             target = measures.targets[s, row]
-            for r in range(LANES if target >= 0 else 0):
+            for r in range(work.used[0] if target >= 0 else 0):
                 out[target, first + uint64(r)] += work.sums[row, r]
 
 
 @inner
 def _measure_during(
-    tables: Tables, numbers: ndarray, column: uint64, work: Scratch, out: ndarray, first: uint64
+    tables: Tables, numbers: ndarray, column: uint64, work: Workspace, out: ndarray, first: uint64
 ) -> None:
     weights, targets, times = tables.during
     for s in range(targets.shape[0]):
         for row in range(targets.shape[1]):
             for c in range(numbers.shape[1]):
-                for r in range(LANES if weights[s, row, c, 0] > 0 else 0):
+                for r in range(work.used[0] if weights[s, row, c, 0] > 0 else 0):
                     mortality = tables.mortality[s, c, _column_of(tables.mortality, column, r)]
                     share = _counted(times[s, row], mortality, work.rate[s, c, r], tables.baranov)
                     weight = weights[s, row, c, _column_of(weights, column, r)]
@@ -338,7 +348,7 @@ def _column_of(table: ndarray, column: uint64, r: int) -> uint64:
 
 
 @inner
-def _fish_pope(tables: Tables, numbers: ndarray, column: uint64, work: Scratch) -> None:
+def _fish_pope(tables: Tables, numbers: ndarray, column: uint64, work: Workspace) -> None:
     """The whole catch is taken at mid-year, from N·exp(−M/2)."""
     _allocate(tables, numbers, column, work)
     for r in range(LANES):
@@ -348,7 +358,7 @@ def _fish_pope(tables: Tables, numbers: ndarray, column: uint64, work: Scratch) 
 
 @inner
 def _fish_baranov(
-    tables: Tables, numbers: ndarray, column: uint64, work: Scratch, newton: NewtonScratch
+    tables: Tables, numbers: ndarray, column: uint64, work: Workspace, newton: NewtonScratch
 ) -> None:
     """The catch is taken from N·(1 − exp(−Z))/Z, so F is a fixed point.
 
@@ -365,7 +375,7 @@ def _fish_baranov(
 
 @inner
 def _solve_by_newton(
-    tables: Tables, numbers: ndarray, column: uint64, work: Scratch, newton: NewtonScratch
+    tables: Tables, numbers: ndarray, column: uint64, work: Workspace, newton: NewtonScratch
 ) -> None:
     """Each fleet's effort is x = C/B(x). That is nearly linear in x, so three steps from 0 do."""
     stocks, fleets, cells, _ = tables.catch_weight.shape
@@ -415,7 +425,7 @@ def _solve_by_newton(
 
 
 @inner
-def _slopes(tables: Tables, column: uint64, work: Scratch, newton: NewtonScratch) -> None:
+def _slopes(tables: Tables, column: uint64, work: Workspace, newton: NewtonScratch) -> None:
     """I − d(C/B)/dx. The slope of ln((1 − exp(−z))/z) is a series: it only sets the pace."""
     stocks, fleets, cells, _ = tables.catch_weight.shape
     slope, falling, reached = newton.slope, newton.falling, newton.reached
@@ -469,7 +479,7 @@ def _eliminate(matrix: ndarray, right: ndarray) -> None:
 
 
 @inner
-def _solve_by_iterating(tables: Tables, numbers: ndarray, column: uint64, work: Scratch) -> None:
+def _solve_by_iterating(tables: Tables, numbers: ndarray, column: uint64, work: Workspace) -> None:
     """From Z = M, F rises to its fixed point."""
     fish, moving, change = work.fish, work.moving, work.lane
     varies = tables.mortality.shape[-1] > 1
@@ -500,7 +510,7 @@ def _solve_by_iterating(tables: Tables, numbers: ndarray, column: uint64, work: 
 
 @inner
 def _baranov_at_the_limit(
-    tables: Tables, numbers: ndarray, column: uint64, work: Scratch, r: int
+    tables: Tables, numbers: ndarray, column: uint64, work: Workspace, r: int
 ) -> None:
     """From Z = M again, so that the answer does not depend on where Newton's method gave up.
 
@@ -525,7 +535,7 @@ def _baranov_at_the_limit(
 
 
 @inner
-def _settle_lane(tables: Tables, numbers: ndarray, column: uint64, work: Scratch, r: int) -> bool:
+def _settle_lane(tables: Tables, numbers: ndarray, column: uint64, work: Workspace, r: int) -> bool:
     """The mean numbers and biomass under a lane's rates. Returns whether they are as they were."""
     stocks, fleets, cells, _ = tables.catch_weight.shape
     mortality = tables.mortality[:, :, _column_of(tables.mortality, column, r)]
@@ -565,7 +575,7 @@ def _larger(a: float, b: float) -> float:
 
 
 @inner
-def _allocate(tables: Tables, fish: ndarray, column: uint64, work: Scratch) -> None:
+def _allocate(tables: Tables, fish: ndarray, column: uint64, work: Workspace) -> None:
     """Each fleet's F on each stock, and the rate at age Σ F·S."""
     stocks, fleets, _, _ = tables.catch_weight.shape
     for s in range(stocks):
@@ -581,7 +591,7 @@ def _allocate(tables: Tables, fish: ndarray, column: uint64, work: Scratch) -> N
 
 
 @inner
-def _rates(tables: Tables, column: uint64, work: Scratch) -> None:
+def _rates(tables: Tables, column: uint64, work: Workspace) -> None:
     """Σ F·S, and its peaks."""
     stocks, cells, _ = work.rate.shape
     for s in range(stocks):
@@ -599,7 +609,7 @@ def _rates(tables: Tables, column: uint64, work: Scratch) -> None:
 
 
 @inner
-def _on_offer(work: Scratch, f: int, out: ndarray) -> None:
+def _on_offer(work: Workspace, f: int, out: ndarray) -> None:
     """Σ ratio·B over the stocks, for one fleet"""
     for r in range(LANES):
         out[r] = 1e-200
@@ -609,7 +619,7 @@ def _on_offer(work: Scratch, f: int, out: ndarray) -> None:
 
 
 @inner
-def _share_between_stocks(work: Scratch) -> None:
+def _share_between_stocks(work: Workspace) -> None:
     """F[s] = ratio[s]·C / Σ ratio·B for each fleet    (App.10.I.5)"""
     stocks, fleets, _ = work.fishing.shape
     for f in range(fleets):
@@ -622,7 +632,7 @@ def _share_between_stocks(work: Scratch) -> None:
 
 
 @inner
-def _fleet_by_fleet(tables: Tables, column: uint64, work: Scratch, r: int) -> None:
+def _fleet_by_fleet(tables: Tables, column: uint64, work: Workspace, r: int) -> None:
     """Where the limit on exploitation binds, fleets fish in turn (App.10.I.10-20).
 
     Each takes what room the earlier ones left in every cohort. Under a single TAC, catch that one
@@ -663,22 +673,22 @@ def _fleet_by_fleet(tables: Tables, column: uint64, work: Scratch, r: int) -> No
 
 
 @inner
-def _record_catch(work: Scratch, lanes: Lanes, first: uint64) -> None:
+def _record_catch(work: Workspace, lanes: Lanes, first: uint64) -> None:
     for s in range(work.fishing.shape[0]):
         for r in range(LANES):
             work.lane[r] = 0.0
         for f in range(work.fishing.shape[1]):
             for r in range(LANES):
                 work.lane[r] += work.fishing[s, f, r] * work.biomass[s, f, r]
-        for r in range(LANES):
+        for r in range(work.used[0]):
             lanes.catch[s, first + uint64(r)] = work.lane[r]
             lanes.exploitation[s, first + uint64(r)] = work.peak[s, r]
 
 
 @inner
-def _record_fbar(tables: Tables, work: Scratch, lanes: Lanes, first: uint64) -> None:
+def _record_fbar(tables: Tables, work: Workspace, lanes: Lanes, first: uint64) -> None:
     for s in range(work.rate.shape[0]):
-        for r in range(LANES):
+        for r in range(work.used[0]):
             mean = 0.0
             for c, weight in enumerate(tables.fbar_weights):
                 mean += weight * work.rate[s, c, r]
@@ -694,7 +704,7 @@ def _pope_year(numbers: float, half_survival: float, rate: float) -> tuple[float
 
 
 @inner
-def _survive_and_age(tables: Tables, numbers: ndarray, column: uint64, work: Scratch) -> None:
+def _survive_and_age(tables: Tables, numbers: ndarray, column: uint64, work: Workspace) -> None:
     """Leave the mid-year numbers in work.fish, and next year's in `numbers` (App.10.I.8-9)."""
     fish, rate, left = work.fish, work.rate, work.lane
     ages = tables.ages

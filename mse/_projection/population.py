@@ -1,18 +1,19 @@
 """The true stocks of a batch of replicates."""
 
 from collections import deque
-from itertools import pairwise
+from collections.abc import Hashable
+from itertools import accumulate, pairwise
 from typing import NamedTuple
 
 import numpy as np
 
 from mse._projection.batches import Batch, Part
-from mse._projection.kernel import LANES, Lanes, NewtonScratch, Scratch, Tables, advance, aligned
+from mse._projection.kernel import LANES, Lanes, NewtonScratch, Tables, Workspace, advance, aligned
 from mse._projection.noise import Noise, by_replicate, padded
 from mse._rules.decision import Decision
-from mse._support.parallel import idle_cores, threads
+from mse._support.parallel import idle_cores, side_by_side
 
-BLOCKS_WORTH_A_THREAD = 24
+BLOCKS_WORTH_A_THREAD = 16
 
 
 class Population:
@@ -24,7 +25,7 @@ class Population:
         self.setup = setup = batch.setup
         self.inputs = batch.inputs
         stocks = len(setup.stocks)
-        width = batch.count + LANES  # A part's last block may run over.
+        width = batch.count + LANES  # The last block may read past the end.
         self._lanes = lanes = Lanes(
             recruits=aligned(stocks, width),
             target=aligned(stocks, width),
@@ -42,7 +43,7 @@ class Population:
         self.surveyed = self._measures[: setup.places.cpue]
         self.cpue = self._measures[setup.places.cpue]
         self._next_ssb = self._measures[setup.places.next_ssb]
-        self._shares = [_shares_of(part) for part in batch.parts]
+        self._by_thread = _shared_out(batch)
         self.numbers = [
             self._first_year(part, noise, own, is_unfished)
             for part, noise, own in zip(batch.parts, self.inputs.noises, batch.lanes, strict=True)
@@ -100,39 +101,48 @@ class Population:
         """Take the year's catch, and move `numbers` on to the start of the next year."""
         batch = self.batch
         self._lanes.target[: len(aimed_at.values), : batch.count] = aimed_at.values
-        for p, (part, noise) in enumerate(zip(batch.parts, self.inputs.noises, strict=True)):
-            tables, first = _tables(part, noise, step)
-            calls = []
-            for share in self._shares[p]:
-                share.work.aim[0] = aimed_at.aim
-                skipped = share.blocks.start * LANES
-                place = first + skipped, batch.lanes[p].start + skipped, skipped
-                own = tables, numbers[p][share.blocks], noise.ratios[step], *place
-                calls.append((*own, share.work, share.newton, self._lanes))
-            others = [threads().submit(advance, *call) for call in calls[1:]]
-            advance(*calls[0])
-            for other in others:
-                other.result()
+        noises = self.inputs.noises
+        by_part = [_tables(*own, step) for own in zip(batch.parts, noises, strict=True)]
+
+        def fish(shares: list[_Share]) -> None:
+            for p, blocks, work, newton in shares:
+                tables, first = by_part[p]
+                lanes, skipped = batch.lanes[p], blocks.start * LANES
+                place = first + skipped, lanes.start + skipped, lanes.stop, skipped
+                ratios = noises[p].ratios[step]
+                work.aim[0] = aimed_at.aim
+                advance(tables, numbers[p][blocks], ratios, *place, work, newton, self._lanes)
+
+        side_by_side(fish, self._by_thread)
 
 
 class _Share(NamedTuple):
     """The blocks of a part that one thread takes through a year."""
 
+    part: int
     blocks: slice
-    work: Scratch
+    work: Workspace
     newton: NewtonScratch | None
 
 
-def _shares_of(part: Part) -> list[_Share]:
-    tables = part.setup.tables[0]
-    blocks = len(padded(part.replicates)) // LANES
-    worth_a_thread = BLOCKS_WORTH_A_THREAD // (4 if tables.baranov else 1)
-    count = max(min(1 + idle_cores(), blocks // worth_a_thread), 1)
-    ends = [blocks * number // count for number in range(count + 1)]
-    return [
-        _Share(slice(*span), Scratch.of(tables), NewtonScratch.of(tables))
-        for span in pairwise(ends)
-    ]
+def _shared_out(batch: Batch) -> list[list[_Share]]:
+    """For each thread, as many of the batch's blocks as for the others."""
+    sizes = [len(padded(part.replicates)) // LANES for part in batch.parts]
+    worth_a_thread = BLOCKS_WORTH_A_THREAD // (4 if batch.setup.tables[0].baranov else 1)
+    count = max(min(1 + idle_cores(), sum(sizes) // worth_a_thread), 1)
+    by_thread = []
+    for start, stop in pairwise(sum(sizes) * number // count for number in range(count + 1)):
+        shares = []
+        spaces: dict[Hashable, tuple[Workspace, NewtonScratch | None]] = {}  # Kept in the cache.
+        for p, (first, end) in enumerate(pairwise(accumulate(sizes, initial=0))):
+            if first < stop and start < end:
+                tables = batch.parts[p].setup.tables[0]
+                if (kind := Workspace.kind_for(tables)) not in spaces:
+                    spaces[kind] = Workspace.of(tables), NewtonScratch.of(tables)
+                blocks = slice(max(start, first) - first, min(stop, end) - first)
+                shares.append(_Share(p, blocks, *spaces[kind]))
+        by_thread.append(shares)
+    return by_thread
 
 
 def _tables(part: Part, noise: Noise, step: int) -> tuple[Tables, int]:

@@ -149,8 +149,6 @@ def _clear(folder: Path) -> None:
     """Finished pieces of a run are not leftovers: it resumes from them."""
     for leftover in [folder / READY, folder / REPLACED, *folder.glob(".report.[0-9]*")]:
         shutil.rmtree(leftover, ignore_errors=True)
-    for abandoned in (folder / UNFINISHED).glob("trajectories.*.nc"):
-        abandoned.unlink()
     for place in (folder, folder / UNFINISHED):
         clear_scratch(place)
     _remove_if_empty(folder / UNFINISHED)

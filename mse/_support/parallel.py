@@ -55,9 +55,10 @@ def idle_cores() -> int:
     return _IDLE_CORES.get()
 
 
-def threads() -> ThreadPoolExecutor:
-    """For compiled code that lets go of Python's lock."""
-    return _threads(os.getpid())
+def side_by_side(function: Callable[[Any], Result], items: Sequence[Any]) -> list[Result]:
+    """Each item in a thread of its own. It pays only for code that lets go of Python's lock."""
+    others = [_threads(os.getpid()).submit(function, item) for item in items[1:]]
+    return [function(items[0]), *(other.result() for other in others)]
 
 
 @cache

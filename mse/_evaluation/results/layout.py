@@ -1,12 +1,12 @@
 """The variables and axes of trajectories.nc."""
 
-from typing import Any
+from typing import Any, NamedTuple
 from urllib.parse import unquote
 
 import numpy as np
 
 from mse._evaluation.experiment import Experiment
-from mse._evaluation.results.pieces import DTYPES, EXTRAS, RECORDED, Piece
+from mse._evaluation.results.pieces import DTYPES, EXTRAS, RECORDED, Piece, variables_of
 from mse._projection.batches import Part
 from mse._projection.loop import BY_STOCK
 from mse._support.hashes import word_sum
@@ -151,26 +151,59 @@ def _write_gears(writer: _Writer, experiment: Experiment) -> None:
     writer.put("series_kind", ("series",), [kinds[i] for i in range(len(series))])
 
 
-def store(file: Any, experiment: Experiment, part: Part, rule: int, piece: Piece) -> int:
-    model = list(experiment.setups).index(part.setup.name)
+class Place(NamedTuple):
+    """Where a piece lies in the file. Models may differ in their series, and when those start."""
+
+    rule: int
+    model: int
+    start: int  # Of its replicates.
+    stop: int
+    index_years: int  # It has the last so many.
+    series: list[int]
+
+    @classmethod
+    def of(cls, experiment: Experiment, part: Part, rule: int) -> "Place":
+        setup, series = part.setup, _series(experiment)
+        return cls(
+            rule=rule,
+            model=list(experiment.setups).index(setup.name),
+            start=part.replicates.start,
+            stop=part.replicates.stop,
+            index_years=len(setup.index_years),
+            series=[series.index((own.past.series, own.past.stock)) for own in setup.generated],
+        )
+
+    @property
+    def key(self) -> tuple[int, int, slice]:
+        return self.rule, self.model, slice(self.start, self.stop)
+
+
+def store(file: Any, place: Place, piece: Piece) -> int:
     sums = int(piece["sum"][0])  # Of what the piece holds, so only what differs is summed here.
-    for name in _variables(experiment):
-        is_peak = name == "f" and name not in part.setup.extras  # The model has no fbar_ages.
-        values = piece["exploitation" if is_peak else name][0]
-        if is_peak:
-            sums += word_sum(values)
-        if name == "index":
-            own, values = values, _among_all_series(values, file[name].shape[3:], experiment, part)
-            sums += 0 if values is own else word_sum(values) - word_sum(own)
-        if values.size:
-            file[name][rule, model, part.replicates.start : part.replicates.stop] = values
-    for name in piece.dtype.names or ():
+    arrays = {name: piece[name][0] for name in variables_of(piece)}
+    if "f" in file.variables and "f" not in arrays:  # The model has no fbar_ages.
+        arrays["f"] = arrays["exploitation"]
+        sums += word_sum(arrays["f"])
+    own = arrays["index"]
+    arrays["index"] = _among_all_series(own, file["index"].shape[3:], place)
+    if arrays["index"] is not own:
+        sums += word_sum(arrays["index"]) - word_sum(own)
+    for name, values in arrays.items():
         if name.startswith(RECORDED):
-            values = piece[name][0]
             sums += 0 if name in file.variables else _create_recorded(file, name)
             sums -= values.size * word_sum(np.array([np.nan]))
-            file[name][rule, model, part.replicates.start : part.replicates.stop] = values
+        if values.size:
+            file[name][place.key] = values
     return sums
+
+
+def fetch(file: Any, place: Place, names: list[str]) -> dict[str, np.ndarray]:
+    """The arrays of a piece, as `store` was given them."""
+    arrays = {name: file[name][place.key] for name in names if name != "index"}
+    index = np.empty((place.stop - place.start, place.index_years, 0))
+    if place.series:
+        index = file["index"][place.key][:, -place.index_years :, place.series]
+    return {name: arrays.get(name, index) for name in names}
 
 
 def _create_recorded(file: Any, name: str) -> int:
@@ -183,14 +216,9 @@ def _create_recorded(file: Any, name: str) -> int:
     return variable.shape[0] * variable.shape[1] * word_sum(blank)
 
 
-def _among_all_series(
-    own: np.ndarray, shape: tuple[int, ...], experiment: Experiment, part: Part
-) -> np.ndarray:
-    """Models may differ in their series, and in the year that those start."""
-    series = _series(experiment)
-    places = [series.index((s.past.series, s.past.stock)) for s in part.setup.generated]
-    if own.shape[1:] == shape and places == sorted(places):
+def _among_all_series(own: np.ndarray, shape: tuple[int, ...], place: Place) -> np.ndarray:
+    if own.shape[1:] == shape and place.series == sorted(place.series):
         return own
     values = np.full((len(own), *shape), np.nan, dtype=own.dtype)
-    values[:, -own.shape[1] :, places] = own
+    values[:, -place.index_years :, place.series] = own
     return values

@@ -1,12 +1,14 @@
 """A piece is one rule on one part of a model's replicates.
 
-Finished pieces wait on disk, so that a run can resume.
+A worker hands its pieces over as files, or on a cluster as arrays.
 """
 
 import json
-import os
+from collections.abc import Callable
+from dataclasses import dataclass
 from pathlib import Path
 from tokenize import TokenError
+from typing import Any
 from urllib.parse import quote
 
 import numpy as np
@@ -36,7 +38,11 @@ def piece_name(part: Part, seed: int, setup_key: str, rule: str) -> str:
 def packed(result: Projected) -> Piece:
     arrays = {name: np.moveaxis(array, -1, 0) for name, array in result.arrays.items()}
     arrays |= {RECORDED + quote(name, safe=""): own.T for name, own in result.recorded.items()}
-    flags = json.dumps(result.flags).encode()
+    return piece_of(arrays, result.flags)
+
+
+def piece_of(arrays: dict[str, np.ndarray], raised: dict[str, int]) -> Piece:
+    flags = json.dumps(raised).encode()
     fields = [
         (name, (DTYPES | EXTRAS).get(name, "f8"), array.shape) for name, array in arrays.items()
     ]
@@ -48,9 +54,16 @@ def packed(result: Projected) -> Piece:
     return piece
 
 
+def variables_of(piece: Piece) -> list[str]:
+    return [name for name in piece.dtype.names or () if name not in ("flags", "sum")]
+
+
+def flags_of(piece: Piece) -> dict[str, int]:
+    return json.loads(piece["flags"][0])
+
+
 def _sum_of(piece: Piece) -> int:
-    names = [name for name in piece.dtype.names or () if name not in ("flags", "sum")]
-    return sum(word_sum(piece[name][0]) for name in names) % 2**64
+    return sum(word_sum(piece[name][0]) for name in variables_of(piece)) % 2**64
 
 
 def save(piece: Piece, path: Path) -> None:
@@ -62,23 +75,43 @@ def load(path: Path, verify: bool = True) -> Piece | None:
     """None if there is no such piece, or if it did not outlive a power cut."""
     try:
         piece = np.load(path, mmap_mode="r", allow_pickle=False)
-        json.loads(piece["flags"][0])
+        flags_of(piece)
         return None if verify and piece["sum"][0] != _sum_of(piece) else piece
     except (OSError, ValueError, EOFError, IndexError, SyntaxError, TokenError):
         return None
 
 
+@dataclass(frozen=True)
+class IfHere:
+    """Takes a piece straight from a task in this process. In any other, it arrives as None."""
+
+    take: Callable[[Part, int, Piece], None]
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(None), ()
+
+
 def compute(
-    batch: Batch, rules: list[Rule], paths: list[list[Path]] | None, client: int, record: bool
-) -> list[list[Piece | None]]:
-    """By rule and part. Pieces are saved where they are made, unless they have to travel."""
-    made: list[list[Piece | None]] = []
-    for r, rule in enumerate(rules):
+    batch: Batch,
+    rules: dict[int, Rule],
+    record: bool,
+    here: IfHere | None,
+    paths: dict[int, list[Path]] | None,
+) -> list[tuple[int, int, Piece | None]]:
+    """The pieces that are still to be taken, each after the numbers of its part and its rule.
+
+    One that is None was saved to its path.
+    """
+    waiting: list[tuple[int, int, Piece | None]] = []
+    for r, rule in rules.items():
         results = project(batch, rule, probe=batch.has_a_first_replicate, record=record)
-        pieces = list(map(packed, results))
-        for piece, path in zip(pieces, paths[r] if paths else (), strict=False):
-            save(piece, path)
-        is_on_disk_only = paths and os.getpid() != client
-        made.append([None if is_on_disk_only else piece for piece in pieces])
+        for p, piece in enumerate(map(packed, results)):
+            if here:
+                here.take(batch.parts[p], r, piece)
+            elif paths:
+                save(piece, paths[r][p])
+                waiting.append((p, r, None))
+            else:
+                waiting.append((p, r, piece))
     batch.forget_inputs()
-    return made
+    return waiting

@@ -3,7 +3,6 @@
 import inspect
 import json
 import logging
-import os
 import re
 from collections import Counter
 from collections.abc import Iterator, Mapping
@@ -14,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from mse._evaluation.experiment import Experiment, model_hash, model_key, stored_fit_hash
-from mse._evaluation.results import layout, pieces
+from mse._evaluation.results import layout, pieces, resuming
 from mse._projection.batches import Batch, Part, gathered, parts_of
 from mse._rules.rule import where_they_can_run
 from mse._support.errors import InputError
@@ -28,6 +27,8 @@ from mse._version import __version__
 log = logging.getLogger("mse")
 
 RULES_PER_TASK = 6
+
+ToDo = dict[tuple[int, ...], list[Part]]  # The parts that lack the same rules.
 
 
 def describe(experiment: Experiment) -> dict[str, Any]:
@@ -85,36 +86,34 @@ def _plain(value: Any) -> Any:
     return value.__name__ if inspect.isroutine(value) else re.sub(r" at 0x\w+", "", repr(value))
 
 
-def simulate(
-    experiment: Experiment, work: Path, path: Path, jobs: int | None, scheduler: str | None
-) -> None:
-    """Write the trajectories to `path`. Finished pieces wait in the folder `work`."""
+def simulate(experiment: Experiment, work: Path, jobs: int | None, scheduler: str | None) -> Path:
+    """Write the trajectories to a file in the folder `work`, and return it."""
     record = describe(experiment)  # Before any rule has had a chance to change its parameters.
-    flags: dict[str, Counter[str]] = {rule.name: Counter() for rule in experiment.rules}
-    path.parent.mkdir(parents=True, exist_ok=True)
+    work.mkdir(parents=True, exist_ok=True)
+    path = resuming.new_attempt(work)
     with ExitStack() as stack:
+        stack.callback(resuming.clear_spent_attempts, work)
         with naming_failed_write(path):
             file = open_netcdf(path, "w")
             stack.callback(_close_quietly, file)
-            sums = layout.create(file, experiment)
-        for part, rule, piece in _pieces(experiment, work, jobs, scheduler):
-            with naming_failed_write(path):
-                sums += layout.store(file, experiment, part, rule, piece)
-            flags[experiment.rules[rule].name].update(json.loads(piece["flags"][0]))
+            attempt = _Attempt(experiment, file, path)
+        to_do = attempt.reuse_earlier_pieces()
+        _project(attempt, to_do, jobs, scheduler)
         if experiment.records and not any(n.startswith(pieces.RECORDED) for n in file.variables):
             log.warning("warning: no rule called data.record with a number for each replicate")
         setups = experiment.setups.values()
-        for name, own in record["rules"].items():
-            own["flags"] = dict(sorted(flags[name].items()))
+        for own, flags in zip(record["rules"].values(), attempt.flags, strict=True):
+            own["flags"] = dict(sorted(flags.items()))
             own["decisions"] = experiment.replicates * sum(len(s.decision_years) for s in setups)
             own["years"] = experiment.replicates * sum(len(s.ruled_years) for s in setups)
         with naming_failed_write(path):
             text = json.dumps(record)
-            checksum = run_checksum(sums, text)
+            checksum = run_checksum(attempt.sums, text)
             file.setncatts(
                 {"format_version": record["format_version"], "run": text, "checksum": checksum}
             )
             file.close()
+    return path
 
 
 def _close_quietly(file: Any) -> None:
@@ -123,40 +122,72 @@ def _close_quietly(file: Any) -> None:
         file.close()
 
 
-def _pieces(
-    experiment: Experiment, work: Path, jobs: int | None, scheduler: str | None
-) -> Iterator[tuple[Part, int, pieces.Piece]]:
-    """Each part under each rule: first what an earlier attempt finished, then the rest."""
-    rules = experiment.rules
-    jobs, scheduler = where_they_can_run(rules, jobs, scheduler)
-    paths = _paths(experiment, work.resolve())
-    to_do: dict[tuple[int, ...], list[Part]] = {}  # The parts that lack the same rules.
-    reused = 0
-    for part, by_rule in paths.items():
-        lacking = []
-        for rule, path in enumerate(by_rule):
-            if (piece := pieces.load(path)) is None:
-                lacking.append(rule)
-            else:
-                reused += 1
-                yield part, rule, piece
-        to_do.setdefault(tuple(lacking), []).append(part)
-    if reused:
-        log.info("Resuming: %d finished pieces are reused", reused)
+class _Attempt:
+    """The file of trajectories, while it is being filled."""
 
+    def __init__(self, experiment: Experiment, file: Any, path: Path) -> None:
+        self.experiment = experiment
+        self.file = file
+        self.path = path
+        self.paths = _paths(experiment, path.parent.resolve())
+        self.sums = layout.create(file, experiment)
+        self.flags = [Counter[str]() for _ in experiment.rules]
+
+    def add(self, part: Part, rule: int, piece: pieces.Piece) -> None:
+        place = layout.Place.of(self.experiment, part, rule)
+        with naming_failed_write(self.path):
+            self.sums += layout.store(self.file, place, piece)
+            self.file.sync()  # So that the file can be read even if this process is killed.
+        resuming.write_receipt(self.paths[part][rule], self.path, place, piece)
+        self.flags[rule].update(pieces.flags_of(piece))
+
+    def add_saved(self, part: Part, rule: int) -> None:
+        path = self.paths[part][rule]
+        piece = pieces.load(path, verify=False)
+        if piece is None:
+            raise InputError(f"{path} was removed while the run needed it; run again")
+        self.add(part, rule, piece)
+        del piece  # Windows cannot delete a file that is mapped.
+        with suppress(OSError):
+            path.unlink()
+
+    def reuse_earlier_pieces(self) -> ToDo:
+        to_do: ToDo = {}
+        reused = 0
+        with resuming.earlier_pieces(self.path.parent) as find:
+            for part, by_rule in self.paths.items():
+                lacking = []
+                for rule, path in enumerate(by_rule):
+                    if (piece := find(path)) is None:
+                        lacking.append(rule)
+                    else:
+                        self.add(part, rule, piece)
+                        reused += 1
+                to_do.setdefault(tuple(lacking), []).append(part)
+        resuming.clear_spent_attempts(self.path.parent, but=self.path)
+        if reused:
+            log.info("Resuming: %d finished pieces are reused", reused)
+        return to_do
+
+
+def _project(attempt: _Attempt, to_do: ToDo, jobs: int | None, scheduler: str | None) -> None:
+    experiment = attempt.experiment
+    jobs, scheduler = where_they_can_run(experiment.rules, jobs, scheduler)
     tasks = list(_tasks(to_do, experiment.seed, fewest_tasks(jobs, scheduler)))
     arguments = []
     for batch, chosen in tasks:
-        files = None if scheduler else [[paths[part][r] for part in batch.parts] for r in chosen]
-        arguments.append(
-            (batch, [rules[r] for r in chosen], files, os.getpid(), experiment.records)
-        )
+        rules = {r: experiment.rules[r] for r in chosen}
+        paths = {r: [attempt.paths[part][r] for part in batch.parts] for r in chosen}
+        handing_over = (None, None) if scheduler else (pieces.IfHere(attempt.add), paths)
+        arguments.append((batch, rules, experiment.records, *handing_over))
     with progress("Projecting", sum(batch.count * len(own) for batch, own in tasks)) as advance:
-        for place, made in completed(pieces.compute, arguments, jobs, scheduler):
+        for place, waiting in completed(pieces.compute, arguments, jobs, scheduler):
             batch, chosen = tasks[place]
-            for rule, by_part in zip(chosen, made, strict=True):
-                for part, piece in zip(batch.parts, by_part, strict=True):
-                    yield part, rule, _on_hand(piece, paths[part][rule], must_save=bool(scheduler))
+            for p, rule, piece in waiting:
+                if piece is None:
+                    attempt.add_saved(batch.parts[p], rule)
+                else:
+                    attempt.add(batch.parts[p], rule, piece)
             advance(batch.count * len(chosen))
 
 
@@ -171,22 +202,10 @@ def _paths(experiment: Experiment, work: Path) -> dict[Part, list[Path]]:
     return paths
 
 
-def _tasks(
-    to_do: dict[tuple[int, ...], list[Part]], seed: int, fewest: int
-) -> Iterator[tuple[Batch, tuple[int, ...]]]:
+def _tasks(to_do: ToDo, seed: int, fewest: int) -> Iterator[tuple[Batch, tuple[int, ...]]]:
     """The rules of a task share its random numbers, which are then drawn only once."""
     for lacking, parts in to_do.items():
         groups = [lacking[i : i + RULES_PER_TASK] for i in range(0, len(lacking), RULES_PER_TASK)]
         for own in gathered(parts, -(-fewest // len(groups))) if groups else ():
             batch = Batch(own, seed)
             yield from ((batch, chosen) for chosen in groups)
-
-
-def _on_hand(piece: pieces.Piece | None, path: Path, must_save: bool) -> pieces.Piece:
-    if piece is None:
-        piece = pieces.load(path, verify=False)
-    elif must_save:
-        pieces.save(piece, path)
-    if piece is None:
-        raise InputError(f"{path} was removed while the run needed it; run again")
-    return piece
