@@ -130,16 +130,16 @@ class Conditioned:
 
     @classmethod
     def of(cls, dataset: xr.Dataset) -> Self:
-        if "is_hockey" not in dataset:
-            dataset = dataset.assign(is_hockey=("stock", np.zeros(dataset.sizes["stock"], bool)))
-        if "retained" not in dataset:
-            every_fish = np.ones([dataset.sizes[axis] for axis in _GEAR])
-            dataset = dataset.assign(retained=(_GEAR, every_fish))
+        stored = dict(dataset.variables)
+        stored.setdefault("is_hockey", xr.Variable("stock", np.zeros(dataset.sizes["stock"], bool)))
+        every_fish = np.ones([dataset.sizes[axis] for axis in _GEAR])
+        stored.setdefault("retained", xr.Variable(_GEAR, every_fish))
 
         def laid_out(name: str, *leading: str) -> np.ndarray:
-            variable = dataset.variables[name]
+            variable = stored[name]
             axes = AXES.get(name.removeprefix("dated_"), ("stock",))
-            values = variable.transpose(*leading, *axes, missing_dims="ignore").values
+            order = [axis for axis in (*leading, *axes) if axis in variable.dims]
+            values = variable.values.transpose(variable.get_axis_num(order))
             absent = [place for place, axis in enumerate(leading) if axis not in variable.dims]
             return np.expand_dims(values.astype(bool if name.startswith("is_") else float), absent)
 
@@ -149,7 +149,7 @@ class Conditioned:
         future = Future(**{name: laid_out(name, "draw", "ahead") for name in FUTURE})
         biology = dated = None
         if "weight" in dataset:
-            arrays = {name: laid_out(name, "draw", "ahead") for name in BIOLOGY if name in dataset}
+            arrays = {name: laid_out(name, "draw", "ahead") for name in BIOLOGY if name in stored}
             if "landed" not in arrays:
                 parts = future.selected_weight, future.selectivity, arrays["catch_weight"]
                 arrays["landed"] = landed_share(*parts)

@@ -49,9 +49,9 @@ def _short_of_recruits(model: Model, arrays: xr.Dataset) -> Iterator[str]:
     future = model.projection
     if future.recruitment_centre == "median" or future.resample.recruitment:
         return
-    for name, stock in model.stocks.items():
+    for s, (name, stock) in enumerate(model.stocks.items()):
         settings = stock.recruitment.residuals
-        residuals = arrays["residual"].sel(stock=name).values
+        residuals = arrays.variables["residual"].isel(stock=s).values
         residuals = residuals[np.isfinite(residuals)]
         if not settings or settings.bias_correction or len(residuals) < 2:
             continue

@@ -43,8 +43,8 @@ def write_fit(fit: xr.Dataset, path: Path) -> None:
     write_dataset(fit.assign_attrs(checksum=checksum(fit)), path, kind)
 
 
-def read_fit(path: Path) -> xr.Dataset:
-    with open_stored(path, needs="estimate", cure=REFIT) as fit:
+def read_fit(path: Path, by_label: bool = True) -> xr.Dataset:
+    with open_stored(path, needs="estimate", cure=REFIT, by_label=by_label) as fit:
         try:
             fit.load()
             if "checksum" in fit.attrs:
@@ -98,13 +98,13 @@ def _is_cut_short(path: Path) -> bool:
     return False
 
 
-def current_fit(om: OperatingModel) -> xr.Dataset:
+def current_fit(om: OperatingModel, by_label: bool = True) -> xr.Dataset:
     """The stored fit, provided that it was made from today's definition and data."""
     expected = om.fit_hash
     advice = f"run `mse fit {om.fit_name}`"
     if not om.fit_path.exists():
         raise UnfittedError(f"{om.fit_name} has not been fitted; {advice}")
-    fit = read_fit(om.fit_path)
+    fit = read_fit(om.fit_path, by_label)
     if fit.attrs["input_hash"] != expected:
         raise UnfittedError(
             f"the fit of {om.fit_name} is stale: its definition or data changed; {advice}"

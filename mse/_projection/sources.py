@@ -43,7 +43,7 @@ def conditioned_model(om: OperatingModel) -> xr.Dataset:
 
 
 def _fit(om: OperatingModel, model: Model) -> xr.Dataset:
-    fit = current_fit(om)
+    fit = current_fit(om, by_label=False)
     if has_outdated_reference_points(model, fit):
         fault = f"the stored MSY of {om.fit_name} ignores a change of selectivity since msy.years"
         if find_spec("jax") is None:

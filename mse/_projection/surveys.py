@@ -1,6 +1,7 @@
 """How each index goes on into the future: what it measures, how well, and in which years."""
 
 from dataclasses import dataclass
+from statistics import median
 
 import numpy as np
 
@@ -87,7 +88,9 @@ def future_series(om: OperatingModel, conditioned: Conditioned) -> list[FutureSe
                 taken=taken,
                 gear=past.gear[real : len(model.years)] + [gear] * len(ahead),
                 gear_factor={
-                    name: float(np.median(own / known[gear or ""])) if any(past.gear) else 1.0
+                    name: median((own / known[gear or ""]).ravel().tolist())
+                    if any(past.gear)
+                    else 1.0
                     for name, own in known.items()
                 },
             )
@@ -124,6 +127,6 @@ def years_taken(
 ) -> np.ndarray:
     first_ruled = model.last_year + 1 + model.projection.agreed_years
     is_due = (years - last_taken) % settings.interval == 0
-    is_missed = np.isin(years, settings.missing)
+    is_missed = (years[:, None] == np.array(settings.missing)).any(axis=1)
     has_stopped = settings.stopped & (years >= first_ruled)
     return settings.generate & is_due & ~is_missed & ~has_stopped

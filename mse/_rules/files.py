@@ -7,6 +7,7 @@ import threading
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
+from functools import lru_cache
 from importlib import import_module, invalidate_caches
 from importlib.util import resolve_name
 from pathlib import Path
@@ -80,7 +81,7 @@ def _lies_in(folder: Path, name: str) -> bool:
 
 def _import_early(source: bytes, folder: Path, before: set[str]) -> bool:
     """Import now what functions import from the folder, so that it is hashed and can travel."""
-    wanted = _imports_in_functions(source, None)
+    wanted = list(_imports_in_functions(source, None))
     read: set[str] = set()
     found = False
     while True:
@@ -102,7 +103,8 @@ def _import_early(source: bytes, folder: Path, before: set[str]) -> bool:
                 )
 
 
-def _imports_in_functions(source: bytes, package: str | None) -> list[str]:
+@lru_cache(maxsize=64)
+def _imports_in_functions(source: bytes, package: str | None) -> tuple[str, ...]:
     functions = [node for node in ast.walk(ast.parse(source)) if isinstance(node, ast.FunctionDef)]
     names = []
     for node in (node for function in functions for node in ast.walk(function)):
@@ -111,7 +113,7 @@ def _imports_in_functions(source: bytes, package: str | None) -> list[str]:
         elif isinstance(node, ast.ImportFrom) and (package or not node.level):
             module = resolve_name("." * node.level + (node.module or ""), package)
             names += [module, *(f"{module}.{alias.name}" for alias in node.names)]
-    return names
+    return tuple(names)
 
 
 @contextmanager

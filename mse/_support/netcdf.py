@@ -37,13 +37,25 @@ def write_dataset(dataset: xr.Dataset, path: Path, kind: str = "NETCDF4") -> Non
         dataset.dump_to_store(xr.backends.NetCDF4DataStore(file))
 
 
-def open_stored(path: Path, needs: str, cure: str = "delete and remake it") -> xr.Dataset:
-    """Open a NetCDF file of ours lazily. `needs` is a variable that marks its kind."""
+def open_stored(
+    path: Path, needs: str, cure: str = "delete and remake it", by_label: bool = True
+) -> xr.Dataset:
+    """Open a NetCDF file of ours lazily. `needs` is a variable that marks its kind.
+
+    It opens in half the time if it will not be selected from or aligned `by_label`.
+    """
     with contextlib.ExitStack() as unless_sound:
         try:
             store = xr.backends.NetCDF4DataStore(open_netcdf(path))
             unless_sound.callback(store.close)
-            stored = xr.open_dataset(store, engine="store", cache=False)
+            stored = xr.open_dataset(
+                store,
+                engine="store",
+                cache=False,
+                decode_times=False,
+                decode_timedelta=False,
+                create_default_indexes=by_label,
+            )
         except MemoryError:
             raise
         except Exception as error:  # A damaged header can make the libraries raise anything.

@@ -1,7 +1,6 @@
 """Inheritance: a variant is a few keys laid over its parent."""
 
 import os
-from copy import deepcopy
 from pathlib import Path
 from typing import Any
 
@@ -22,7 +21,7 @@ def merged(base: Content, changes: Content) -> Content:
 
 def laid_over(base: Content, layer: Content, path: Path) -> Content:
     """Apply one file: its `drop` list, then `every_stock`, then its other keys."""
-    base, layer = deepcopy(base), deepcopy(layer)
+    base, layer = _copied(base), _copied(layer)
     drop, shared = layer.pop("drop", []), layer.pop("every_stock", {})
     if not isinstance(drop, list) or not isinstance(shared, dict):
         raise InputError(f"{path}: expected `drop` to be a list and `every_stock` a table")
@@ -34,6 +33,13 @@ def laid_over(base: Content, layer: Content, path: Path) -> Content:
         names = [*base.get("stocks", {}), *layer.get("stocks", {})]
         base = merged(base, {"stocks": dict.fromkeys(names, shared)})
     return merged(base, layer)
+
+
+def _copied(value: Any) -> Any:
+    """Of what TOML holds, only tables and lists can change. This is far quicker than deepcopy."""
+    if isinstance(value, dict):
+        return {key: _copied(item) for key, item in value.items()}
+    return list(map(_copied, value)) if isinstance(value, list) else value
 
 
 def leaf_keys(content: Content, prefix: str = "") -> set[str]:
@@ -50,7 +56,7 @@ def _drop(content: Any, keys: list[str], path: Path) -> None:
         raise InputError(f"{path}, key drop: {unknown('key', first, table)}")
     for key in list(table) if first == "*" else [first]:
         if rest:
-            table[key] = deepcopy(table[key])  # Stocks may share a table from every_stock.
+            table[key] = _copied(table[key])  # Stocks may share a table from every_stock.
             _drop(table[key], rest, path)
         else:
             del table[key]
