@@ -21,6 +21,7 @@ from mse._commands import terminal
 from mse._commands.mishaps import one_line
 from mse._support import no_dask
 from mse._support.errors import ConvergenceError, InputError
+from mse._support.garbage import OBJECTS_BETWEEN_COLLECTIONS
 
 app = typer.Typer(
     help="Management strategy evaluation for fisheries. Start with `mse run` or `mse list`.",
@@ -567,8 +568,8 @@ def list_study(
 def main() -> None:
     for stream in (sys.stdout, sys.stderr):  # A Windows pipe may not hold every character.
         getattr(stream, "reconfigure", lambda **_: None)(errors="replace")
-    gc.set_threshold(100_000)  # Imports would otherwise set off many fruitless collections.
-    atexit.register(gc.freeze)  # So would the end of the program.
+    gc.set_threshold(OBJECTS_BETWEEN_COLLECTIONS)
+    atexit.register(gc.freeze)  # A last collection, at the end of the program, would be fruitless.
     no_dask.IS_WANTED = True
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # Its threads only spin on such small sums.
     logging.getLogger("mse").addHandler(_ToStderr())

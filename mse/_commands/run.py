@@ -13,11 +13,11 @@ from typing import Any
 import pandas as pd
 
 from mse._commands.report import write_report
-from mse._evaluation.experiment import assemble
+from mse._evaluation.experiment import Experiment, assemble
 from mse._evaluation.resources import check_disk, check_memory
 from mse._evaluation.results.reading import open_results, pointing_to
 from mse._evaluation.results.writing import simulate
-from mse._report.helper import helper
+from mse._report.helper import Helper, helper
 from mse._rules.loading import RuleLike
 from mse._study.folders import Study
 from mse._support.errors import InputError
@@ -63,30 +63,46 @@ def run(
     it is called again with the same inputs. The table stands for its run in `plots`, `report`,
     `export` and `exceptional`.
     """
-    experiment = assemble(Study.at(study), trial, om, cmp, set, replicates, seed)
     if not isinstance(record, bool):
         raise InputError(f"record: expected True or False, found {record!r}")
-    experiment = replace(experiment, records=record)
-    for rule in experiment.rules:
-        rule.check_complete()
-    for text in experiment.warnings:
-        log.warning("%s", text)
-    folder = output_folder(out, Path("runs") / file_name(experiment.name))
-    jobs = check_memory(experiment, jobs)
-    check_disk(experiment, folder)
-    # Nothing of an earlier run is touched until everything of this one is ready.
-    with writing(folder, is_default=not out) as output:
-        with helper(jobs) if report else nullcontext() as drawer:
-            trajectories = simulate(experiment, output.work, jobs, scheduler)
-            with open_results(trajectories, verify=False) as results:
-                table = write_report(results, output.staging, drawer, is_checked=True)
-                manifest = json.dumps(results.runs[0].record, indent=2)
-                pointing_to(table, [(folder / "trajectories.nc", results.runs[0].identity)])
-        write_text(output.staging / "manifest.json", manifest + "\n")
-        with _lent(trajectories, output.staging / "trajectories.nc"):
-            _publish(output)
-        shutil.rmtree(output.work, ignore_errors=True)
+    with helper(jobs) if report else nullcontext() as drawer:
+        experiment = assemble(Study.at(study), trial, om, cmp, set, replicates, seed)
+        for rule in experiment.rules:
+            rule.check_complete()
+        for text in experiment.warnings:
+            log.warning("%s", text)
+        folder = output_folder(out, Path("runs") / file_name(experiment.name))
+        jobs = check_memory(experiment, jobs)
+        if drawer and jobs == 1:
+            drawer.close()
+        check_disk(experiment, folder)
+        # Nothing of an earlier run is touched until everything of this one is ready.
+        with writing(folder, is_default=not out) as output:
+            table = _run_into(output, replace(experiment, records=record), jobs, scheduler, drawer)
     log.info("Results are in %s", folder)
+    return table
+
+
+def _run_into(
+    output: Output,
+    experiment: Experiment,
+    jobs: int | None,
+    scheduler: str | None,
+    drawer: Helper | None,
+) -> pd.DataFrame:
+    try:
+        trajectories = simulate(experiment, output.work, jobs, scheduler)
+        with open_results(trajectories, verify=False) as results:
+            table = write_report(results, output.staging, drawer, is_checked=True)
+            (stored,) = results.runs
+            pointing_to(table, [(output.folder / "trajectories.nc", stored.identity)])
+    finally:
+        if drawer:  # It must not write in the folder once that has been cleared.
+            drawer.close()
+    write_text(output.staging / "manifest.json", json.dumps(stored.record, indent=2) + "\n")
+    with _lent(trajectories, output.staging / "trajectories.nc"):
+        _publish(output)
+    shutil.rmtree(output.work, ignore_errors=True)
     return table
 
 

@@ -12,12 +12,11 @@ from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
-from PIL import Image
 
 from mse._report.chart import Chart
 from mse._report.panels import LETTER, fill, frame, letters_in, plain, rows_of, short, y_label
+from mse._report.png import write_png
 from mse._support.errors import InputError
-from mse._support.files import replacing
 from mse._support.paths import file_name
 
 WIDTH = 11.0
@@ -215,6 +214,4 @@ def write_alike(charts: dict[str, Chart], folder: Path) -> None:
 
 
 def _save(canvas: FigureCanvasAgg, path: Path) -> None:
-    picture = Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")
-    with replacing(path) as scratch:
-        picture.save(scratch, compress_level=2, dpi=(DPI, DPI))
+    write_png(np.asarray(canvas.buffer_rgba()), DPI, path)

@@ -4,6 +4,8 @@ import gc
 from collections.abc import Iterator
 from contextlib import contextmanager
 
+OBJECTS_BETWEEN_COLLECTIONS = 100_000  # In a process that is all ours.
+
 
 @contextmanager
 def without_collecting() -> Iterator[None]:
