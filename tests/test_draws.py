@@ -84,7 +84,7 @@ def test_hake_draws_equal_separate_runs_on_each_draw():
     draws = current_draws(om)
     count = draws.sizes["draw"]
     together = projected(prepare(om), "omp2011", count + 200)
-    for draw in (0, 127, 128, count - 1):
+    for draw in (0, 255, 256, count - 1):
         alone = projected(prepare(om, draws.isel(draw=draw)), "omp2011", count + 200)
         for variable, values in alone.items():
             own = (..., slice(draw, None, count))

@@ -8,7 +8,7 @@ from scipy.stats import kstest, norm, truncnorm
 import mse
 from mse._model.stored import current_fit
 from mse._projection.noise import draw_noise
-from mse._projection.streams import Streams, normal_quantile, quantile_table, splitmix64
+from mse._projection.streams import Streams, normal_quantiles, quantile_table, splitmix64
 
 
 def test_generator_is_splitmix64():
@@ -25,12 +25,9 @@ def test_normals_against_scipy():
     chances = np.concatenate(
         [np.geomspace(2.0**-53, 0.5, 2000), np.linspace(0.5, 1 - 2.0**-53, 2000)]
     )
-    np.testing.assert_allclose(
-        [normal_quantile(p, quantile_table()) for p in chances],
-        norm.ppf(chances),
-        atol=1.5e-6,
-        rtol=0,
-    )
+    found = np.empty(len(chances))
+    normal_quantiles(chances, quantile_table(), np.empty(len(chances), np.uint64), found)
+    np.testing.assert_allclose(found, norm.ppf(chances), atol=1.5e-6, rtol=0)
     drawn = np.empty((2, 50, 20_000))
     for name, out in zip("ab", drawn, strict=True):
         Streams(1, "model", 0).normal((name,), out, 0, 1)

@@ -18,10 +18,11 @@ from numpy import ndarray, uint64
 
 from mse._support.compiling import compiled_in_place, inlined, inner
 
-LANES = 128
+LANES = 256
 MOST_ITERATIONS = 500
 TOLERANCE = 1e-14
 MOST_NEWTON_STEPS = 9  # A lane that needs more is solved alone.
+STEPS_ON_OLD_SLOPES = (2, 3)  # By then most lanes barely move, and slopes cost the most.
 SETTLED = 1e-13
 SMALLEST = 1e-100  # Keeps a collapsed stock's logs and ratios finite.
 
@@ -377,17 +378,22 @@ def _fish_baranov(
 def _solve_by_newton(
     tables: Tables, numbers: ndarray, column: uint64, work: Workspace, newton: NewtonScratch
 ) -> None:
-    """Each fleet's effort is x = C/B(x). That is nearly linear in x, so three steps from 0 do."""
+    """Each fleet's effort is x = C/B(x). That is nearly linear in x, so a few steps from 0 do."""
     stocks, fleets, cells, _ = tables.catch_weight.shape
     effort, step, moving, change = newton.effort, newton.step, work.moving, work.lane
     varies = tables.mortality.shape[-1] > 1
     effort.fill(0.0)
     work.rate.fill(0.0)
     moving.fill(1.0)
-    for _ in range(MOST_NEWTON_STEPS):
+    for steps in range(MOST_NEWTON_STEPS):
         for s in range(stocks):
             for c in range(cells):
                 shared = tables.mortality[s, c, 0]
+                if steps == 0 and not varies:
+                    unfished = _mean_survival(shared)
+                    for r in range(LANES):
+                        work.fish[s, c, r] = numbers[s, c, r] * unfished
+                    continue
                 for r in range(LANES):
                     mortality = tables.mortality[s, c, column + uint64(r)] if varies else shared
                     share = _mean_survival(mortality + work.rate[s, c, r])
@@ -405,8 +411,10 @@ def _solve_by_newton(
             unsettled += moving[r]
         if not unsettled:
             break
-        _slopes(tables, column, work, newton)
-        _eliminate(newton.slope, step)
+        if steps not in STEPS_ON_OLD_SLOPES:
+            _slopes(tables, column, work, newton)
+            _factorise(newton.slope)
+        _substitute(newton.slope, step)
         for f in range(fleets):
             for r in range(LANES):
                 # Where a catch is out of reach, the step may be anything. That lane never settles.
@@ -458,24 +466,29 @@ def _slopes(tables: Tables, column: uint64, work: Workspace, newton: NewtonScrat
 
 
 @inner
-def _eliminate(matrix: ndarray, right: ndarray) -> None:
-    """Solve each lane's system in place, by Gauss-Jordan. It is near I, so needs no pivoting."""
-    size = len(right)
+def _factorise(matrix: ndarray) -> None:
+    """Gauss-Jordan on each lane's matrix, in place. It is near I, so needs no pivoting."""
+    size = len(matrix)
     for pivot in range(size):
         for r in range(LANES):
             matrix[pivot, pivot, r] = 1 / matrix[pivot, pivot, r]
-            right[pivot, r] *= matrix[pivot, pivot, r]
         for g in range(pivot + 1, size):
             for r in range(LANES):
                 matrix[pivot, g, r] *= matrix[pivot, pivot, r]
-        for f in range(size):
-            if f == pivot:
-                continue
-            for g in range(pivot + 1, size):
-                for r in range(LANES):
+            for f in range(size):
+                for r in range(LANES if f != pivot else 0):
                     matrix[f, g, r] -= matrix[f, pivot, r] * matrix[pivot, g, r]
-            for r in range(LANES):
-                right[f, r] -= matrix[f, pivot, r] * right[pivot, r]
+
+
+@inner
+def _substitute(factors: ndarray, right: ndarray) -> None:
+    """Repeats the steps of `_factorise` on the right-hand side, which becomes the solution."""
+    for pivot in range(len(right)):
+        for r in range(LANES):
+            right[pivot, r] *= factors[pivot, pivot, r]
+        for f in range(len(right)):
+            for r in range(LANES if f != pivot else 0):
+                right[f, r] -= factors[f, pivot, r] * right[pivot, r]
 
 
 @inner
@@ -554,17 +567,21 @@ def _settle_lane(tables: Tables, numbers: ndarray, column: uint64, work: Workspa
     return settled
 
 
-_SERIES = tuple(1 / math.factorial(n) for n in range(14, 0, -1))
+# The terms of even and of odd power, highest first. Two short chains of sums run side by side.
+_SERIES = tuple((1 / math.factorial(n - 1), 1 / math.factorial(n)) for n in range(14, 0, -2))
 
 
 @inner
 def _mean_survival(z: float) -> float:
     """(1 − exp(−z))/z by a series at z/16 and four doublings: unlike exp, that vectorises."""
-    z, share = z / 16, 0.0
-    for coefficient in _SERIES:
-        share = coefficient - z * share
+    z = z / 16
+    even, odd = _SERIES[0]
+    for of_even, of_odd in _SERIES[1:]:
+        even, odd = of_even + z * z * even, of_odd + z * z * odd
+    share = even - z * odd
+    half = z / 2
     for _ in range(4):
-        share, z = share * (1 - z * share / 2), 2 * z
+        share, half = share * (1 - half * share), 2 * half
     return share
 
 

@@ -13,7 +13,7 @@ from mse._projection.noise import Noise, by_replicate, padded
 from mse._rules.decision import Decision
 from mse._support.parallel import idle_cores, side_by_side
 
-BLOCKS_WORTH_A_THREAD = 16
+BLOCKS_WORTH_A_THREAD = 8
 
 
 class Population:

@@ -17,7 +17,9 @@ from mse._support.hashes import digest
 
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 _STEP_BITS = 8  # The table of quantiles has 2⁸ steps for each halving of the tail.
+_REST_BITS = 52 - _STEP_BITS  # Of a mantissa: how far a chance lies between two steps.
 _HALVINGS = 54
+_AT_A_TIME = 512  # Replicates, so that the work stays in the fastest cache.
 _SMALLEST_BITS = np.float64(2.0**-_HALVINGS).view(np.uint64)
 
 
@@ -33,18 +35,28 @@ def splitmix64(state: np.uint64, position: np.uint64) -> np.uint64:
 def quantile_table() -> np.ndarray:
     """The normal quantile at each p up to ½ whose mantissa has _STEP_BITS bits."""
     steps = np.arange(((_HALVINGS - 1) << _STEP_BITS) + 2, dtype=np.uint64)
-    points = (_SMALLEST_BITS + (steps << np.uint64(52 - _STEP_BITS))).view(np.float64)
+    points = (_SMALLEST_BITS + (steps << np.uint64(_REST_BITS))).view(np.float64)
     return np.array(list(map(NormalDist().inv_cdf, points.tolist())))
 
 
 @compiled
-def normal_quantile(p: float, table: np.ndarray) -> float:
-    """Interpolated in the table, which the leading bits of the tail chance index. Good to 1e-6."""
-    bits = np.float64(min(p, 1 - p)).view(np.uint64) - _SMALLEST_BITS
-    place = bits >> np.uint64(52 - _STEP_BITS)
-    rest = np.int64(bits & np.uint64((1 << (52 - _STEP_BITS)) - 1)) * 2.0 ** (_STEP_BITS - 52)
-    lower = table[place] + rest * (table[place + np.uint64(1)] - table[place])
-    return math.copysign(lower, p - 0.5)
+def normal_quantiles(
+    chances: np.ndarray, table: np.ndarray, places: np.ndarray, out: np.ndarray
+) -> None:
+    """Interpolated in the table, which the leading bits of the tail chance index. Good to 1e-6.
+
+    The look-up has a loop of its own, so that the others vectorise. `places` is working space.
+    """
+    for r in range(len(chances)):
+        p = chances[r]
+        bits = np.float64(min(p, 1 - p)).view(np.uint64) - _SMALLEST_BITS
+        places[r] = bits >> np.uint64(_REST_BITS)
+        out[r] = np.int64(bits & np.uint64((1 << _REST_BITS) - 1)) * 2.0**-_REST_BITS
+    for r in range(len(chances)):
+        below, above = table[places[r]], table[places[r] + np.uint64(1)]
+        out[r] = below + out[r] * (above - below)
+    for r in range(len(chances)):
+        out[r] = math.copysign(out[r], chances[r] - 0.5)
 
 
 @compiled
@@ -55,14 +67,19 @@ def _fill(
     shape: np.ndarray,  # The mean, the SD, and the least and greatest chance, by replicate.
     table: np.ndarray,
 ) -> None:
-    mean, sd, low, high = shape[0], shape[1], shape[2], shape[3]
-    for row in range(out.shape[0]):
-        state = splitmix64(key, np.uint64(row))
-        for r in range(out.shape[1]):  # Apart from the table look-up, this vectorises.
-            bits = np.int64(splitmix64(state, np.uint64(first + r)) >> np.uint64(12))
-            out[row, r] = low[r] + (high[r] - low[r]) * ((bits + 0.5) * 2.0**-52)
-        for r in range(out.shape[1]):
-            out[row, r] = mean[r] + sd[r] * normal_quantile(out[row, r], table)
+    every_chance, places = np.empty(_AT_A_TIME), np.empty(_AT_A_TIME, np.uint64)
+    for start in range(0, out.shape[1], _AT_A_TIME):
+        own = slice(start, start + _AT_A_TIME)
+        mean, sd, low, high = shape[0, own], shape[1, own], shape[2, own], shape[3, own]
+        chances = every_chance[: len(mean)]
+        for year in range(len(out)):
+            state, row = splitmix64(key, np.uint64(year)), out[year, own]
+            for r in range(len(row)):
+                bits = np.int64(splitmix64(state, np.uint64(first + start + r)) >> np.uint64(12))
+                chances[r] = low[r] + (high[r] - low[r]) * ((bits + 0.5) * 2.0**-52)
+            normal_quantiles(chances, table, places, row)
+            for r in range(len(row)):
+                row[r] = mean[r] + sd[r] * row[r]
 
 
 def chance_below(deviations: np.ndarray | float) -> np.ndarray:
