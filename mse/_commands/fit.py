@@ -15,6 +15,7 @@ from mse._model.earlier import as_fitted
 from mse._model.fishing_pattern import has_outdated_reference_points
 from mse._model.stored import current_fit, estimates, read_fit, write_fit
 from mse._report import fit_tables
+from mse._report.pictures import warm_up
 from mse._study.definitions.catalogue import Catalogue, OperatingModel
 from mse._study.definitions.idle import idle_fit_keys
 from mse._study.definitions.model import Model
@@ -22,6 +23,8 @@ from mse._study.definitions.tables import ModelData
 from mse._study.folders import Study
 from mse._support.errors import ConvergenceError, InputError, Problems
 from mse._support.files import NewerFormatError, write_text
+from mse._support.garbage import without_collecting
+from mse._support.helper import Helper, helper
 from mse._support.outputs import output_folder, writing
 from mse._support.parallel import completed, job_count, one_blas_thread
 from mse._support.paths import PathLike, file_name
@@ -37,6 +40,12 @@ RESULT_FILES = (
     "fit.nc", "summary.csv", "likelihood.csv", "parameters.csv", "profile_*.csv",
     "retrospective.csv", "bootstrap.csv", "jitter.csv", "plots/*.png",
 )  # fmt: skip
+
+
+class _Options(NamedTuple):
+    starts: int | None
+    seed: int
+    helper: Helper | None
 
 
 class _Outcome(NamedTuple):
@@ -66,16 +75,35 @@ def fit(
     folder = output_folder(out, "runs/fits")
     folder.mkdir(parents=True, exist_ok=True)
     name = catalogue.name_of(name)
-    models = fitted_models(catalogue, name, to_refit=True)
+    cores = job_count(jobs)
+    # The models of a set are fitted side by side. A single one shares out its starts and plots.
+    is_single = name in catalogue.entries and not scheduler
+    with helper(cores if is_single else 1) as second:
+        second.import_early("mse._fitting.search")
+        models = fitted_models(catalogue, name, to_refit=True)
+        options = _Options(starts, seed, second if is_single else None)
+        fits = _fit_all(catalogue, name, models, options, cores, scheduler, folder)
+        write_overview(models, fits, folder / file_name(name), second)
+    return fit_tables.summary(fits)
+
+
+def _fit_all(
+    catalogue: Catalogue,
+    name: str,
+    models: list[OperatingModel],
+    options: _Options,
+    jobs: int,
+    scheduler: str | None,
+    folder: Path,
+) -> dict[str, xr.Dataset]:
     fits: dict[str, xr.Dataset] = {}
     failures: dict[str, list[str]] = {}
     with progress(f"Fitting {name}", len(models)) as advance:
         for wave in _parents_first(models):
             tasks = [
-                (om.definition, om.data, _first_guess(catalogue, om, fits), starts, seed)
-                for om in wave
+                (om.definition, om.data, _first_guess(catalogue, om, fits), options) for om in wave
             ]
-            for place, result in completed(_fit_one, tasks, job_count(jobs), scheduler):
+            for place, result in completed(_fit_one, tasks, jobs, scheduler):
                 om = wave[place]
                 if result.faults:
                     failures[om.name] = _report_failure(om, result, folder)
@@ -86,9 +114,7 @@ def fit(
     if failures:
         lines = [line for own in failures.values() for line in own]
         raise ConvergenceError("\n".join([*lines, "No stored fit of these models was replaced."]))
-    fits = {om.name: fits[om.name] for om in models}
-    write_overview(models, fits, folder / file_name(name))
-    return fit_tables.summary(fits)
+    return {om.name: fits[om.name] for om in models}
 
 
 def fitted_models(catalogue: Catalogue, name: str, to_refit: bool = False) -> list[OperatingModel]:
@@ -122,18 +148,26 @@ def idle_keys_of_a_stored_fit(om: OperatingModel) -> list[str]:
 
 
 def check_model(om: OperatingModel) -> None:
-    from mse._likelihood.problem import Problem
+    with without_collecting():
+        from mse._likelihood.problem import Problem
 
     assert isinstance(om.definition, Model)
     with om.naming_its_file():
         Problem(om.definition, om.data)
 
 
-def write_overview(models: list[OperatingModel], fits: dict[str, xr.Dataset], folder: Path) -> None:
+def write_overview(
+    models: list[OperatingModel],
+    fits: dict[str, xr.Dataset],
+    folder: Path,
+    drawer: Helper | None = None,
+) -> None:
     """Diagnostic plots for one model; a table and plots across several."""
-    from mse._report import fit_figures, set_figures
+    from mse._report import fit_figures
 
     if len(models) > 1:
+        from mse._report import set_figures
+
         with writing(folder, wait=PATIENCE_SECONDS) as output:
             fit_tables.write_set(fits, output.staging)
             set_figures.write_all(fits, output.staging / "plots")
@@ -141,7 +175,7 @@ def write_overview(models: list[OperatingModel], fits: dict[str, xr.Dataset], fo
     else:
         (om,) = models
         with writing(folder.parent / om.fit_file, wait=PATIENCE_SECONDS) as output:
-            fit_figures.write_all(om, fits[om.name], output.staging)
+            fit_figures.write_all(om, fits[om.name], output.staging, drawer or Helper())
             output.publish()
     log.info("Tables and plots are in %s", folder.parent)
 
@@ -192,15 +226,18 @@ def _first_guess(
 
 
 def _fit_one(
-    model: Model, data: ModelData, parent: dict[str, float] | None, starts: int | None, seed: int
+    model: Model, data: ModelData, parent: dict[str, float] | None, options: _Options
 ) -> _Outcome:
-    from mse._fitting.conditioning import fitted
-    from mse._fitting.search import search
-    from mse._likelihood.problem import Problem
+    with without_collecting():
+        from mse._fitting.conditioning import fitted
+        from mse._fitting.search import search
+        from mse._likelihood.problem import Problem
 
-    problem = Problem(model, data)
+    problem, second = Problem(model, data), options.helper or Helper()
+    second.prepare(problem.compile)
     with one_blas_thread():  # SciPy has its own BLAS, which has only now been loaded.
-        found = search(problem, parent, starts or model.starts, seed)
+        found = search(problem, parent, options.starts or model.starts, options.seed, second)
+        second.prepare(warm_up)
         with np.errstate(all="ignore" if found.faults else None):
             fit = fitted(problem, found) if np.isfinite(found.best.value) else None
     return _Outcome(fit, found.faults)
@@ -219,7 +256,7 @@ def _report_failure(om: OperatingModel, outcome: _Outcome, folder: Path) -> list
         write_text(failed / "FAILED.txt", "\n".join(lines) + "\n")
         fit_tables.write_model(outcome.fit, failed)
         with np.errstate(all="ignore"):
-            fit_figures.write_all(om, outcome.fit, failed, f"FAILED FIT of {om.name}")
+            fit_figures.write_all(om, outcome.fit, failed, Helper(), f"FAILED FIT of {om.name}")
         output.publish(drop=_of_a_failure(output.folder))
     return [*lines, f"Its estimates and plots, marked as failed, are in {output.folder / FAILED}"]
 

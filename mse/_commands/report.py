@@ -9,12 +9,13 @@ from mse._evaluation.performance import Performance
 from mse._evaluation.results.reading import Results, Runs, open_results, pointing_to
 from mse._report import decision, figures, tables
 from mse._report.cells import Cells
-from mse._report.helper import Helper, helper
+from mse._report.pictures import drawing_helper
 from mse._study.definitions.trial import Trial
 from mse._study.definitions.trials import load_trial
 from mse._study.folders import Study
 from mse._support.errors import InputError
 from mse._support.files import write_text
+from mse._support.helper import Helper
 from mse._support.outputs import LISTING, output_folder, writing
 from mse._support.paths import PathLike
 
@@ -46,7 +47,7 @@ def report(
                 len(results.runs) == 1 and stored.samefile(results.runs[0].path)
             ):
                 raise InputError(f"{folder} holds a run of its own; choose another with --out")
-            with helper(None) as drawer:
+            with drawing_helper(None) as drawer:
                 table = write_report(results, output.staging, drawer)
             pointing_to(table, [(run.path, run.identity) for run in results.runs])
             output.write_listing(output.staged())

@@ -17,11 +17,12 @@ from mse._evaluation.experiment import Experiment, assemble
 from mse._evaluation.resources import check_disk, check_memory
 from mse._evaluation.results.reading import open_results, pointing_to
 from mse._evaluation.results.writing import simulate
-from mse._report.helper import Helper, helper
+from mse._report.pictures import drawing_helper
 from mse._rules.loading import RuleLike
 from mse._study.folders import Study
 from mse._support.errors import InputError
 from mse._support.files import write_text
+from mse._support.helper import Helper
 from mse._support.outputs import Output, output_folder, writing
 from mse._support.paths import PathLike, file_name
 
@@ -65,7 +66,7 @@ def run(
     """
     if not isinstance(record, bool):
         raise InputError(f"record: expected True or False, found {record!r}")
-    with helper(jobs) if report else nullcontext() as drawer:
+    with drawing_helper(jobs) if report else nullcontext() as drawer:
         experiment = assemble(Study.at(study), trial, om, cmp, set, replicates, seed)
         for rule in experiment.rules:
             rule.check_complete()

@@ -182,7 +182,8 @@ def fresh_starts(problem: Problem, x: np.ndarray, starts: int, seed: int) -> pd.
     rng, stored, rows = np.random.default_rng([seed, 1]), problem(x)[0], []
     for start in range(starts):
         from_defaults = start % 2 == 1
-        origin = jittered(problem, problem.parameters.start if from_defaults else x, rng)
+        centre = problem.parameters.start if from_defaults else x
+        origin = jittered(problem, centre, rng.normal(size=len(x)))
         end = descend(problem, origin, phased=from_defaults, to_beat=stored)
         rows.append((start, end.value, stored - end.value))
     return pd.DataFrame(rows, columns=["start", "objective", "improvement"])

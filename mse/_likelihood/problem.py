@@ -97,6 +97,11 @@ class Problem:
         other.parameters = self.parameters.holding(name, value)
         return other
 
+    def compile(self) -> None:
+        """Do now what the first calls would otherwise wait for."""
+        self(self.parameters.start)
+        self.state(self.parameters.start)
+
     def __call__(self, x: np.ndarray) -> tuple[float, np.ndarray]:
         """The objective and its gradient."""
         value, gradient = objective.total_and_gradient(self.parameters.values(x), self._on_device)

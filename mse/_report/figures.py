@@ -5,11 +5,12 @@ from pathlib import Path
 from mse._evaluation.results.reading import Results
 from mse._report.cells import Cells
 from mse._report.chart import Chart
-from mse._report.helper import Helper, write_pictures
+from mse._report.pictures import write_pictures
 from mse._report.statistic_charts import StatisticCharts
 from mse._report.styles import Style
 from mse._report.summaries import Summaries
 from mse._report.trajectory_charts import TrajectoryCharts, by_stock, rule_styles, usual_variables
+from mse._support.helper import Helper
 from mse._support.paths import file_names
 
 Sections = dict[str, list[Chart]]

@@ -7,13 +7,17 @@ import xarray as xr
 from mse._likelihood.problem import Problem
 from mse._model.stored import estimates
 from mse._report.data_fits import DataCharts
-from mse._report.drawing import write_chart
 from mse._report.fitted_stock import StockCharts
+from mse._report.pictures import write_pictures
 from mse._study.definitions.catalogue import OperatingModel
 from mse._study.definitions.model import Model
+from mse._support.helper import Helper
+from mse._support.paths import file_name
 
 
-def write_all(om: OperatingModel, fit: xr.Dataset, folder: Path, name: str | None = None) -> None:
+def write_all(
+    om: OperatingModel, fit: xr.Dataset, folder: Path, drawer: Helper, name: str | None = None
+) -> None:
     assert isinstance(om.definition, Model)
     problem = Problem(om.definition, om.data)
     x = problem.parameters.starting_from(estimates(fit))
@@ -22,4 +26,5 @@ def write_all(om: OperatingModel, fit: xr.Dataset, folder: Path, name: str | Non
         *StockCharts(name, problem, x, fit).charts(),
         *DataCharts(name, problem, x).charts(),
     ):
-        write_chart(chart, folder / "plots")
+        drawer.add(write_pictures, {file_name(chart.name): chart}, folder.resolve() / "plots")
+    drawer.finish()
