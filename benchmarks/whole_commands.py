@@ -1,5 +1,6 @@
 """Times whole commands in turn with the first release, on the same libraries."""
 
+import compileall
 import io
 import os
 import subprocess
@@ -90,6 +91,8 @@ def compared(folder: Path, rounds: int = 5, only: str = "") -> Iterator[dict[str
         with tarfile.open(fileobj=io.BytesIO(archive)) as files:
             files.extractall(sources["old"], filter="data")
         write_large_table(folder / "large.csv")
+    for source in sources.values():  # As an install does.
+        compileall.compile_dir(source / "mse", quiet=1)
     for label, arguments in COMMANDS.items():
         if only not in label:
             continue

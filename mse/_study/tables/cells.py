@@ -6,6 +6,7 @@ import unicodedata
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 from mse._study.tables.columns import Column
 from mse._study.tables.rows import Row
@@ -50,6 +51,8 @@ def shown(cell: Cell) -> str:
 
 def parse_column(cells: Sequence[Cell], column: Column, mark: str) -> ParsedColumn:
     """Each distinct cell is parsed once, as names, years and ages repeat."""
+    if mark == "." and (numbers := _all_plain_numbers(cells, column)):
+        return ParsedColumn(numbers, wrong=[], missing=[], plus=[])
     distinct = set(cells)
     value_of = _plain_numbers(distinct, column) if mark == "." else {}
     others = distinct - value_of.keys()
@@ -67,6 +70,20 @@ def parse_column(cells: Sequence[Cell], column: Column, mark: str) -> ParsedColu
         missing=places(missing),
         plus=places(plus),
     )
+
+
+def _all_plain_numbers(cells: Sequence[Any], column: Column) -> list[Any] | None:
+    """A short cut for a column that has only digits and points, and nothing to report."""
+    if column.accepts is None or column.whole:
+        return None
+    try:
+        if "".join(cells).encode().translate(None, b"0123456789."):
+            return None
+        numbers = list(map(float, cells))
+    except (TypeError, ValueError):  # A spreadsheet's numbers, or a cell that is empty or wrong.
+        return None
+    is_sound = numbers and max(numbers) < math.inf and all(map(column.accepts, numbers))
+    return numbers if is_sound else None
 
 
 def _plain_numbers(cells: set[Cell], column: Column) -> dict[Cell, str | float | None]:
@@ -118,11 +135,18 @@ def fishing_year(cell: Cell) -> int | None:
     return first if f"{first + 1:04}".endswith(match[2]) else None
 
 
+def _joined(cells: Sequence[Any]) -> str:
+    try:
+        return "".join(cells)
+    except TypeError:  # A spreadsheet has numbers among its text.
+        return "".join(map(str, cells))
+
+
 def decimal_mark(
     path: Path, numbers: Sequence[int], columns: Mapping[str, Sequence[Cell]], delimiter: str | None
 ) -> str:
     """Find whether '.' or ',' marks decimals, and refuse a file that leaves it open."""
-    has_commas = any("," in "".join(map(str, cells)) for cells in columns.values())
+    has_commas = any("," in _joined(cells) for cells in columns.values())
     if not has_commas and delimiter != ";":
         return "."
     seen: dict[str, list[tuple[int, str, str]]] = {".": [], ",": []}

@@ -20,7 +20,9 @@ __all__ = ["plain_name", "read_grid", "read_text"]
 
 LARGEST_FILE_BYTES = 100_000_000
 MOST_SHEET_CELLS = 20_000_000
+ROWS_AT_A_TIME = 2000
 DELIMITERS = (",", ";", "\t", "|", SPACES)
+_NOT_BARE = set('" \t\v\f\x1c\x1d\x1e\x1f')  # A quote, and what `strip` takes off, but line ends.
 
 
 def read_grid(path: Path, kind: TableKind, sheet: str | None) -> Grid:
@@ -40,7 +42,7 @@ def read_grid(path: Path, kind: TableKind, sheet: str | None) -> Grid:
                 tops[delimiter] = _top(path, text, delimiter)
             top = finder(tops[delimiter], kind, delimiter)
             if top is not None:
-                grid = from_header(_filled(_split(path, text, delimiter)), top, kind, delimiter)
+                grid = from_header(_filled(_split_all(path, text, delimiter)), top, kind, delimiter)
                 return replace(grid, notes=grid.notes + guess)
     raise no_header(path, kind, tops.values())
 
@@ -68,7 +70,8 @@ def _top(path: Path, text: str, delimiter: str) -> list[NumberedRow]:
 
 
 def _filled(rows: Iterable[NumberedRow]) -> list[NumberedRow]:
-    return [row for row in rows if row[1].count("") < len(row[1])]
+    """A spreadsheet's zero is false, but is not empty."""
+    return [row for row in rows if any(row[1]) or 0 in row[1]]
 
 
 def _decode(path: Path, content: bytes) -> tuple[str, str]:
@@ -88,9 +91,29 @@ def _decode(path: Path, content: bytes) -> tuple[str, str]:
     raise InputError(f"{path}: expected text in UTF-8, UTF-16 or Windows-1252, or an xlsx file")
 
 
+def _split_all(path: Path, text: str, delimiter: str) -> Iterable[NumberedRow]:
+    """With no quote, and no space but at the ends of lines, a row is a line and a cell is bare."""
+    is_bare = text.isascii() and not any(mark in text for mark in _NOT_BARE - {delimiter})
+    if delimiter == SPACES or not is_bare:
+        return _split(path, text, delimiter)
+    reader = csv.reader(_lines(text), delimiter=delimiter)
+    rows: list[list[Cell]] = []
+    try:
+        while some := list(islice(reader, ROWS_AT_A_TIME)):
+            shared = dict[str, str]().setdefault  # Cells that repeat then share their memory.
+            rows += [list(map(shared, cells, cells)) for cells in some]
+    except csv.Error as error:
+        raise InputError(f"{path}, row {reader.line_num}: {error}") from None
+    return enumerate(rows, start=1)
+
+
+def _lines(text: str) -> Iterable[str]:
+    """StringIO would hold four bytes for each character."""
+    return io.TextIOWrapper(io.BytesIO(text.encode()), encoding="utf-8")
+
+
 def _split(path: Path, text: str, delimiter: str) -> Iterator[NumberedRow]:
-    # StringIO would hold four bytes for each character.
-    lines: Iterable[str] = io.TextIOWrapper(io.BytesIO(text.encode()), encoding="utf-8")
+    lines = _lines(text)
     if delimiter == SPACES:
         lines = (line.replace("\t", " ").strip() + "\n" for line in lines)
     reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)

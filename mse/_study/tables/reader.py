@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from itertools import repeat
 from operator import itemgetter
 from pathlib import Path
 from typing import Any
@@ -217,24 +216,18 @@ class _Body:
         return [Row(self.path, self.numbers[line]) for line in lines]
 
     def rows_of(self, block: Block, names: Names) -> list[Row]:
-        count = len(self.numbers)
         fixed = {column: plain_name(name) for column, name in names.stated.items()} | block.fixed
-        columns: list[Sequence[Any]] = [
-            self.parsed[block.places[name]].values
-            if name in block.places
-            else [fixed.get(name)] * count
-            for name in self.kind.columns
-        ]
         headings = {name: self.header[place] for name, place in block.places.items()}
         skipped = self.refused
         if self.layout.is_wide:
             place = block.places[self.kind.values[0]]
             headings |= dict.fromkeys(block.fixed, self.header[place])
             skipped = skipped | set(self.parsed[place].missing)
-        keys = list(self.kind.columns)
-        pairs = map(zip, repeat(keys), zip(*columns, strict=True))
-        rows = list(map(Row, repeat(self.path), self.numbers, pairs, repeat(headings)))
+        shared = {name: fixed.get(name) for name in self.kind.columns}
+        rows = [Row(self.path, number, shared, headings) for number in self.numbers]
         for name, place in block.places.items():
+            for row, value in zip(rows, self.parsed[place].values, strict=True):
+                row[name] = value
             for line in self.parsed[place].plus:
                 rows[line].plus_columns |= {name}
         if block.plus_column:
