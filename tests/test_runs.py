@@ -1,11 +1,9 @@
-"""Runs are reproducible, safe to interrupt, and the same on a cluster."""
+"""Runs are reproducible, and the same on a cluster."""
 
 import json
 import os
-import signal
 import subprocess
 import sys
-import time
 from contextlib import ExitStack
 from pathlib import Path
 
@@ -14,35 +12,10 @@ import pandas as pd
 import psutil
 import pytest
 import xarray as xr
-from helpers import MSE, command, edit, trajectories, write
+from helpers import MSE, command, trajectories, write
+from running import SLOW_RULE, SLOW_RUN, VARIABLES, run, wait_for
 
 import mse
-
-VARIABLES = ["tac", "catch", "ssb", "recruits", "exploitation", "cpue", "index"]
-SLOW_RUN = ["run", "--om", "rsa", "--cmp", "slow.py", "--replicates", "20", "--no-report"]
-SLOW_RULE = """
-import time
-import mse
-
-@mse.cmp
-def slow(data, gain: float = 1.0):
-    time.sleep(0.01)
-    return data.tac * (1 + gain * data.slope("wc_cpue", "paradoxus").clip(-0.05, 0.05))
-"""
-
-
-def run(out, **options):
-    mse.run(
-        **{"om": "rs1", "cmp": "omp2011", "replicates": 30, "report": False, "out": out} | options
-    )
-    return trajectories(out)[VARIABLES].drop_attrs()
-
-
-def wait_for(condition, seconds=120):
-    end = time.monotonic() + seconds
-    while not condition():
-        assert time.monotonic() < end
-        time.sleep(0.02)
 
 
 def test_replicate_is_the_same_whatever_else_is_run():
@@ -105,44 +78,6 @@ def test_bare_run_is_the_main_job():
         104.5,
     )
     assert (out / "plots/worm_rsa_omp2011.png").stat().st_size > 20_000
-
-
-@pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
-@pytest.mark.parametrize("stop", ["SIGINT", "SIGKILL"])
-def test_interrupted_run_keeps_the_old_result_and_resumes(stop):
-    write("slow.py", SLOW_RULE)
-    run("out")
-    before = {path: path.read_bytes() for path in Path("out").iterdir()}
-    arguments = [*SLOW_RUN, "--jobs", "1", "--out", "out"]
-    # A shell's background job ignores SIGINT, and its children would inherit that.
-    signal.signal(signal.SIGINT, signal.default_int_handler)
-    with subprocess.Popen([*MSE, *arguments], stderr=subprocess.PIPE, text=True) as process:
-        wait_for(lambda: len(list(Path("out").glob(".unfinished/*.receipt"))) >= 3)
-        process.send_signal(getattr(signal, stop))
-        assert "Traceback" not in process.communicate()[1]
-    assert process.returncode != 0
-    assert {path: path.read_bytes() for path in before} == before
-    assert "finished pieces are reused" in command(*arguments).stderr
-    xr.testing.assert_identical(
-        trajectories("out")[VARIABLES].drop_attrs(),
-        run("whole", om="rsa", cmp="slow.py", replicates=20),
-    )
-    assert not Path("out/.unfinished").exists()
-
-
-@pytest.mark.parametrize("change", ["seed", "parameter", "code", "model", "nothing"])
-def test_pieces_from_other_inputs_are_never_reused(template, change, caplog):
-    options = {"om": "base", "cmp": ["follow_survey"]}
-    with pytest.raises(mse.RuleError):
-        run("out", **options | {"cmp": ["follow_survey", lambda data: -1]})
-    if change == "code":
-        edit("cmps/follow_survey.py", "years=5", "years=4")
-    if change == "model":
-        edit("operating_models/base.toml", "implementation_sd = 0.05", "implementation_sd = 0.06")
-    options |= {"seed": {"seed": 2}, "parameter": {"set": {"gain": 1.1}}}.get(change, {})
-    with caplog.at_level("INFO", "mse"):
-        xr.testing.assert_identical(run("out", **options), run("fresh", **options))
-    assert ("reused" in caplog.text) == (change == "nothing")
 
 
 def test_run_too_large_is_refused_with_the_estimate(monkeypatch):
