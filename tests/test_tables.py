@@ -1,6 +1,7 @@
 """The table reader. Every messy form must equal the clean file, which is typed out here."""
 
 import time
+from pathlib import Path
 
 import openpyxl
 import pytest
@@ -133,3 +134,13 @@ def test_huge_file_is_refused_unread(tmp_path):
     with pytest.raises(InputError, match="limit of 100,000,000 bytes"):
         read_table(tmp_path / "t.csv", KINDS["catch"])
     assert time.process_time() - began < 1
+
+
+@pytest.mark.parametrize("rows", [5, 20_000])
+def test_unclosed_quote_is_reported_at_its_own_row(rows):
+    """The larger table passes the csv module's limit on the size of a cell."""
+    lines = ["series,stock,year,value", *(f"s{number},cod,2001,1" for number in range(rows))]
+    lines[2] = 's,"cod,2001,1'
+    write("t.csv", "\n".join(lines))
+    with pytest.raises(InputError, match="row 3: a quoted cell runs over"):
+        read_table(Path("t.csv"), KINDS["indices"])

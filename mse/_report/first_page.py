@@ -10,6 +10,7 @@ from typing import Any, TypeVar
 from mse._evaluation.performance import Column
 from mse._report import decision
 from mse._report.cells import Cells
+from mse._rules.flags import CLOSED_YEARS
 from mse._study.definitions.trial import Objective
 
 Item = TypeVar("Item")
@@ -219,7 +220,14 @@ class FirstPage:
         yield from dict.fromkeys(filter(None, (model.get("caveat") for model in models)))
         with_draws = sum(model.get("draws", 1) > 1 for model in models)
         if with_draws:
-            counts = sorted({model["draws"] for model in models if model.get("draws", 1) > 1})
+            counts = sorted(
+                {
+                    min(model["draws"], run.record["replicates"])
+                    for run in self.results.runs
+                    for model in run.record["models"].values()
+                    if model.get("draws", 1) > 1
+                }
+            )
             which = f"{with_draws} of the models" if with_draws < len(models) else "each model"
             yield (
                 f"The futures of {which} start from {' or '.join(map(str, counts))} draws of the "
@@ -236,6 +244,8 @@ class FirstPage:
             "and is no forecast."
         )
         for lines in decision.flags_by_rule(self.results):
+            yield from (line for line in lines if CLOSED_YEARS in line)  # Never left out.
+            lines = [line for line in lines if CLOSED_YEARS not in line]
             if len(lines) > MOST_FLAGS:
                 more = len(lines) - 1
                 yield f'{lines[0]}, and {more} more, none commoner, under "Rules and models".'

@@ -22,6 +22,7 @@ LARGEST_FILE_BYTES = 100_000_000
 MOST_SHEET_CELLS = 20_000_000
 ROWS_AT_A_TIME = 2000
 DELIMITERS = (",", ";", "\t", "|", SPACES)
+_UNCLOSED = "a quoted cell runs over several rows; close its quote"
 _NOT_BARE = set('" \t\v\f\x1c\x1d\x1e\x1f')  # A quote, and what `strip` takes off, but line ends.
 
 
@@ -119,19 +120,22 @@ def _split(path: Path, text: str, delimiter: str) -> Iterator[NumberedRow]:
     reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
     has_quotes = '"' in text
     stripped = cache(str.strip)  # Cells that repeat then share their memory.
+    done = 0  # A row that cannot be read starts on the next line.
     try:
         for cells in reader:
             if has_quotes and "\n" in "".join(cells):
                 _refuse_swallowed_rows(cells, delimiter)
-            yield reader.line_num, list(map(stripped, cells))
+            done = reader.line_num
+            yield done, list(map(stripped, cells))
     except csv.Error as error:
-        raise InputError(f"{path}, row {reader.line_num}: {error}") from None
+        text = _UNCLOSED if reader.line_num > done + 1 else str(error)
+        raise InputError(f"{path}, row {done + 1}: {text}") from None
 
 
 def _refuse_swallowed_rows(cells: list[str], delimiter: str) -> None:
     """An unclosed quote would swallow the rows below it without a trace."""
     if any("\n" in cell and cell.count(delimiter) >= _fewest(cells) for cell in cells):
-        raise csv.Error("a quoted cell runs over several rows; close its quote")
+        raise csv.Error(_UNCLOSED)
 
 
 def _fewest(cells: list[str]) -> int:
