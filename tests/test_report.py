@@ -388,3 +388,15 @@ def test_new_run_removes_old_plots_but_not_the_users_files(template):
     mse.run(replicates=5, cmp="zero", out="out")
     assert {path.name for path in Path("out/plots").glob("worm*")} == {"worm_reference_zero.png"}
     assert Path("out/plots/mine.txt").exists()
+
+
+def test_the_first_page_has_closed_years_and_counts_the_draws_that_were_used(opened):
+    def closing(data):
+        for name in "abc":
+            data.flag(name, True)
+        return 0 if data.year == 2030 else 100
+
+    mse.run(om="rs1+posterior", cmp=closing, replicates=20, out="out", jobs=1)
+    text = opened("out").locator("#first-page").inner_text()
+    assert "start from 20 draws" in text
+    assert "closed years, with a TAC of zero: 20 of 400 years" in text

@@ -4,6 +4,7 @@ import os
 import signal
 import subprocess
 import sys
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
@@ -13,6 +14,7 @@ from helpers import MSE, command, edit, given_model, trajectories, write
 from running import SLOW_RULE, SLOW_RUN, VARIABLES, run, wait_for
 
 import mse
+from mse._evaluation.results import layout
 from mse._evaluation.results.reading import open_results
 
 FEWER_SERIES = """
@@ -132,3 +134,25 @@ def test_run_that_could_not_be_published_is_not_lost(template, caplog):
     with caplog.at_level("INFO", "mse"):
         run("out", om="base", cmp="follow_survey")
     assert "Resuming: 1 finished pieces" in caplog.text
+
+
+def test_interrupt_is_not_lost_in_the_netcdf_library_and_leaves_no_second_copy(
+    template, monkeypatch
+):
+    options = {"om": "base", "cmp": ["follow_survey", "zero"]}
+    with pytest.raises(mse.RuleError):
+        run("out", **options | {"cmp": [*options["cmp"], failing]})
+    before = {path: path.read_bytes() for path in Path("out/.unfinished").iterdir()}
+    fetch = layout.fetch
+
+    def swallowing(file, place, names):
+        if place.rule == 1:
+            with suppress(KeyboardInterrupt):
+                signal.raise_signal(signal.SIGINT)
+        return fetch(file, place, names)
+
+    signal.signal(signal.SIGINT, signal.default_int_handler)
+    monkeypatch.setattr(layout, "fetch", swallowing)
+    with pytest.raises(KeyboardInterrupt):
+        run("out", **options)
+    assert {path: path.read_bytes() for path in Path("out/.unfinished").iterdir()} == before

@@ -12,6 +12,7 @@ from mse._study.definitions.catalogue import OperatingModel
 from mse._support.errors import InputError
 from mse._support.files import FIRST_FORMAT, FORMAT_WITH_DRAWS
 from mse._support.hashes import digest
+from mse._support.interrupts import interrupts_deferred
 from mse._support.netcdf import open_stored, write_dataset
 
 REFIT = "restore it, or replace it with `mse fit`"
@@ -43,6 +44,7 @@ def write_fit(fit: xr.Dataset, path: Path) -> None:
     write_dataset(fit.assign_attrs(checksum=checksum(fit)), path, kind)
 
 
+@interrupts_deferred()
 def read_fit(path: Path, by_label: bool = True) -> xr.Dataset:
     with open_stored(path, needs="estimate", cure=REFIT, by_label=by_label) as fit:
         try:

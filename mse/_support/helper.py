@@ -13,6 +13,7 @@ from typing import Any
 from joblib.externals.loky import ProcessPoolExecutor
 
 from mse._support.garbage import OBJECTS_BETWEEN_COLLECTIONS, without_collecting
+from mse._support.interrupts import starting_deaf_processes
 from mse._support.parallel import job_count, naming_a_lost_worker, stop_with_parent
 
 
@@ -96,7 +97,8 @@ def helper(jobs: int | None) -> Iterator[Helper]:
     executor = None
     if job_count(jobs) > 1:
         executor = ProcessPoolExecutor(1, initializer=_begin, env={"OPENBLAS_NUM_THREADS": "1"})
-        executor.submit(int)  # It starts here, in the main thread.
+        with starting_deaf_processes():
+            executor.submit(int)  # The first task starts it.
     own = Helper(executor)
     try:
         with naming_a_lost_worker():

@@ -12,6 +12,7 @@ import xarray as xr
 from mse._support import no_dask
 from mse._support.errors import InputError
 from mse._support.files import check_format, replacing
+from mse._support.interrupts import interrupts_deferred
 
 _CHANGING_FOLDER = threading.Lock()
 
@@ -37,6 +38,7 @@ def write_dataset(dataset: xr.Dataset, path: Path, kind: str = "NETCDF4") -> Non
         dataset.dump_to_store(xr.backends.NetCDF4DataStore(file))
 
 
+@interrupts_deferred()
 def open_stored(
     path: Path, needs: str, cure: str = "delete and remake it", by_label: bool = True
 ) -> xr.Dataset:

@@ -19,6 +19,7 @@ from mse._study.definitions.future import LIMIT
 from mse._study.definitions.trial import Trial
 from mse._support.errors import InputError, unknown
 from mse._support.hashes import digest, run_checksum, word_sum
+from mse._support.interrupts import interrupts_deferred
 from mse._support.netcdf import open_stored
 from mse._support.outputs import restore
 from mse._support.paths import PathLike, suffix_of, typed_path
@@ -157,6 +158,7 @@ class StoredRun:
         def of_all(name: str) -> np.ndarray:
             return self.arrays.variables[name][r, :, span].values
 
+        @interrupts_deferred()
         def future(m: int, name: str) -> np.ndarray:
             name = stored_as(name, self.arrays)
             values = of_all(name)[m] if is_small else self.arrays.variables[name][r, m, span].values

@@ -5,30 +5,26 @@ piece's name says where. So nothing is written twice, unless a run is resumed.
 """
 
 import json
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from functools import cache
 from pathlib import Path
 from secrets import token_hex
-from typing import Any, Protocol
+from typing import Any
 
 from mse._evaluation.results import layout, pieces
 from mse._support.files import naming_failed_write
+from mse._support.interrupts import interrupts_deferred
 from mse._support.netcdf import open_netcdf
 
 ATTEMPTS = "trajectories.*.nc"
-
-
-class Finder(Protocol):
-    def __call__(self, path: Path) -> pieces.Piece | None: ...
 
 
 def new_attempt(work: Path) -> Path:
     return work / ATTEMPTS.replace("*", token_hex(6))
 
 
-def write_receipt(path: Path, attempt: Path, place: layout.Place, piece: pieces.Piece) -> None:
-    """`path` is the piece's own, where a worker may have left it."""
+def receipt_for(piece: pieces.Piece, attempt: Path, place: layout.Place) -> str:
     receipt = {
         "attempt": attempt.name,
         "place": place._asdict(),
@@ -36,8 +32,15 @@ def write_receipt(path: Path, attempt: Path, place: layout.Place, piece: pieces.
         "flags": pieces.flags_of(piece),
         "sum": int(piece["sum"][0]),
     }
+    return json.dumps(receipt)
+
+
+def write_receipt(path: Path, receipt: str) -> None:
+    """`path` is the piece's own, where a worker may have left it. That copy is then spare."""
     with naming_failed_write(_receipt_path(path)):
-        _receipt_path(path).write_text(json.dumps(receipt), encoding="utf-8")
+        _receipt_path(path).write_text(receipt, encoding="utf-8")
+    with suppress(OSError):
+        path.unlink()
 
 
 def _receipt_path(path: Path) -> Path:
@@ -45,7 +48,7 @@ def _receipt_path(path: Path) -> Path:
 
 
 @contextmanager
-def earlier_pieces(work: Path) -> Iterator[Finder]:
+def earlier_pieces(work: Path) -> Iterator[Callable[[Path], pieces.Piece | None]]:
     """Gives a piece from its path, or None if there is none or it is damaged."""
     with ExitStack() as stack:
 
@@ -56,7 +59,8 @@ def earlier_pieces(work: Path) -> Iterator[Finder]:
             return file
 
         def find(path: Path) -> pieces.Piece | None:
-            with suppress(Exception):  # After a power cut, the NetCDF library may raise anything.
+            # After a power cut, the NetCDF library may raise anything.
+            with interrupts_deferred(), suppress(Exception):
                 receipt = json.loads(_receipt_path(path).read_bytes())
                 place = layout.Place(**receipt["place"])
                 arrays = layout.fetch(opened(receipt["attempt"]), place, receipt["variables"])

@@ -19,6 +19,7 @@ from mse._rules.rule import where_they_can_run
 from mse._support.errors import InputError
 from mse._support.files import FIRST_FORMAT, FORMAT_WITH_DRAWS, naming_failed_write
 from mse._support.hashes import digest, run_checksum
+from mse._support.interrupts import interrupts_deferred
 from mse._support.netcdf import open_netcdf
 from mse._support.parallel import completed, fewest_tasks
 from mse._support.progress import progress
@@ -90,10 +91,11 @@ def simulate(experiment: Experiment, work: Path, jobs: int | None, scheduler: st
     """Write the trajectories to a file in the folder `work`, and return it."""
     record = describe(experiment)  # Before any rule has had a chance to change its parameters.
     work.mkdir(parents=True, exist_ok=True)
+    resuming.clear_spent_attempts(work)
     path = resuming.new_attempt(work)
     with ExitStack() as stack:
         stack.callback(resuming.clear_spent_attempts, work)
-        with naming_failed_write(path):
+        with interrupts_deferred(), naming_failed_write(path):
             file = open_netcdf(path, "w")
             stack.callback(_close_quietly, file)
             attempt = _Attempt(experiment, file, path)
@@ -106,7 +108,7 @@ def simulate(experiment: Experiment, work: Path, jobs: int | None, scheduler: st
             own["flags"] = dict(sorted(flags.items()))
             own["decisions"] = experiment.replicates * sum(len(s.decision_years) for s in setups)
             own["years"] = experiment.replicates * sum(len(s.ruled_years) for s in setups)
-        with naming_failed_write(path):
+        with interrupts_deferred(), naming_failed_write(path):
             text = json.dumps(record)
             checksum = run_checksum(attempt.sums, text)
             file.setncatts(
@@ -134,39 +136,42 @@ class _Attempt:
         self.flags = [Counter[str]() for _ in experiment.rules]
 
     def add(self, part: Part, rule: int, piece: pieces.Piece) -> None:
-        place = layout.Place.of(self.experiment, part, rule)
-        with naming_failed_write(self.path):
-            self.sums += layout.store(self.file, place, piece)
-            self.file.sync()  # So that the file can be read even if this process is killed.
-        resuming.write_receipt(self.paths[part][rule], self.path, place, piece)
-        self.flags[rule].update(pieces.flags_of(piece))
+        resuming.write_receipt(self.paths[part][rule], self._store(part, rule, piece))
 
     def add_saved(self, part: Part, rule: int) -> None:
         path = self.paths[part][rule]
         piece = pieces.load(path, verify=False)
         if piece is None:
             raise InputError(f"{path} was removed while the run needed it; run again")
-        self.add(part, rule, piece)
+        receipt = self._store(part, rule, piece)
         del piece  # Windows cannot delete a file that is mapped.
-        with suppress(OSError):
-            path.unlink()
+        resuming.write_receipt(path, receipt)
+
+    def _store(self, part: Part, rule: int, piece: pieces.Piece) -> str:
+        """Returns the receipt."""
+        place = layout.Place.of(self.experiment, part, rule)
+        with interrupts_deferred(), naming_failed_write(self.path):
+            self.sums += layout.store(self.file, place, piece)
+            self.file.sync()  # So that the file can be read even if this process is killed.
+        self.flags[rule].update(pieces.flags_of(piece))
+        return resuming.receipt_for(piece, self.path, place)
 
     def reuse_earlier_pieces(self) -> ToDo:
+        """The receipts change only once all is copied, so half-made copies do not pile up."""
         to_do: ToDo = {}
-        reused = 0
+        receipts: dict[Path, str] = {}
         with resuming.earlier_pieces(self.path.parent) as find:
             for part, by_rule in self.paths.items():
-                lacking = []
                 for rule, path in enumerate(by_rule):
-                    if (piece := find(path)) is None:
-                        lacking.append(rule)
-                    else:
-                        self.add(part, rule, piece)
-                        reused += 1
+                    if (piece := find(path)) is not None:
+                        receipts[path] = self._store(part, rule, piece)
+                lacking = [rule for rule, path in enumerate(by_rule) if path not in receipts]
                 to_do.setdefault(tuple(lacking), []).append(part)
+        for path, receipt in receipts.items():
+            resuming.write_receipt(path, receipt)
         resuming.clear_spent_attempts(self.path.parent, but=self.path)
-        if reused:
-            log.info("Resuming: %d finished pieces are reused", reused)
+        if receipts:
+            log.info("Resuming: %d finished pieces are reused", len(receipts))
         return to_do
 
 
