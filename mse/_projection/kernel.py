@@ -19,6 +19,7 @@ from numpy import ndarray, uint64
 from mse._support.compiling import compiled_in_place, inlined, inner
 
 LANES = 256
+STRIDE = 32  # The lanes in one turn of a vectorised loop, at the most.
 MOST_ITERATIONS = 500
 TOLERANCE = 1e-14
 MOST_NEWTON_STEPS = 9  # A lane that needs more is solved alone.
@@ -74,11 +75,12 @@ class Lanes(NamedTuple):
     measures: ndarray  # (measure, lane)
 
 
-class Workspace(NamedTuple):
+class BlockSpace(NamedTuple):
     """Working space for one block. The last axis is the lane."""
 
     aim: ndarray  # One number: what the target is.
     used: ndarray  # One number: how many of the lanes are replicates, and not padding.
+    width: ndarray  # One number: how many are worked on, which is in whole strides.
     wanted: ndarray  # (fleet)
     own_target: ndarray  # (stock, fleet), unless there is a single TAC.
     ratio: ndarray  # (stock, fleet)
@@ -102,11 +104,12 @@ class Workspace(NamedTuple):
         return stocks, fleets, cells, max(own.targets.shape[1] for own in measures), tables.baranov
 
     @classmethod
-    def of(cls, tables: Tables) -> "Workspace":
+    def of(cls, tables: Tables) -> "BlockSpace":
         stocks, fleets, cells, rows, _ = cls.kind_for(tables)
         return cls(
             aim=np.array([TAC]),
             used=np.array([LANES]),
+            width=np.array([LANES]),
             wanted=aligned(fleets, LANES),
             own_target=aligned(stocks, fleets, LANES),
             ratio=aligned(stocks, fleets, LANES),
@@ -178,7 +181,7 @@ def advance(
     first_lane: int,
     end_lane: int,
     first_ratio: int,
-    work: Workspace,
+    work: BlockSpace,
     newton: NewtonScratch | None,
     lanes: Lanes,
 ) -> None:
@@ -188,6 +191,7 @@ def advance(
         first = uint64(first_lane + block * LANES)
         column = uint64(1 + (first_replicate + block * LANES) % tables.draws)
         work.used[0] = min(end_lane - first_lane - block * LANES, LANES)
+        work.width[0] = -(-work.used[0] // STRIDE) * STRIDE
         _load(tables, own, lanes, first, work)
         if work.aim[0] != TAC:
             _load_own_targets(tables, lanes, first, column, work)
@@ -208,14 +212,15 @@ def advance(
 
 
 @inner
-def _load(tables: Tables, numbers: ndarray, lanes: Lanes, first: uint64, work: Workspace) -> None:
+def _load(tables: Tables, numbers: ndarray, lanes: Lanes, first: uint64, work: BlockSpace) -> None:
+    width = work.width[0]
     # An unsigned index needs no check for wrapping around, so these loops vectorise.
     for f, share in enumerate(tables.fleet_share):
-        for r in range(LANES):
+        for r in range(width):
             work.wanted[f, r] = share * lanes.target[0, first + uint64(r)]
     for s in range(len(numbers)):
         for newborn in range(0, numbers.shape[1], tables.ages):
-            for r in range(LANES):
+            for r in range(width):
                 numbers[s, newborn, r] = lanes.recruits[s, first + uint64(r)]
     for measure in range(len(lanes.measures)):
         for r in range(work.used[0]):
@@ -224,11 +229,12 @@ def _load(tables: Tables, numbers: ndarray, lanes: Lanes, first: uint64, work: W
 
 @inner
 def _load_own_targets(
-    tables: Tables, lanes: Lanes, first: uint64, column: uint64, work: Workspace
+    tables: Tables, lanes: Lanes, first: uint64, column: uint64, work: BlockSpace
 ) -> None:
+    width = work.width[0]
     for s in range(tables.stock_share.shape[0]):
         for f in range(tables.stock_share.shape[1]):
-            for r in range(LANES):
+            for r in range(width):
                 part = tables.stock_share[s, f]
                 if work.aim[0] == BY_F:
                     part = tables.unit_f[s, f, _column_of(tables.unit_f, column, r)]
@@ -236,7 +242,7 @@ def _load_own_targets(
 
 
 @inner
-def _own_fishing(work: Workspace, s: int, f: int, r: int) -> float:
+def _own_fishing(work: BlockSpace, s: int, f: int, r: int) -> float:
     """A fleet's F on a stock that has a target of its own."""
     if work.aim[0] == BY_F:
         return work.own_target[s, f, r]
@@ -245,41 +251,48 @@ def _own_fishing(work: Workspace, s: int, f: int, r: int) -> float:
 
 @inner
 def _load_ratios(
-    tables: Tables, drawn: ndarray, first: uint64, column: uint64, work: Workspace
+    tables: Tables, drawn: ndarray, first: uint64, column: uint64, work: BlockSpace
 ) -> None:
+    width = work.width[0]
     for s in range(tables.ratio.shape[0]):
         for f in range(tables.ratio.shape[1]):
             shared, varies = tables.ratio[s, f, 0], tables.ratio.shape[-1] > 1
             if varies:
-                for r in range(LANES):
+                for r in range(width):
                     work.ratio[s, f, r] = tables.ratio[s, f, column + uint64(r)]
             else:
-                for r in range(LANES):
+                for r in range(width):
                     work.ratio[s, f, r] = shared
     for pair in range(len(tables.varying)):
         s, f = tables.varying[pair, 0], tables.varying[pair, 1]
-        for r in range(LANES):
+        for r in range(width):
             work.ratio[s, f, r] = drawn[pair, first + uint64(r)]
 
 
 @inner
-def _product(table: ndarray, values: ndarray, column: uint64, out: ndarray) -> None:
+def _product(table: ndarray, values: ndarray, column: uint64, width: int, out: ndarray) -> None:
     """out[i, r] = Σ table[i, j, lane r's column]·values[j, r]"""
     terms, done = table.shape[1], 0
     while done < terms:
         if terms - done >= 8:
-            done += _add_terms(table, values, column, done, 8, out)
+            done += _add_terms(table, values, column, width, done, 8, out)
         elif terms - done >= 6:
-            done += _add_terms(table, values, column, done, 6, out)
+            done += _add_terms(table, values, column, width, done, 6, out)
         elif terms - done >= 4:
-            done += _add_terms(table, values, column, done, 4, out)
+            done += _add_terms(table, values, column, width, done, 4, out)
         else:
-            done += _add_terms(table, values, column, done, 1, out)
+            done += _add_terms(table, values, column, width, done, 1, out)
 
 
 @inlined
 def _add_terms(
-    table: ndarray, values: ndarray, column: uint64, first: int, count: int, out: ndarray
+    table: ndarray,
+    values: ndarray,
+    column: uint64,
+    width: int,
+    first: int,
+    count: int,
+    out: ndarray,
 ) -> int:
     """With a `count` that is known when this is compiled, the sums stay in registers."""
     for i in range(len(table)):
@@ -289,14 +302,14 @@ def _add_terms(
         if first > 0 and size == 0:
             continue
         if table.shape[-1] > 1:
-            for r in range(LANES):
+            for r in range(width):
                 total = out[i, r] if first else 0.0
                 for j in range(count):
                     term = uint64(first + j)
                     total += table[i, term, column + uint64(r)] * values[term, r]
                 out[i, r] = total
         else:
-            for r in range(LANES):
+            for r in range(width):
                 total = out[i, r] if first else 0.0
                 for j in range(count):
                     term = uint64(first + j)
@@ -307,11 +320,12 @@ def _add_terms(
 
 @inner
 def _measure(
-    measures: Measures, fish: ndarray, column: uint64, work: Workspace, out: ndarray, first: uint64
+    measures: Measures, fish: ndarray, column: uint64, work: BlockSpace, out: ndarray, first: uint64
 ) -> None:
+    width = work.width[0]
     stocks, rows = measures.targets.shape
     for s in range(stocks if rows else 0):
-        _product(measures.weights[s], fish[s], column, work.sums)
+        _product(measures.weights[s], fish[s], column, width, work.sums)
         for row in range(rows):
             target = measures.targets[s, row]
             for r in range(work.used[0] if target >= 0 else 0):
@@ -320,7 +334,7 @@ def _measure(
 
 @inner
 def _measure_during(
-    tables: Tables, numbers: ndarray, column: uint64, work: Workspace, out: ndarray, first: uint64
+    tables: Tables, numbers: ndarray, column: uint64, work: BlockSpace, out: ndarray, first: uint64
 ) -> None:
     weights, targets, times = tables.during
     for s in range(targets.shape[0]):
@@ -349,36 +363,39 @@ def _column_of(table: ndarray, column: uint64, r: int) -> uint64:
 
 
 @inner
-def _fish_pope(tables: Tables, numbers: ndarray, column: uint64, work: Workspace) -> None:
+def _fish_pope(tables: Tables, numbers: ndarray, column: uint64, work: BlockSpace) -> None:
     """The whole catch is taken at mid-year, from N·exp(−M/2)."""
+    width = work.width[0]
     _allocate(tables, numbers, column, work)
-    for r in range(LANES):
+    for r in range(width):
         if work.highest[r] > tables.rate_limit:
             _fleet_by_fleet(tables, column, work, r)
 
 
 @inner
 def _fish_baranov(
-    tables: Tables, numbers: ndarray, column: uint64, work: Workspace, newton: NewtonScratch
+    tables: Tables, numbers: ndarray, column: uint64, work: BlockSpace, newton: NewtonScratch
 ) -> None:
     """The catch is taken from N·(1 − exp(−Z))/Z, so F is a fixed point.
 
     A lane that has settled, or passed the limit, is left alone: none depends on its neighbours.
     """
+    width = work.width[0]
     if work.aim[0] == TAC:
         _solve_by_newton(tables, numbers, column, work, newton)
     else:
         _solve_by_iterating(tables, numbers, column, work)
-    for r in range(LANES):
+    for r in range(width):
         if work.moving[r] or work.highest[r] > tables.rate_limit:
             _baranov_at_the_limit(tables, numbers, column, work, r)
 
 
 @inner
 def _solve_by_newton(
-    tables: Tables, numbers: ndarray, column: uint64, work: Workspace, newton: NewtonScratch
+    tables: Tables, numbers: ndarray, column: uint64, work: BlockSpace, newton: NewtonScratch
 ) -> None:
     """Each fleet's effort is x = C/B(x). That is nearly linear in x, so a few steps from 0 do."""
+    width = work.width[0]
     stocks, fleets, cells, _ = tables.catch_weight.shape
     effort, step, moving, change = newton.effort, newton.step, work.moving, work.lane
     varies = tables.mortality.shape[-1] > 1
@@ -391,50 +408,51 @@ def _solve_by_newton(
                 shared = tables.mortality[s, c, 0]
                 if steps == 0 and not varies:
                     unfished = _mean_survival(shared)
-                    for r in range(LANES):
+                    for r in range(width):
                         work.fish[s, c, r] = numbers[s, c, r] * unfished
                     continue
-                for r in range(LANES):
+                for r in range(width):
                     mortality = tables.mortality[s, c, column + uint64(r)] if varies else shared
                     share = _mean_survival(mortality + work.rate[s, c, r])
                     work.fish[s, c, r] = numbers[s, c, r] * share
-            _product(tables.catch_weight[s], work.fish[s], column, work.biomass[s])
+            _product(tables.catch_weight[s], work.fish[s], column, width, work.biomass[s])
         change.fill(0.0)
         for f in range(fleets):
             _on_offer(work, f, step[f])
-            for r in range(LANES):
+            for r in range(width):
                 step[f, r] = min(work.wanted[f, r] / step[f, r], 1e100) - effort[f, r]
                 change[r] = _larger(change[r], abs(step[f, r]) - SETTLED * effort[f, r])
         unsettled = 0.0
-        for r in range(LANES):
+        for r in range(width):
             moving[r] *= change[r] > 0
             unsettled += moving[r]
         if not unsettled:
             break
         if steps not in STEPS_ON_OLD_SLOPES:
             _slopes(tables, column, work, newton)
-            _factorise(newton.slope)
-        _substitute(newton.slope, step)
+            _factorise(newton.slope, width)
+        _substitute(newton.slope, step, width)
         for f in range(fleets):
-            for r in range(LANES):
+            for r in range(width):
                 # Where a catch is out of reach, the step may be anything. That lane never settles.
                 moved = effort[f, r] + step[f, r]
                 effort[f, r] = moved if moving[r] > 0 and 0 <= moved < 1e100 else effort[f, r]
         for s in range(stocks):
             for f in range(fleets):
-                for r in range(LANES):
+                for r in range(width):
                     work.fishing[s, f, r] = work.ratio[s, f, r] * effort[f, r]
-            _product(tables.selectivity[s], work.fishing[s], column, work.rate[s])
+            _product(tables.selectivity[s], work.fishing[s], column, width, work.rate[s])
             for c in range(cells):
-                for r in range(LANES):
+                for r in range(width):
                     work.rate[s, c, r] = min(work.rate[s, c, r], 2 * tables.rate_limit)
     _share_between_stocks(work)
     _rates(tables, column, work)
 
 
 @inner
-def _slopes(tables: Tables, column: uint64, work: Workspace, newton: NewtonScratch) -> None:
+def _slopes(tables: Tables, column: uint64, work: BlockSpace, newton: NewtonScratch) -> None:
     """I − d(C/B)/dx. The slope of ln((1 − exp(−z))/z) is a series: it only sets the pace."""
+    width = work.width[0]
     stocks, fleets, cells, _ = tables.catch_weight.shape
     slope, falling, reached = newton.slope, newton.falling, newton.reached
     varies = tables.selectivity.shape[-1] > 1
@@ -442,58 +460,59 @@ def _slopes(tables: Tables, column: uint64, work: Workspace, newton: NewtonScrat
     for s in range(stocks):
         for c in range(cells):
             mortality = tables.mortality[s, c, 0]
-            for r in range(LANES):
+            for r in range(width):
                 z = min(mortality + work.rate[s, c, r], 4.0)
                 series = 1 / 2 - z * (1 / 12 - z * z * (1 / 720 - z * z / 30240))
                 falling[c, r] = work.fish[s, c, r] * series
         for g in range(fleets):
             for c in range(cells):
                 shared = tables.selectivity[s, c, g, 0]
-                for r in range(LANES):
+                for r in range(width):
                     selected = tables.selectivity[s, c, g, column + uint64(r)] if varies else shared
                     reached[c, r] = falling[c, r] * selected * work.ratio[s, g, r]
-            _product(tables.catch_weight[s], reached, column, newton.lost)
+            _product(tables.catch_weight[s], reached, column, width, newton.lost)
             for f in range(fleets):
-                for r in range(LANES):
+                for r in range(width):
                     slope[f, g, r] += work.ratio[s, f, r] * newton.lost[f, r]
     for f in range(fleets):
         _on_offer(work, f, work.lane)
-        for r in range(LANES):
+        for r in range(width):
             work.lane[r] = (newton.effort[f, r] + newton.step[f, r]) / work.lane[r]
         for g in range(fleets):
-            for r in range(LANES):
+            for r in range(width):
                 slope[f, g, r] = (f == g) - slope[f, g, r] * work.lane[r]
 
 
 @inner
-def _factorise(matrix: ndarray) -> None:
+def _factorise(matrix: ndarray, width: int) -> None:
     """Gauss-Jordan on each lane's matrix, in place. It is near I, so needs no pivoting."""
     size = len(matrix)
     for pivot in range(size):
-        for r in range(LANES):
+        for r in range(width):
             matrix[pivot, pivot, r] = 1 / matrix[pivot, pivot, r]
         for g in range(pivot + 1, size):
-            for r in range(LANES):
+            for r in range(width):
                 matrix[pivot, g, r] *= matrix[pivot, pivot, r]
             for f in range(size):
-                for r in range(LANES if f != pivot else 0):
+                for r in range(width if f != pivot else 0):
                     matrix[f, g, r] -= matrix[f, pivot, r] * matrix[pivot, g, r]
 
 
 @inner
-def _substitute(factors: ndarray, right: ndarray) -> None:
+def _substitute(factors: ndarray, right: ndarray, width: int) -> None:
     """Repeats the steps of `_factorise` on the right-hand side, which becomes the solution."""
     for pivot in range(len(right)):
-        for r in range(LANES):
+        for r in range(width):
             right[pivot, r] *= factors[pivot, pivot, r]
         for f in range(len(right)):
-            for r in range(LANES if f != pivot else 0):
+            for r in range(width if f != pivot else 0):
                 right[f, r] -= factors[f, pivot, r] * right[pivot, r]
 
 
 @inner
-def _solve_by_iterating(tables: Tables, numbers: ndarray, column: uint64, work: Workspace) -> None:
+def _solve_by_iterating(tables: Tables, numbers: ndarray, column: uint64, work: BlockSpace) -> None:
     """From Z = M, F rises to its fixed point."""
+    width = work.width[0]
     fish, moving, change = work.fish, work.moving, work.lane
     varies = tables.mortality.shape[-1] > 1
     work.rate.fill(0.0)
@@ -504,17 +523,17 @@ def _solve_by_iterating(tables: Tables, numbers: ndarray, column: uint64, work: 
         for s in range(numbers.shape[0]):
             for c in range(numbers.shape[1]):
                 shared = tables.mortality[s, c, 0]
-                for r in range(LANES):
+                for r in range(width):
                     mortality = tables.mortality[s, c, column + uint64(r)] if varies else shared
                     alive = numbers[s, c, r] * _mean_survival(mortality + work.rate[s, c, r])
                     alive = alive if moving[r] else fish[s, c, r]
                     change[r] = _larger(change[r], abs(alive - fish[s, c, r]) - TOLERANCE * alive)
                     fish[s, c, r] = alive
-        for r in range(LANES):
+        for r in range(width):
             moving[r] = change[r] > 0
         _allocate(tables, fish, column, work)
         unsettled = 0.0
-        for r in range(LANES):
+        for r in range(width):
             moving[r] *= work.highest[r] <= tables.rate_limit
             unsettled += moving[r]
         if not unsettled:
@@ -523,7 +542,7 @@ def _solve_by_iterating(tables: Tables, numbers: ndarray, column: uint64, work: 
 
 @inner
 def _baranov_at_the_limit(
-    tables: Tables, numbers: ndarray, column: uint64, work: Workspace, r: int
+    tables: Tables, numbers: ndarray, column: uint64, work: BlockSpace, r: int
 ) -> None:
     """From Z = M again, so that the answer does not depend on where Newton's method gave up.
 
@@ -548,7 +567,9 @@ def _baranov_at_the_limit(
 
 
 @inner
-def _settle_lane(tables: Tables, numbers: ndarray, column: uint64, work: Workspace, r: int) -> bool:
+def _settle_lane(
+    tables: Tables, numbers: ndarray, column: uint64, work: BlockSpace, r: int
+) -> bool:
     """The mean numbers and biomass under a lane's rates. Returns whether they are as they were."""
     stocks, fleets, cells, _ = tables.catch_weight.shape
     mortality = tables.mortality[:, :, _column_of(tables.mortality, column, r)]
@@ -592,64 +613,68 @@ def _larger(a: float, b: float) -> float:
 
 
 @inner
-def _allocate(tables: Tables, fish: ndarray, column: uint64, work: Workspace) -> None:
+def _allocate(tables: Tables, fish: ndarray, column: uint64, work: BlockSpace) -> None:
     """Each fleet's F on each stock, and the rate at age Σ F·S."""
+    width = work.width[0]
     stocks, fleets, _, _ = tables.catch_weight.shape
     for s in range(stocks):
-        _product(tables.catch_weight[s], fish[s], column, work.biomass[s])
+        _product(tables.catch_weight[s], fish[s], column, width, work.biomass[s])
     if work.aim[0] == TAC:
         _share_between_stocks(work)
     else:
         for s in range(stocks):
             for f in range(fleets):
-                for r in range(LANES):
+                for r in range(width):
                     work.fishing[s, f, r] = _own_fishing(work, s, f, r)
     _rates(tables, column, work)
 
 
 @inner
-def _rates(tables: Tables, column: uint64, work: Workspace) -> None:
+def _rates(tables: Tables, column: uint64, work: BlockSpace) -> None:
     """Σ F·S, and its peaks."""
+    width = work.width[0]
     stocks, cells, _ = work.rate.shape
     for s in range(stocks):
-        _product(tables.selectivity[s], work.fishing[s], column, work.rate[s])
-        for r in range(LANES):
+        _product(tables.selectivity[s], work.fishing[s], column, width, work.rate[s])
+        for r in range(width):
             work.peak[s, r] = 0.0
         for first in range(0, cells, 8):
-            for r in range(LANES):
+            for r in range(width):
                 peak = work.peak[s, r]
                 for j in range(8):
                     peak = _larger(peak, work.rate[s, uint64(min(first + j, cells - 1)), r])
                 work.peak[s, r] = peak
-        for r in range(LANES):
+        for r in range(width):
             work.highest[r] = _larger(work.highest[r], work.peak[s, r]) if s else work.peak[s, r]
 
 
 @inner
-def _on_offer(work: Workspace, f: int, out: ndarray) -> None:
+def _on_offer(work: BlockSpace, f: int, out: ndarray) -> None:
     """Σ ratio·B over the stocks, for one fleet"""
-    for r in range(LANES):
+    width = work.width[0]
+    for r in range(width):
         out[r] = 1e-200
     for s in range(len(work.ratio)):
-        for r in range(LANES):
+        for r in range(width):
             out[r] += work.ratio[s, f, r] * work.biomass[s, f, r]
 
 
 @inner
-def _share_between_stocks(work: Workspace) -> None:
+def _share_between_stocks(work: BlockSpace) -> None:
     """F[s] = ratio[s]·C / Σ ratio·B for each fleet    (App.10.I.5)"""
+    width = work.width[0]
     stocks, fleets, _ = work.fishing.shape
     for f in range(fleets):
         _on_offer(work, f, work.lane)
-        for r in range(LANES):
+        for r in range(width):
             work.lane[r] = min(work.wanted[f, r] / work.lane[r], 1e100)
         for s in range(stocks):
-            for r in range(LANES):
+            for r in range(width):
                 work.fishing[s, f, r] = work.ratio[s, f, r] * work.lane[r]
 
 
 @inner
-def _fleet_by_fleet(tables: Tables, column: uint64, work: Workspace, r: int) -> None:
+def _fleet_by_fleet(tables: Tables, column: uint64, work: BlockSpace, r: int) -> None:
     """Where the limit on exploitation binds, fleets fish in turn (App.10.I.10-20).
 
     Each takes what room the earlier ones left in every cohort. Under a single TAC, catch that one
@@ -690,12 +715,13 @@ def _fleet_by_fleet(tables: Tables, column: uint64, work: Workspace, r: int) -> 
 
 
 @inner
-def _record_catch(work: Workspace, lanes: Lanes, first: uint64) -> None:
+def _record_catch(work: BlockSpace, lanes: Lanes, first: uint64) -> None:
+    width = work.width[0]
     for s in range(work.fishing.shape[0]):
-        for r in range(LANES):
+        for r in range(width):
             work.lane[r] = 0.0
         for f in range(work.fishing.shape[1]):
-            for r in range(LANES):
+            for r in range(width):
                 work.lane[r] += work.fishing[s, f, r] * work.biomass[s, f, r]
         for r in range(work.used[0]):
             lanes.catch[s, first + uint64(r)] = work.lane[r]
@@ -703,7 +729,7 @@ def _record_catch(work: Workspace, lanes: Lanes, first: uint64) -> None:
 
 
 @inner
-def _record_fbar(tables: Tables, work: Workspace, lanes: Lanes, first: uint64) -> None:
+def _record_fbar(tables: Tables, work: BlockSpace, lanes: Lanes, first: uint64) -> None:
     for s in range(work.rate.shape[0]):
         for r in range(work.used[0]):
             mean = 0.0
@@ -721,8 +747,9 @@ def _pope_year(numbers: float, half_survival: float, rate: float) -> tuple[float
 
 
 @inner
-def _survive_and_age(tables: Tables, numbers: ndarray, column: uint64, work: Workspace) -> None:
+def _survive_and_age(tables: Tables, numbers: ndarray, column: uint64, work: BlockSpace) -> None:
     """Leave the mid-year numbers in work.fish, and next year's in `numbers` (App.10.I.8-9)."""
+    width = work.width[0]
     fish, rate, left = work.fish, work.rate, work.lane
     ages = tables.ages
     varies = tables.half_survival.shape[-1] > 1
@@ -730,24 +757,24 @@ def _survive_and_age(tables: Tables, numbers: ndarray, column: uint64, work: Wor
         for c in range(numbers.shape[1] - 1, -1, -1):  # Oldest first: each moves into a free place.
             shared = tables.half_survival[s, c, 0]
             if tables.baranov:
-                for r in range(LANES):
+                for r in range(width):
                     half = tables.half_survival[s, c, column + uint64(r)] if varies else shared
                     z = rate[s, c, r] / 2
                     lasting = half * (1 - z * _mean_survival(z))  # exp(−z), but it vectorises.
                     fish[s, c, r] = numbers[s, c, r] * lasting
                     left[r] = fish[s, c, r] * lasting
             elif varies:
-                for r in range(LANES):
+                for r in range(width):
                     half = tables.half_survival[s, c, column + uint64(r)]
                     fish[s, c, r], left[r] = _pope_year(numbers[s, c, r], half, rate[s, c, r])
             else:  # Apart, as it is the common case and a test within the loop slows it.
-                for r in range(LANES):
+                for r in range(width):
                     fish[s, c, r], left[r] = _pope_year(numbers[s, c, r], shared, rate[s, c, r])
             age = c % ages
             if age == ages - 2 and tables.plus_group:
-                for r in range(LANES):
+                for r in range(width):
                     numbers[s, c + 1, r] += left[r]
             else:
                 into = c if age == ages - 1 else c + 1
-                for r in range(LANES):
+                for r in range(width):
                     numbers[s, into, r] = left[r]

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mse._projection.batches import Batch, Part
-from mse._projection.kernel import LANES, Lanes, NewtonScratch, Tables, Workspace, advance, aligned
+from mse._projection.kernel import LANES, BlockSpace, Lanes, NewtonScratch, Tables, advance, aligned
 from mse._projection.noise import Noise, by_replicate, padded
 from mse._rules.decision import Decision
 from mse._support.parallel import idle_cores, side_by_side
@@ -121,7 +121,7 @@ class _Share(NamedTuple):
 
     part: int
     blocks: slice
-    work: Workspace
+    work: BlockSpace
     newton: NewtonScratch | None
 
 
@@ -133,12 +133,12 @@ def _shared_out(batch: Batch) -> list[list[_Share]]:
     by_thread = []
     for start, stop in pairwise(sum(sizes) * number // count for number in range(count + 1)):
         shares = []
-        spaces: dict[Hashable, tuple[Workspace, NewtonScratch | None]] = {}  # Kept in the cache.
+        spaces: dict[Hashable, tuple[BlockSpace, NewtonScratch | None]] = {}  # Kept in the cache.
         for p, (first, end) in enumerate(pairwise(accumulate(sizes, initial=0))):
             if first < stop and start < end:
                 tables = batch.parts[p].setup.tables[0]
-                if (kind := Workspace.kind_for(tables)) not in spaces:
-                    spaces[kind] = Workspace.of(tables), NewtonScratch.of(tables)
+                if (kind := BlockSpace.kind_for(tables)) not in spaces:
+                    spaces[kind] = BlockSpace.of(tables), NewtonScratch.of(tables)
                 blocks = slice(max(start, first) - first, min(stop, end) - first)
                 shares.append(_Share(p, blocks, *spaces[kind]))
         by_thread.append(shares)
