@@ -1,6 +1,15 @@
+import compileall
+import re
+from pathlib import Path
+
 import pytest
 
 import mse
+
+
+def pytest_configure():
+    """Where Python is told to write no bytecode, each of our many commands would compile anew."""
+    compileall.compile_dir(Path(mse.__file__).parent, quiet=2, rx=re.compile("_template"))
 
 
 @pytest.fixture(autouse=True)

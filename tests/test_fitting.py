@@ -144,6 +144,7 @@ def test_failed_fit_exits_1_and_keeps_the_stored_one(template):
         "start = 400, bounds = [20, 10000]",
         "start = 25, bounds = [20, 30]",
     )
+    edit("operating_models/base.toml", '= "baranov"', '= "pope"')  # It then gives up sooner.
     result = command("fit", "base", "--starts", 1)
     assert result.returncode == 1
     assert "base did not converge" in result.stderr
