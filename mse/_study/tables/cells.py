@@ -15,6 +15,7 @@ from mse._support.errors import InputError
 Cell = str | float
 NumberedRow = tuple[int, list[Cell]]
 
+SAMPLED_CELLS = 10_000
 MISSING = {"", "-", "–", "—", "na", "n/a", "#n/a", "nan", "null"}
 TWO_YEARS = re.compile(r"(\d{4})\s*[/–-]\s*(\d{4}|\d{1,2})")
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
@@ -51,7 +52,9 @@ def shown(cell: Cell) -> str:
 
 def parse_column(cells: Sequence[Cell], column: Column, mark: str) -> ParsedColumn:
     """Each distinct cell is parsed once, as names, years and ages repeat."""
-    if mark == "." and (numbers := _all_plain_numbers(cells, column)):
+    sample = cells[:SAMPLED_CELLS]
+    mostly_differ = 2 * len(set(sample)) > len(sample)
+    if mostly_differ and mark == "." and (numbers := _all_plain_numbers(cells, column)):
         return ParsedColumn(numbers, wrong=[], missing=[], plus=[])
     distinct = set(cells)
     value_of = _plain_numbers(distinct, column) if mark == "." else {}

@@ -16,11 +16,11 @@ from mse._study.tables.columns import TableKind
 from mse._study.tables.headers import FINDERS, MOST_TITLE_ROWS, SPACES, Grid, from_header, no_header
 from mse._support.errors import InputError
 
-__all__ = ["plain_name", "read_grid", "read_text"]
+__all__ = ["ROWS_AT_A_TIME", "plain_name", "read_grid", "read_text"]
 
 LARGEST_FILE_BYTES = 100_000_000
 MOST_SHEET_CELLS = 20_000_000
-ROWS_AT_A_TIME = 2000
+ROWS_AT_A_TIME = 1000
 DELIMITERS = (",", ";", "\t", "|", SPACES)
 _UNCLOSED = "a quoted cell runs over several rows; close its quote"
 _NOT_BARE = set('" \t\v\f\x1c\x1d\x1e\x1f')  # A quote, and what `strip` takes off, but line ends.

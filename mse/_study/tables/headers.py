@@ -71,20 +71,21 @@ def from_header(rows: list[NumberedRow], top: int, kind: TableKind, delimiter: s
     if kind.down == "year" and "year" not in header:
         header = ["year", *(header[1:] if header[0] == "" else header)]
         notes.append("the first column has no heading, and is taken as the year")
-    elif _has_row_names(header, [cells for _, cells in body], kind):
+    elif _has_row_names(header, body, kind):
         header = ["", *header]
     if header[0] == "" and any(cells[0] != "" for _, cells in body):
         notes.append("the first column has no heading, and is taken as row names")
     return Grid(header, body, delimiter, tuple(notes))
 
 
-def _has_row_names(header: list[str], body: list[list[Cell]], kind: TableKind) -> bool:
+def _has_row_names(header: list[str], rows: list[NumberedRow], kind: TableKind) -> bool:
     """R's write.table leaves the header one short.
 
     So does a decimal comma in every row of a CSV file, so the columns must bear the shift out.
     """
-    if not body or any(len(cells) != len(header) + 1 for cells in body):
+    if not rows or any(len(cells) != len(header) + 1 for _, cells in rows):
         return False
+    body = [cells for _, cells in rows]
     if all(cells[-1] == "" for cells in body):
         return False
     labels = [name_in(cells[0]) for cells in body]

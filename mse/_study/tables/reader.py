@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from itertools import chain
 from operator import itemgetter
 from pathlib import Path
 from typing import Any
@@ -17,7 +18,7 @@ from mse._study.tables.cells import (
     shown,
 )
 from mse._study.tables.columns import TableKind
-from mse._study.tables.grids import read_grid
+from mse._study.tables.grids import ROWS_AT_A_TIME, read_grid
 from mse._study.tables.headers import SPACES, Grid
 from mse._study.tables.layouts import Block, Layout, layout_of
 from mse._study.tables.names import Names, fill
@@ -141,8 +142,8 @@ class _Body:
             place: column for block in layout.blocks for column, place in block.places.items()
         }
         self.refused: set[int] = set()  # Places of the rows that have a mistake.
-        lines = self._aligned(grid, problems)
-        self.cells = {place: list(map(itemgetter(place), lines)) for place in self.column_at}
+        every_cell = list(chain.from_iterable(self._aligned(grid, problems)))
+        self.cells = {place: every_cell[place :: len(self.header)] for place in self.column_at}
         numeric = {
             self.header[place]: self.cells[place]
             for place, column in self.column_at.items()
@@ -169,7 +170,7 @@ class _Body:
             if slipped or any(padded[p] != "" for p in [*unnamed, *range(width, len(cells))]):
                 self.refused.add(line)
                 padded = [""] * width
-            lines[line] = padded
+            lines[line] = padded[:width]
         if not self.refused:
             return lines
         rows = self._places(sorted(self.refused))
@@ -224,10 +225,15 @@ class _Body:
             headings |= dict.fromkeys(block.fixed, self.header[place])
             skipped = skipped | set(self.parsed[place].missing)
         shared = {name: fixed.get(name) for name in self.kind.columns}
-        rows = [Row(self.path, number, shared, headings) for number in self.numbers]
+        rows: list[Row] = []
+        for first in range(0, len(self.numbers), ROWS_AT_A_TIME):  # So they stay in the cache.
+            lines = slice(first, first + ROWS_AT_A_TIME)
+            some = [Row(self.path, number, shared, headings) for number in self.numbers[lines]]
+            for name, place in block.places.items():
+                for row, value in zip(some, self.parsed[place].values[lines], strict=True):
+                    row[name] = value
+            rows += some
         for name, place in block.places.items():
-            for row, value in zip(rows, self.parsed[place].values, strict=True):
-                row[name] = value
             for line in self.parsed[place].plus:
                 rows[line].plus_columns |= {name}
         if block.plus_column:
