@@ -1,6 +1,7 @@
 """A second process, which shares a queue of tasks with this one."""
 
 import gc
+import sys
 from collections import deque
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
@@ -10,7 +11,7 @@ from functools import partial
 from importlib import import_module
 from typing import Any
 
-from joblib.externals.loky import ProcessPoolExecutor
+from joblib.externals.loky import ProcessPoolExecutor, process_executor
 
 from mse._support.garbage import OBJECTS_BETWEEN_COLLECTIONS, without_collecting
 from mse._support.interrupts import starting_deaf_processes
@@ -89,6 +90,8 @@ def _import(module: str) -> None:
 
 def _begin() -> None:
     stop_with_parent()
+    # joblib would take JAX's memory for a leak, and start a process that is no longer ready.
+    process_executor._MAX_MEMORY_LEAK_SIZE = sys.maxsize
     gc.set_threshold(OBJECTS_BETWEEN_COLLECTIONS)
 
 
