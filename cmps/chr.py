@@ -39,12 +39,15 @@ def constant_harvest_rate(
 def _rate_when_fish_were_long(
     data: mse.Observations, index: str, length: str, reference_length: float, stock: str
 ) -> np.ndarray:
-    """The mean of catch/index over the years with f ≥ 1 that were known at the first decision."""
+    """The mean of catch/index over the years with f ≥ 1 that were known at the first decision.
+
+    The catch is of all the stocks, as the TAC is.
+    """
     years_since = data.year - data.first_year
     last = min(data.last_year(index, stock), data.last_year(length, stock), data.last_catch_year)
     first = data.last_year(length, stock) + 1 - data.index(length, stock).shape[1]
     years = first, last - years_since
-    rates = data.catch(stock, years) / data.index(index, stock, years)
+    rates = data.catch(years=years) / data.index(index, stock, years)
     counts = (data.index(length, stock, years) >= reference_length) & np.isfinite(rates)
     if not counts.any(axis=1).all():
         raise mse.InputError("no year had a mean length of reference_length; give harvest_rate")

@@ -544,9 +544,11 @@ def import_(
 
 
 @app.command()
-def check() -> None:
+def check(
+    name: Annotated[str | None, Argument(help="Check only this model or set.")] = None,
+) -> None:
     """List every problem of the study in this folder."""
-    table = mse.check()
+    table = mse.check(name)
     for level, message in table.itertuples(index=False):
         print(f"{level}: {message}")
     levels = list(table["level"])

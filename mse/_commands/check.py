@@ -1,17 +1,18 @@
 """`mse check`: every problem of a study at once."""
 
+from contextlib import suppress
 from importlib.util import find_spec
 
 import pandas as pd
 
-from mse._commands.fit import check_model, idle_keys_of_a_stored_fit
+from mse._commands.fit import check_model
 from mse._evaluation.experiment import assemble, prepare_and_doubt
 from mse._model.earlier import as_fitted
 from mse._model.observed import observed_indices
 from mse._model.stored import UnfittedError, current_draws
 from mse._rules.loading import load_rule
 from mse._study.definitions.catalogue import Catalogue
-from mse._study.definitions.idle import idle_projection_keys
+from mse._study.definitions.idle import idle_keys
 from mse._study.definitions.model import Model
 from mse._study.definitions.trials import default_trial, load_trial
 from mse._study.folders import FOLDERS, Study
@@ -19,11 +20,11 @@ from mse._support.errors import InputError, Problems
 from mse._support.paths import PathLike
 
 
-def check(*, study: PathLike | None = None) -> pd.DataFrame:
-    """Read every definition, table, rule and trial. Each row has a `level` and a `message`.
+def check(name: str | None = None, *, study: PathLike | None = None) -> pd.DataFrame:
+    """Read every definition, table, rule and trial, or only the model or set of that `name`.
 
-    An "error" stops a command. A "warning" is input that looks wrong, and a "note" is input
-    that is not used, or a fit still to be made.
+    Each row has a `level` and a `message`. An "error" stops a command. A "warning" is input that
+    looks wrong or does nothing, and a "note" is input that is not used, or a fit still to be made.
     """
     found = Study.at(study)
     if study is not None and not any((found.root / folder).is_dir() for folder in FOLDERS):
@@ -39,44 +40,64 @@ def check(*, study: PathLike | None = None) -> pd.DataFrame:
         notes.append(
             "JAX is not installed, so compositions, keys and ties are checked only in part"
         )
-    for name in catalogue.own_models():
+    models = catalogue.own_models()
+    if name is not None:
+        models = []
         with errors.collect():
-            warnings += _check_model(catalogue, name, can_fit, notes)
-    for name in catalogue.sets:
+            models = _with_their_fits(catalogue, name)
+    for model in models:
         with errors.collect():
-            for member in catalogue.members(name):
-                if "+" in member:
-                    errors += map(str, idle_projection_keys(catalogue.model(member)))
-    for root in dict.fromkeys([found.root, found.home]):
-        for name in [*found.files("cmps", ".py", root), *found.files("cmps", ".toml", root)]:
-            with errors.collect():
-                load_rule(found, name)
-        for name in found.files("trials", ".toml", root):
-            with errors.collect():
-                if load_trial(found, name)[1].models:
-                    assemble(found, name, None, None, None, None, None)
-    with errors.collect():
-        default_trial(found)
+            _check_model(catalogue, model, can_fit, warnings, notes)
+    if name is None:
+        _check_the_rest(catalogue, errors, warnings)
     rows = [("error", text) for text in dict.fromkeys(errors) if text not in notes]
     rows += [("warning", text) for text in dict.fromkeys(warnings)]
     rows += [("note", text) for text in dict.fromkeys(notes)]
     return pd.DataFrame(rows, columns=["level", "message"])
 
 
-def _check_model(catalogue: Catalogue, name: str, can_fit: bool, notes: list[str]) -> list[str]:
-    """Returns the warnings, and raises the errors."""
+def _with_their_fits(catalogue: Catalogue, name: str) -> list[str]:
+    """The models that `name` stands for, and those whose fits they share."""
+    members = list(catalogue.members(name))
+    owners = []
+    for member in members:
+        with suppress(InputError):  # The member's own check reports it.
+            owners.append(as_fitted(catalogue, member).fit_name)
+    return list(dict.fromkeys([*members, *owners]))
+
+
+def _check_the_rest(catalogue: Catalogue, errors: Problems, warnings: list[str]) -> None:
+    """The sets, rules and trials."""
+    study = catalogue.study
+    for name in catalogue.sets:
+        with errors.collect():
+            for member in catalogue.members(name):
+                if "+" in member:
+                    warnings += map(str, idle_keys(catalogue.model(member)))
+    for root in dict.fromkeys([study.root, study.home]):
+        for name in [*study.files("cmps", ".py", root), *study.files("cmps", ".toml", root)]:
+            with errors.collect():
+                load_rule(study, name)
+        for name in study.files("trials", ".toml", root):
+            with errors.collect():
+                if load_trial(study, name)[1].models:
+                    warnings += assemble(study, name, None, None, None, None, None).doubts
+    with errors.collect():
+        default_trial(study)
+
+
+def _check_model(
+    catalogue: Catalogue, name: str, can_fit: bool, warnings: list[str], notes: list[str]
+) -> None:
     om = as_fitted(catalogue, name)
     notes += om.notes + om.data.notes
     with om.naming_its_file():
         observed_indices(om.definition, om.data)
-    errors = Problems(map(str, idle_projection_keys(om)))
-    warnings = []
-    if isinstance(om.definition, Model) and om.fit_name == name:
+    warnings += map(str, idle_keys(om))
+    errors = Problems()
+    if isinstance(om.definition, Model) and om.fit_name == name and can_fit:
         with errors.collect():
-            warnings += idle_keys_of_a_stored_fit(om)
-        if can_fit:
-            with errors.collect():
-                check_model(om)
+            check_model(om)
     if trial := om.definition.projection.trial:
         with errors.collect():
             load_trial(catalogue.study, trial)
@@ -92,4 +113,3 @@ def _check_model(catalogue: Catalogue, name: str, can_fit: bool, notes: list[str
             except UnfittedError as error:
                 notes += error.problems
     errors.raise_any()
-    return warnings

@@ -17,7 +17,7 @@ from mse._model.stored import current_fit, estimates, read_fit, write_fit
 from mse._report import fit_tables
 from mse._report.pictures import warm_up
 from mse._study.definitions.catalogue import Catalogue, OperatingModel
-from mse._study.definitions.idle import idle_fit_keys
+from mse._study.definitions.idle import idle_keys_of_the_past
 from mse._study.definitions.model import Model
 from mse._study.definitions.tables import ModelData
 from mse._study.folders import Study
@@ -127,8 +127,8 @@ def fitted_models(catalogue: Catalogue, name: str, to_refit: bool = False) -> li
         with problems.collect():
             om = resolve(resolve(member).fit_name)
             if isinstance(om.definition, Model) and om.name not in models:
-                for text in idle_keys_of_a_stored_fit(om):
-                    log.warning("warning: %s", text)
+                for idle in idle_keys_of_the_past(om):
+                    log.warning("warning: %s", idle)
                 check_model(om)
                 models[om.name] = om
     problems.raise_any()
@@ -137,14 +137,6 @@ def fitted_models(catalogue: Catalogue, name: str, to_refit: bool = False) -> li
     for note in dict.fromkeys(note for om in models.values() for note in om.notes + om.data.notes):
         log.info("note: %s", note)
     return list(models.values())
-
-
-def idle_keys_of_a_stored_fit(om: OperatingModel) -> list[str]:
-    """Keys that do nothing are refused, unless taking them out would make a stored fit stale."""
-    idle = Problems(map(str, idle_fit_keys(om)))
-    if idle and _sound_fit(om) is None:
-        idle.raise_any()
-    return idle
 
 
 def check_model(om: OperatingModel) -> None:

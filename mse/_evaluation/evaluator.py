@@ -157,4 +157,5 @@ def _as_stored(part: Part, result: Projected) -> Trajectories:
         stored = result.arrays[name].astype((DTYPES | EXTRAS)[name], copy=False)
         return np.moveaxis(stored, -1, 0)
 
-    return Trajectories(frame_of(part.setup), future, part.replicates)
+    has_stock_tacs = "tac_by_stock" in result.arrays
+    return Trajectories(frame_of(part.setup), future, part.replicates, has_stock_tacs)

@@ -14,7 +14,7 @@ from mse._rules.loading import RuleLike, load_rules, split_function
 from mse._rules.rule import Rule
 from mse._statistics.statistics import Frame, findings, needs_dynamic_B0, standard_statistics
 from mse._study.definitions.catalogue import Catalogue, OperatingModel
-from mse._study.definitions.idle import idle_fit_keys, idle_projection_keys
+from mse._study.definitions.idle import idle_keys
 from mse._study.definitions.layers import merged
 from mse._study.definitions.trial import Trial
 from mse._study.definitions.trials import choose_trial
@@ -24,10 +24,13 @@ from mse._support.garbage import without_collecting
 from mse._support.hashes import digest
 from mse._support.paths import PathLike, suffix_of, typed_path
 
+WARNING = "warning: "
+
 
 @dataclass(frozen=True)
 class Experiment:
     name: str
+    study: Study
     trial: Trial
     groups: dict[str, dict[str, float]]  # Each model or set asked for, with its members' weights.
     sets: dict[str, dict[str, Any]]  # What a report says of those that are sets.
@@ -49,6 +52,11 @@ class Experiment:
         if len(self.rules) > 1:
             raise InputError(f"expected one rule, found {len(self.rules)}")
         return self.rules[0]
+
+    @property
+    def doubts(self) -> list[str]:
+        """The warnings without the notes, for a list that names them as such."""
+        return [text.removeprefix(WARNING) for text in self.warnings if text.startswith(WARNING)]
 
     @property
     def warnings(self) -> list[str]:
@@ -140,7 +148,6 @@ def assemble(
                 models[member], needs_dynamic_B0(definition)
             )
             notes += [f"warning: {text}" for text in doubted]
-    problems += _idle_settings(list(models.values()), path)
     problems += [f"{path}, {text}" for text in _unknown_groups(catalogue, definition)]
     with problems.collect():
         rules = _rules(study, path, definition, cmp, parameters or {})
@@ -148,9 +155,9 @@ def assemble(
 
     first = next(iter(setups.values()))
     if not definition.statistics:
-        standard = standard_statistics(
-            frame_of(first), first.years.start + first.settings.agreed_years
-        )
+        first_decision = first.years.start + first.settings.agreed_years
+        spawns_later = any(setup.spawns_later for setup in setups.values())
+        standard = standard_statistics(frame_of(first), first_decision, spawns_later)
         definition = definition.model_copy(update={"statistics": standard})
     for setup in setups.values():
         if (setup.stocks, setup.years) != (first.stocks, first.years):
@@ -163,12 +170,14 @@ def assemble(
         which = f" (in {', '.join(having)})" if len(having) < len(setups) else ""
         problems.append(f"{path}, {text}{which}")
     problems.raise_any()
+    notes += [f"warning: {text}" for text in _idle_settings(list(models.values()), path)]
     notes += _doubts(list(models.values()))
     notes += _draws_left_out(setups, int(replicates or definition.replicates))
     if listed(cmp):
         notes += _parameters_left_out(path, definition, rules)
     return Experiment(
         name=name,
+        study=study,
         trial=definition,
         groups=groups,
         sets={own: catalogue.about_set(own) for own in groups if catalogue.is_set(own)},
@@ -184,7 +193,8 @@ def assemble(
 def prepare_and_doubt(om: OperatingModel, dynamic_B0: bool = False) -> tuple[Setup, list[str]]:
     with om.naming_its_file():
         dataset = conditioned_model(om)
-    return prepare(om, dataset, dynamic_B0), doubts(om, dataset)
+    setup = prepare(om, dataset, dynamic_B0)
+    return setup, setup.warnings + doubts(om, dataset)
 
 
 def _rules(
@@ -207,7 +217,7 @@ def _rules(
 
 def _idle_settings(models: list[OperatingModel], trial: Path) -> list[str]:
     """A trial's key is laid over every model, so it is enough that it acts in one."""
-    by_model = [idle_projection_keys(om) for om in models]
+    by_model = [idle_keys(om) for om in models]
     return [
         str(idle)
         for own in by_model
@@ -227,8 +237,7 @@ def _unknown_groups(catalogue: Catalogue, trial: Trial) -> Iterator[str]:
 
 
 def _doubts(models: list[OperatingModel]) -> list[str]:
-    notes = [f"warning: {idle}" for om in models for idle in idle_fit_keys(om)]
-    notes += [f"note: {text}" for om in models for text in om.notes]
+    notes = [f"note: {text}" for om in models for text in om.notes]
     units = sorted({om.definition.units for om in models} - {""})
     if len(units) > 1:
         notes.append(f"warning: the models are in {' and '.join(units)}; nothing is converted")

@@ -12,8 +12,8 @@ import numpy as np
 from jax.scipy.special import erf
 
 from mse._likelihood.parameters import NOT_NEGATIVE, Parameters, Slots
-from mse._likelihood.yearly import Departures, Tabled
 from mse._model.recruitment import Array
+from mse._model.yearly import Departures, Tabled
 from mse._study.definitions.biology import BySex, Growth, LengthWeight, Maturity, Mortality, Stock
 from mse._study.definitions.model import Model
 

@@ -53,20 +53,8 @@ class IndexFit(NamedTuple):
 def prepare(
     listed: PieceList, slots: Slots, observed: list[ObservedIndex], catch: np.ndarray
 ) -> IndexPlan | None:
-    slots.problems += _idle_drifts(listed.model, observed)
     rows = [_one_index(listed, slots, index, catch) for index in observed]
     return IndexPlan(*map(np.array, zip(*rows, strict=True))) if rows else None
-
-
-def _idle_drifts(model: Model, observed: list[ObservedIndex]) -> list[str]:
-    """A trend in q shows only between two observations."""
-    counts = {(index.series, index.stock): np.isfinite(index.value).sum() for index in observed}
-    return [
-        f"key indices.{series}.drift.{stock}: expected two or more values of {series} for {stock}"
-        for series, index in model.indices.items()
-        for stock in index.drift
-        if counts.get((series, stock), 0) < 2
-    ]
 
 
 def log_drift(model: Model, observed: ObservedIndex) -> np.ndarray:

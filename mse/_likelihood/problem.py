@@ -23,8 +23,8 @@ from mse._likelihood import (
 from mse._likelihood.compositions import Labels
 from mse._likelihood.parameters import Slots
 from mse._likelihood.samples import Sampler
-from mse._likelihood.yearly import Tabled
 from mse._model.observed import observed_indices
+from mse._model.yearly import Tabled
 from mse._study.definitions.model import Component, Model
 from mse._study.definitions.tables import ModelData
 

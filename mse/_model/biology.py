@@ -110,7 +110,7 @@ def _checked(model: Model | GivenModel, name: str, change: Change, new: np.ndarr
     if (change.values and new.max() > 1) or (model.min_age == 0 and new[..., 0].any()):
         raise InputError(f"{key}: expected proportions up to 1, and 0 at age 0")
     # Fecundity over weight stands for maturity where a stock has that, and may be above 1.
-    is_share = [stock.maturity is not None for stock in model.stocks.values()]
+    is_share = [getattr(stock, "fecundity", None) is None for stock in model.stocks.values()]
     return np.minimum(new, np.where(is_share, 1, np.inf)[:, None, None])
 
 

@@ -127,6 +127,7 @@ class Conditioned:
     past: Past
     biology: Biology | None  # Fits of the first release have none.
     dated: Dated | None
+    estimates: dict[str, np.ndarray]  # Of a fit's parameters, by draw.
 
     @classmethod
     def of(cls, dataset: xr.Dataset) -> Self:
@@ -173,7 +174,15 @@ class Conditioned:
             past=Past(**{field.name: laid_out(field.name, "draw") for field in fields(Past)}),
             biology=biology,
             dated=dated,
+            estimates=_estimates(dataset),
         )
+
+
+def _estimates(dataset: xr.Dataset) -> dict[str, np.ndarray]:
+    if "estimate" not in dataset:
+        return {}
+    by_draw = np.atleast_2d(dataset.variables["estimate"].transpose(..., "parameter").values)
+    return dict(zip(dataset.variables["parameter"].values.tolist(), by_draw.T, strict=True))
 
 
 def landed_share(

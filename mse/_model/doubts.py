@@ -28,6 +28,16 @@ class Ratio:
 
 
 def doubts(om: OperatingModel, arrays: xr.Dataset) -> list[str]:
+    return [*(f"{om.path}, {text}" for text in _lacking_msy(om, arrays)), *_of_its_kind(om, arrays)]
+
+
+def _lacking_msy(om: OperatingModel, arrays: xr.Dataset) -> Iterator[str]:
+    for s, stock in enumerate(om.definition.stocks):
+        if om.definition.msy.changed() and np.isnan(arrays.variables["MSY"].isel(stock=s)).any():
+            yield f"key msy: its fleets took no {stock} in its years, so {stock} has no MSY"
+
+
+def _of_its_kind(om: OperatingModel, arrays: xr.Dataset) -> list[str]:
     model = om.definition
     if not isinstance(model, GivenModel):
         return [f"{om.name}: {text}" for text in _short_of_recruits(model, arrays)]

@@ -8,6 +8,9 @@ import numpy as np
 from mse._model.recruitment import equilibrium_depletion
 from mse._model.survival import alive_at, catchable, per_recruit, rate_limit, surviving
 
+GRID = 101
+NARROWINGS = 6
+
 
 class ReferencePoint(NamedTuple):
     msy: float
@@ -65,10 +68,20 @@ class Equilibrium:
         peak = np.tensordot(pattern, self.selectivity, axes=1).max()
         if peak <= 0:
             return ReferencePoint(np.nan, np.nan, pattern * np.nan, np.nan)
-        low, high = 0.0, rate_limit(self.baranov) / peak
-        for _ in range(5):  # A shrinking grid is safe where the yield is flat zero past F_crash.
-            grid = np.linspace(low, high, 101)
-            yields, ssb = self.at(np.outer(grid, pattern))
-            best = int(yields.argmax())
-            low, high = grid[max(best - 1, 0)], grid[min(best + 1, 100)]
-        return ReferencePoint(yields[best], ssb[best], grid[best] * pattern, grid[best] * peak)
+        grid = np.linspace(0.0, rate_limit(self.baranov) / peak, GRID)
+        best = int(self.at(np.outer(grid, pattern))[0].argmax())
+        low, high = grid[max(best - 1, 0)], grid[min(best + 1, GRID - 1)]
+        # The top is too flat to find by its height, so narrow down where the slope turns.
+        for _ in range(NARROWINGS):
+            grid = np.linspace(low, high, GRID)
+            (falling,) = np.nonzero(self._slope(grid[1:], pattern) <= 0)
+            if not len(falling):
+                low = high
+                break
+            low, high = grid[falling[0]], grid[falling[0] + 1]
+        (msy,), (ssb,) = self.at(np.outer([low], pattern))
+        return ReferencePoint(msy, ssb, low * pattern, low * peak)
+
+    def _slope(self, scales: np.ndarray, pattern: np.ndarray) -> np.ndarray:
+        """In proportion to that of the yield, by a complex step (Squire & Trapp 1998)."""
+        return self.at(np.outer(scales * (1 + 1e-30j), pattern))[0].imag

@@ -36,15 +36,10 @@ def fleet_mix(model: Model | GivenModel, fishing: np.ndarray) -> np.ndarray:
             continue
         own = fishing[:, s] * takes
         mix[s] = own[window(model.first_year, model.msy.years, own.any(axis=1))].mean(axis=0)
-        if mix[s].any():
-            continue
-        if model.msy.fleets and not takes.any():
-            raise InputError(f"key msy.fleets: none of them takes {stock}")
-        if model.msy.years and takes.sum() > 1:
-            raise InputError(
-                f"key msy.years: {stock} has no catch in them, so the mix of fleets is not known"
-            )
-        mix[s] = takes  # One fleet needs no mix, and fleets that never fished count alike.
+        # One fleet needs no mix, and fleets that never fished count alike. Stated years with no
+        # catch leave the mix unknown, and so the stock has no MSY.
+        if not mix[s].any() and not (model.msy.years and takes.sum() > 1):
+            mix[s] = takes
     return mix
 
 

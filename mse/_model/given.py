@@ -109,6 +109,7 @@ class _Draw:
         unfished = per_recruit(np.exp(-mortality), model.plus_group)
         spawning = unfished * spawning_weight * np.exp(-model.spawn_time * mortality)
         numbers = self.by_stock("stocks.{}.numbers", np.nan)
+        numbers[..., 0] = numbers[..., 0].mean(axis=1, keepdims=True)  # The sexes share recruits.
         curves = self.by_stock("stocks.{}.recruitment.curve")
         unfished_ssb = R0 * spawning[:, 0].sum(axis=-1)
         anchors = [self.values.get(f"stocks.{s}.recruitment.K", np.nan) for s in model.stocks]

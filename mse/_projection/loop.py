@@ -80,6 +80,12 @@ class Loop:
             out["catch"][step] = population.catch
             out["exploitation"][step] = population.exploitation
             out["cpue"][step] = population.cpue
+            if aim == Aim.TAC_BY_STOCK:
+                if "tac_by_stock" not in out:
+                    out["tac_by_stock"] = np.full_like(out["catch"], np.nan)
+                out["tac_by_stock"][step] = values
+            if "ssb_before_fishing" in out:
+                out["ssb_before_fishing"][step] = population.ssb_before_fishing
             if "f" in out:
                 out["f"][step] = population.fbar
             if unfished:

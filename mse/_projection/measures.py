@@ -28,7 +28,7 @@ class Places(NamedTuple):
     """Where each measure is. The generated series come first."""
 
     cpue: int
-    next_ssb: slice  # If spawning is later than the start, this leaves out that year's fishing.
+    before_fishing: slice  # SSB with no fishing in its own year. With age 0, that of next year.
     spawned: slice  # Empty if spawning is at the start.
     divisors: tuple[tuple[int, int], ...]  # A mean length, and the numbers that it is of.
     measures: int
@@ -36,11 +36,11 @@ class Places(NamedTuple):
     @classmethod
     def of(cls, model: Model | GivenModel, generated: list[FutureSeries]) -> "Places":
         stocks = len(model.stocks)
-        next_ssb = slice(len(generated) + 1, len(generated) + 1 + stocks)
-        spawned = slice(next_ssb.stop, next_ssb.stop + (stocks if model.spawn_time else 0))
+        before = slice(len(generated) + 1, len(generated) + 1 + stocks)
+        spawned = slice(before.stop, before.stop + (stocks if model.spawn_time else 0))
         lengths = [i for i, series in enumerate(generated) if series.is_a_mean]
         divisors = tuple((i, spawned.stop + n) for n, i in enumerate(lengths))
-        return cls(len(generated), next_ssb, spawned, divisors, spawned.stop + len(lengths))
+        return cls(len(generated), before, spawned, divisors, spawned.stop + len(lengths))
 
 
 def in_cpue(model: Model | GivenModel) -> np.ndarray:
@@ -84,7 +84,9 @@ def measures(
         found.append(measure)
     found.append(Measure(future.selected_weight[:, :, :, in_cpue(model)].sum(axis=3), 0.5))
     by_stock = [counted(model, stock, None) for stock in model.stocks]
-    found += [Measure(unfished_spawning_weight(model, future) * own, NEXT_YEAR) for own in by_stock]
+    # Recruits of age 0 need the SSB before they exist. Older ones may be part of it.
+    time = 0.0 if model.min_age else NEXT_YEAR
+    found += [Measure(unfished_spawning_weight(model, future) * own, time) for own in by_stock]
     if model.spawn_time:
         found += [Measure(_of_females(future) * own, model.spawn_time) for own in by_stock]
     return found + divisors

@@ -7,11 +7,10 @@ import numpy as np
 from mse._model.conditioned import Conditioned
 from mse._model.observed import ObservedIndex
 from mse._projection.surveys import FutureSeries, one_after_the_other, years_taken
+from mse._study.definitions.common import MOST_PAST_YEARS
 from mse._study.definitions.future import NewIndex
 from mse._study.definitions.given import GivenModel
 from mse._study.definitions.model import Model
-
-MOST_PAST_YEARS = 10  # Of estimates of SSB or recruits, made from the model's own past.
 
 
 def new_series(model: Model | GivenModel, conditioned: Conditioned) -> Iterator[FutureSeries]:

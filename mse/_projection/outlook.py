@@ -1,5 +1,6 @@
 """The biology of the projected years: by year, or for each replicate from a past year."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, fields, replace
 from typing import Self, TypeVar
 
@@ -37,8 +38,18 @@ class Outlook:
             kind: _pool(conditioned, kind, span, stated)
             for kind in RESAMPLED
             if (span := getattr(model.projection.resample, kind))
+            and (kind != "biology" or isinstance(model, GivenModel))
         }
         return cls(model, observed, conditioned.future, base, stated, pools)
+
+    def idle_pools(self) -> Iterator[str]:
+        for kind, pool in self.pools.items():
+            pairs = [(getattr(pool, n), getattr(self.stated, n)) for n in RESAMPLED[kind]]
+            if all(np.allclose(own, usual, rtol=1e-6) for own, usual in pairs):
+                yield (
+                    f"key projection.resample.{kind}: it would do nothing, "
+                    f"as the {kind} of those years is today's"
+                )
 
     def by_year(self) -> tuple[Future, Biology | None]:
         """With no resampling. The year axis has length 1 if nothing changes."""
@@ -90,11 +101,6 @@ def _pool(
         raise InputError(f"{key}: expected rows for each of these years in the at_age table")
     if any(getattr(stated, name).shape[1] > 1 for name in RESAMPLED[kind]):
         raise InputError(f"{key}: the at_age table gives it for future years too; choose one way")
-    pool = _taken(
+    return _taken(
         dated.biology, np.arange(conditioned.draws), list(np.searchsorted(dated.years, wanted))
     )
-    for name in RESAMPLED[kind]:
-        own, usual = np.broadcast_arrays(getattr(pool, name), getattr(stated, name))
-        if not np.allclose(own, usual, rtol=1e-6):
-            return pool
-    raise InputError(f"{key}: it could not act, as the {kind} of those years is today's")

@@ -42,7 +42,8 @@ class Population:
         self._measures = lanes.measures[:, used]
         self.surveyed = self._measures[: setup.places.cpue]
         self.cpue = self._measures[setup.places.cpue]
-        self._next_ssb = self._measures[setup.places.next_ssb]
+        self._before_fishing = self._measures[setup.places.before_fishing]
+        self.ssb_before_fishing = np.empty((stocks, batch.count))
         self._by_thread = _shared_out(batch)
         self.numbers = [
             self._first_year(part, noise, own, is_unfished)
@@ -66,9 +67,8 @@ class Population:
         weights = by_replicate(setup.first_ssb_weights, replicates)
         if setup.resampling:
             weights = setup.resampling.first_ssb_weights(replicates, noise.picks)
-        self._next_ssb[:, lanes] = (weights * numbers[:, 0]).sum(axis=1)[:, used]
-        # The kernel gives both sexes the same recruits, so unequal given numbers are averaged.
-        self.recruits[:, lanes] = numbers[:, :, 0, used].mean(axis=1)
+        self._before_fishing[:, lanes] = (weights * numbers[:, 0]).sum(axis=1)[:, used]
+        self.recruits[:, lanes] = numbers[:, 0, 0, used]
         blocks = aligned(len(replicates) // LANES, stocks, sexes * ages, LANES)
         blocks[:] = numbers.reshape(stocks, sexes * ages, -1, LANES).transpose(2, 0, 1, 3)
         return blocks
@@ -76,18 +76,21 @@ class Population:
     def live(self, step: int, aimed_at: Decision, ssb: np.ndarray) -> None:
         """One year of recruitment, fishing and spawning, whose SSB goes into `ssb`."""
         setup = self.setup
-        ssb[:] = self._next_ssb
+        unfished = self.ssb_before_fishing
+        if not setup.min_age:
+            unfished[:] = self._before_fishing
         if step > 0:
-            self._recruit(step, self._parents.popleft() if setup.min_age else ssb)
+            self._recruit(step, self._parents.popleft() if setup.min_age else unfished)
         if setup.spawns_later and not setup.min_age and (step > 0 or setup.is_fitted):
             # Fishing comes before spawning, and the newborn may be fished too. So try it first.
             self._fish(step, aimed_at, [own.copy() for own in self.numbers])
             spawned = self._measures[setup.places.spawned]
-            before, after = (self.inputs.curve.recruits(step, own) for own in (ssb, spawned))
+            before, after = (self.inputs.curve.recruits(step, own) for own in (unfished, spawned))
             self.recruits *= after / before
         self._fish(step, aimed_at, self.numbers)
-        if setup.spawns_later:
-            ssb[:] = self._measures[setup.places.spawned]
+        if setup.min_age:
+            unfished[:] = self._before_fishing
+        ssb[:] = self._measures[setup.places.spawned] if setup.spawns_later else unfished
         if setup.min_age:
             self._parents.append(ssb.copy())
         for total, numbers in setup.places.divisors:

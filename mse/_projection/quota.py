@@ -27,7 +27,7 @@ class Quota:
         self.setup = batch.setup
         self.agreed = agreed_decisions(self.setup.settings, self.setup.stocks)
         self.in_force = Decision(Aim.TAC, batch.by_lane(lambda own: own.past["tac"].T[-1:]))
-        self._banked: np.ndarray | float = 0.0
+        self._balance: np.ndarray | float = 0.0  # What is banked, less what is owed.
 
     def aimed_at(self, year: int) -> Decision:
         """With banking, and then the error of implementation. An agreed F has neither."""
@@ -41,14 +41,14 @@ class Quota:
         )
 
     def _after_banking(self, year: int) -> np.ndarray:
-        """What is banked is taken in the next year, and what is borrowed is paid back then."""
+        """What is banked is taken in the next year. What is borrowed is owed until it is paid."""
         aim, tac = self.in_force
-        if aim == Aim.F or np.shape(self._banked)[:1] not in ((), tac.shape[:1]):
+        if aim == Aim.F or np.shape(self._balance)[:1] not in ((), tac.shape[:1]):
             raise InputError(
                 f"key projection.banking: in {year}, expected the rule to set TACs, of one kind"
             )
         cycle = self.setup.settings.banking
         banked = tac * cycle[(year - self.setup.ruled_years.start) % len(cycle)]
-        allowed = np.maximum(tac - banked + self._banked, 0)
-        self._banked = banked
-        return allowed
+        allowed = tac - banked + self._balance
+        self._balance = banked + np.minimum(allowed, 0)
+        return np.maximum(allowed, 0)

@@ -1,11 +1,13 @@
 """Future recruitment: its curve, and the errors about it."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
 from mse._model.biology import path_of
+from mse._model.capacity import capacity_in
 from mse._model.conditioned import Conditioned
 from mse._model.recruitment import beverton_holt, hockey_stick, ricker_of_strength, ricker_strength
 from mse._projection.autocorrelation import carried_forward
@@ -13,6 +15,8 @@ from mse._projection.kernel import SMALLEST
 from mse._study.definitions.given import GivenModel
 from mse._study.definitions.model import Model
 from mse._support.errors import InputError
+
+LARGE_SHIFT = 0.1  # Of log recruitment.
 
 
 class Curve(NamedTuple):
@@ -59,10 +63,10 @@ class Recruitment:
 
 def future_recruitment(model: Model | GivenModel, conditioned: Conditioned) -> Recruitment:
     future = conditioned.future
-    capacity = _capacity(model)
+    years = np.array(model.projection.years_after(model.last_year))
     curve = Curve(
-        R0=capacity * _regime(model) * future.R0,
-        K=future.K * _when_spawned(model, capacity),
+        R0=_once_if_steady(capacity_in(model, years) * regime_in(model, years)) * future.R0,
+        K=future.K * _once_if_steady(capacity_in(model, years - model.min_age)),
         h=np.where(future.is_ricker, 0.5, future.h),
         strength=ricker_strength(future.h, future.gamma),
         gamma=future.gamma,
@@ -94,26 +98,50 @@ def _correlation(model: Model | GivenModel, conditioned: Conditioned) -> np.ndar
 
 
 def _pool(model: Model | GivenModel, conditioned: Conditioned) -> np.ndarray | None:
-    future = model.projection
-    if not future.resample.recruitment:
+    if not model.projection.resample.recruitment:
         return None
-    first, last = (year - model.first_year for year in future.resample.recruitment)
-    pool = conditioned.past.residual[:, first : last + 1].T
-    if np.isnan(pool).any():
+    residuals = _resampled(model, conditioned)
+    return residuals - _centre(model, residuals)
+
+
+def _resampled(model: Model | GivenModel, conditioned: Conditioned) -> np.ndarray:
+    """(stock, year, draw)"""
+    first, last = (year - model.first_year for year in model.projection.resample.recruitment or ())
+    residuals = conditioned.past.residual[:, first : last + 1].T
+    if np.isnan(residuals).any():
         raise InputError(
             "key projection.resample.recruitment: expected years in which every stock has a "
             "residual (for a given model, from past_recruits and past_ssb)"
         )
+    return residuals
+
+
+def _centre(model: Model | GivenModel, residuals: np.ndarray) -> np.ndarray:
+    future = model.projection
+    if not (future.recruitment_centre and future.resample.recentred):
+        return np.zeros((len(residuals), 1, 1))
     if future.recruitment_centre == "mean":
-        return pool - np.log(np.exp(pool).mean(axis=1, keepdims=True))
-    if future.recruitment_centre == "median":
-        return pool - np.median(pool, axis=1, keepdims=True)
-    return pool
+        return np.log(np.exp(residuals).mean(axis=1, keepdims=True))
+    return np.median(residuals, axis=1, keepdims=True)
 
 
-def _regime(model: Model | GivenModel) -> np.ndarray:
+def lost_regimes(model: Model | GivenModel, conditioned: Conditioned) -> Iterator[str]:
+    """Recentring takes away the level that the years may have been chosen for."""
+    resample = model.projection.resample
+    if not resample.recruitment or "recentred" in resample.model_fields_set:
+        return
+    shifts = _centre(model, _resampled(model, conditioned)).mean(axis=(1, 2))
+    for stock, shift in zip(model.stocks, shifts, strict=True):
+        if abs(shift) > LARGE_SHIFT:
+            yield (
+                "key projection.recruitment_centre: it recentres the resampled years, which "
+                f"multiplies the recruits of {stock} by {np.exp(-shift):.2f}. Set "
+                "resample.recentred to false to keep their level, or to true if this is meant"
+            )
+
+
+def regime_in(model: Model | GivenModel, years: np.ndarray) -> np.ndarray:
     """(year, stock): the multiplier of recruitment at any SSB."""
-    years = np.array(model.projection.years_after(model.last_year))
     factor = np.ones((1, len(model.stocks)))
     for change in model.projection.changes.values():
         if change.of == "recruitment":
@@ -123,11 +151,8 @@ def _regime(model: Model | GivenModel) -> np.ndarray:
     return factor
 
 
-def _when_spawned(model: Model | GivenModel, capacity: np.ndarray) -> np.ndarray:
-    """The capacity that each year's recruits were spawned under."""
-    if not model.min_age or (capacity == 1).all():
-        return capacity
-    return np.vstack([np.ones((model.min_age, capacity.shape[1])), capacity])
+def _once_if_steady(by_year: np.ndarray) -> np.ndarray:
+    return by_year[:1] if (by_year == by_year[0]).all() else by_year
 
 
 def _sd(model: Model | GivenModel, conditioned: Conditioned) -> np.ndarray:
@@ -160,19 +185,3 @@ def _uncertain(model: Model | GivenModel, conditioned: Conditioned) -> np.ndarra
         if (own := stock.recruitment.residuals) and own.years[1] > model.last_year:
             uncertain[s, :1] = False
     return uncertain
-
-
-def _capacity(model: Model | GivenModel) -> np.ndarray:
-    """(year, stock): the multiplier of R0 and K, with a single year if it never changes.
-
-    A stock's own table of changes in K goes on past the data, and the projection's is added.
-    """
-    years = model.projection.years_after(model.last_year)
-    capacity = np.ones((len(years), len(model.stocks)))
-    for s, stock in enumerate(model.stocks.values() if isinstance(model, Model) else ()):
-        now, *ahead = stock.recruitment.capacity_in([model.last_year, *years])
-        capacity[:, s] = np.divide(ahead, now)
-    if change := model.projection.capacity:
-        before = model.last_year + model.projection.agreed_years
-        capacity *= np.interp(years, [before, before + change.years], [1, change.factor])[:, None]
-    return capacity[:1] if (capacity == capacity[0]).all() else capacity

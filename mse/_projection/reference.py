@@ -2,10 +2,11 @@
 
 import numpy as np
 
+from mse._model.capacity import capacity_in
 from mse._model.conditioned import Conditioned, Future
 from mse._model.equilibrium import Equilibrium, by_stock
 from mse._model.fishing_pattern import fleet_mix
-from mse._projection.recruiting import Curve
+from mse._projection.recruiting import regime_in
 from mse._projection.tables import stated_f
 from mse._study.definitions.future import LIMIT, for_each_stock
 from mse._study.definitions.given import GivenModel
@@ -14,16 +15,14 @@ from mse._support.errors import InputError
 
 
 def reference_points(
-    model: Model | GivenModel, conditioned: Conditioned, future: Future, curve: Curve
+    model: Model | GivenModel, conditioned: Conditioned, future: Future
 ) -> dict[str, np.ndarray]:
     """Those of the last year of the data, unless projection.reference_year names another."""
     points = dict(conditioned.reference)
     fishing, selectivity = conditioned.fishing_at_msy, conditioned.future.selectivity[:, 0]
     if year := model.projection.reference_year:
         step = year - model.last_year - 1
-        draws = [
-            _in_year(model, conditioned, future, curve, step, d) for d in range(conditioned.draws)
-        ]
+        draws = [_in_year(model, conditioned, future, step, d) for d in range(conditioned.draws)]
         fishing = np.array([own["F_MSY"] for own in draws])
         points = {name: np.array([own[name] for own in draws]) for name in points}
         selectivity = future.selectivity.take(step, axis=1, mode="clip")
@@ -41,7 +40,6 @@ def _in_year(
     model: Model | GivenModel,
     conditioned: Conditioned,
     future: Future,
-    curve: Curve,
     step: int,
     draw: int,
 ) -> dict[str, np.ndarray]:
@@ -50,7 +48,9 @@ def _in_year(
     def now(array: np.ndarray, s: int) -> np.ndarray:
         return array[draw % len(array), min(step, array.shape[1] - 1), s]
 
-    R0, K = (np.moveaxis(array, -1, 0) for array in (curve.R0, curve.K))
+    year = np.array([model.last_year + 1 + step])
+    K = future.K * capacity_in(model, year)
+    R0 = future.R0 * capacity_in(model, year) * regime_in(model, year)
     past_fishing = conditioned.past.fishing[draw % len(conditioned.past.fishing)]
     points, unfished = [], []
     for s, mix in enumerate(fleet_mix(model, past_fishing)):

@@ -14,7 +14,7 @@ from mse._projection.kernel import Tables
 from mse._projection.measures import Places, in_cpue, measures, unfished_spawning_weight
 from mse._projection.new_series import new_series
 from mse._projection.outlook import Outlook
-from mse._projection.recruiting import Recruitment, future_recruitment
+from mse._projection.recruiting import Recruitment, future_recruitment, lost_regimes
 from mse._projection.reference import reference_points
 from mse._projection.resampling import Resampling
 from mse._projection.sources import conditioned_model
@@ -50,6 +50,7 @@ class Setup:
     series: list[FutureSeries]
     past: dict[str, np.ndarray]  # (draw, year[, stock]), by the names of the trajectories.
     reference: dict[str, np.ndarray]  # (draw, stock)
+    warnings: list[str]
 
     @cached_property
     def plans(self) -> dict[str, Any]:
@@ -72,7 +73,11 @@ class Setup:
     @property
     def extras(self) -> list[str]:
         """The trajectories that are kept only where they are asked for."""
-        asked = {"f": self.settings.fbar_ages, "dynamic_B0": self.unfished_numbers is not None}
+        asked = {
+            "f": self.settings.fbar_ages,
+            "dynamic_B0": self.unfished_numbers is not None,
+            "ssb_before_fishing": self.spawns_later,
+        }
         return [name for name, is_asked in asked.items() if is_asked]
 
     def waiting_parents(self, name: str) -> np.ndarray:
@@ -105,7 +110,7 @@ def prepare(
             )
     if not dynamic_B0:
         return setup
-    ssb, numbers = unfished_past(om.definition, conditioned)
+    ssb, numbers = unfished_past(om.definition, om.data, conditioned)
     past = setup.past | {"dynamic_B0": ssb}
     return replace(setup, past=past, unfished_numbers=np.moveaxis(numbers, 0, -1))
 
@@ -157,5 +162,9 @@ def _arranged(om: OperatingModel, conditioned: Conditioned) -> Setup:
             "recruits": conditioned.past.recruits,
             "cpue": conditioned.past.exploitable[..., in_cpue(model)].sum(axis=-1),
         },
-        reference=reference_points(model, conditioned, future, recruitment.curve),
+        reference=reference_points(model, conditioned, future),
+        warnings=[
+            f"{om.path}, {text}"
+            for text in (*outlook.idle_pools(), *lost_regimes(model, conditioned))
+        ],
     )

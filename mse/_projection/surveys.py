@@ -1,7 +1,6 @@
 """How each index goes on into the future: what it measures, how well, and in which years."""
 
 from dataclasses import dataclass
-from statistics import median
 
 import numpy as np
 
@@ -59,11 +58,13 @@ def future_series(om: OperatingModel, conditioned: Conditioned) -> list[FutureSe
         q = known[gear or ""]
         place = i, conditioned.gears.index(gear or "")
 
-        own_from = (getattr(index, "last_year", None) or model.last_year) + 1
+        own_from = model.first_generated_year(past.series)
         real = own_from - model.first_year
         expected = conditioned.past.index_expected[:, i]
         errors = np.full((len(expected), real), np.nan)
         errors[:, : len(model.years)] = np.log(past.value[: len(model.years)] / expected)[:, :real]
+        has_errors = np.isfinite(errors).any()
+        last_error = carried_forward(errors, settings.correlation) if has_errors else None
         ahead = range(max(own_from, years.start), years.stop)  # A real survey may be of the first.
         drift = (1 + settings.drift) ** (np.array(ahead) - model.last_year)
         if settings.power != 1:
@@ -83,14 +84,12 @@ def future_series(om: OperatingModel, conditioned: Conditioned) -> list[FutureSe
                 own_from=own_from,
                 sigma=conditioned.index_sigma[:, i],
                 correlation=settings.correlation,
-                last_error=carried_forward(errors, settings.correlation),
+                last_error=last_error,
                 scale=one_after_the_other(expected[:, real:], q * drift).T,
                 taken=taken,
                 gear=past.gear[real : len(model.years)] + [gear] * len(ahead),
                 gear_factor={
-                    name: median((own / known[gear or ""]).ravel().tolist())
-                    if any(past.gear)
-                    else 1.0
+                    name: float(np.median(own / known[gear or ""])) if any(past.gear) else 1.0
                     for name, own in known.items()
                 },
             )
@@ -127,6 +126,6 @@ def years_taken(
 ) -> np.ndarray:
     first_ruled = model.last_year + 1 + model.projection.agreed_years
     is_due = (years - last_taken) % settings.interval == 0
-    is_missed = (years[:, None] == np.array(settings.missing)).any(axis=1)
+    is_missed = np.isin(years, settings.missing)
     has_stopped = settings.stopped & (years >= first_ruled)
     return settings.generate & is_due & ~is_missed & ~has_stopped

@@ -19,6 +19,7 @@ MOST_COLUMNS = 8  # Of statistics across A4.
 MOST_RULES = 12  # Of the grid, across a phone.
 MOST_MEMBERS = 16  # Of a pooled set, in the grid. The members of a larger one come later.
 MOST_FLAGS = 2  # Of one rule.
+MOST_WARNINGS = 3
 TERMS = {
     "OMP": "a rule that was adopted",
     "CMP": "a candidate rule",
@@ -215,9 +216,17 @@ class FirstPage:
             if name in self.cells.of(group, rule, goal.statistic).missed
         ]
 
+    @property
+    def warnings(self) -> list[str]:
+        runs = self.results.runs
+        return list(dict.fromkeys(text for run in runs for text in run.record.get("warnings", ())))
+
     def caveats(self) -> Iterator[str]:
         models = self.results.models.values()
         yield from dict.fromkeys(filter(None, (model.get("caveat") for model in models)))
+        yield from (f"Warning: {text}." for text in self.warnings[:MOST_WARNINGS])
+        if more := len(self.warnings[MOST_WARNINGS:]):
+            yield f'See "Rules and models" for {_counted(more, "more warning")}.'
         with_draws = sum(model.get("draws", 1) > 1 for model in models)
         if with_draws:
             counts = sorted(

@@ -13,7 +13,7 @@ RECOVERY_RANGE = (
     "A year of recovery has a range from when 2.5% of futures are above the level to when "
     "97.5% are."
 )
-REFERENCES = {"K": "unfished", "dynamic_B0": "dynamic B0"}
+REFERENCES = {"K": "unfished", "dynamic_B0": "dynamic B0", "B_start": "start"}
 
 
 def with_units(label: str, units: str) -> str:

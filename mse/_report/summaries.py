@@ -158,7 +158,7 @@ def over_models(
     each = (weights / counts).repeat(counts)
     found = np.full((by_model[0].shape[1], len(levels)), np.nan)
     for year, column in enumerate(np.vstack(by_model).T):
-        order = np.argsort(column)[: np.isfinite(column).sum()]
+        order = np.argsort(column, kind="stable")[: np.isfinite(column).sum()]
         if len(order):
             found[year] = quantiles(column[order], each[order], levels)
     return found.T

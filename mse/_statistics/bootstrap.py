@@ -31,22 +31,12 @@ class Resampling:
         sums = _sums_by_group(by_year, weights, self.group, len(self.weight))
         return centre + (sums @ self.weight).T.reshape(RESAMPLES, *values.shape[2:])
 
-    def quantile(
-        self, rows: ndarray, ordered: ndarray, order: ndarray, weights: ndarray, level: float
-    ) -> ndarray:
-        """From a row for each case, as it is and sorted, to (case, resample).
-
-        Where values tie at the level, the smoothing depends a little on their order. It is then
-        NumPy's, so that a stored run keeps its errors.
-        """
-        found = np.full((len(rows), RESAMPLES), np.nan)
-        if self.group.shape[1] == 1:
-            return found
-        fixed = weights.repeat(self.group.shape[1]), self.group.ravel(), self.weight, level
-        is_tied = _quantiles(ordered, order, *fixed, found)
-        for case in np.flatnonzero(is_tied):
-            own = slice(case, case + 1)
-            _quantiles(ordered[own], np.argsort(rows[own]), *fixed, found[own])
+    def quantile(self, ordered: ndarray, order: ndarray, weights: ndarray, level: float) -> ndarray:
+        """From a sorted row for each case, and where its values were, to (case, resample)."""
+        found = np.full((len(ordered), RESAMPLES), np.nan)
+        if self.group.shape[1] > 1:
+            each = weights.repeat(self.group.shape[1])
+            _quantiles(ordered, order, each, self.group.ravel(), self.weight, level, found)
         return found
 
 
@@ -95,21 +85,15 @@ def _quantiles(
     weight: ndarray,
     level: float,
     found: ndarray,
-) -> ndarray:
-    """Fills `found`. Returns the cases in which the order of tied values mattered."""
+) -> None:
     cases, count = ordered.shape
-    is_tied = np.zeros(cases, np.bool_)
     position = np.empty(count)
     for case in range(cases):
         whole = 0.0
         for i in range(count):
             whole += each[order[case, i]]
             position[i] = whole
-        values = ordered[case]
-        middle = _count_below(position, level * whole)
-        if _quantile(values, order[case], position, each, group, weight, level, found[case]):
-            is_tied[case] = middle > 0 and values[middle - 1] == values[middle]
-    return is_tied
+        _quantile(ordered[case], order[case], position, each, group, weight, level, found[case])
 
 
 @inner
@@ -122,14 +106,11 @@ def _quantile(
     weight: ndarray,
     level: float,
     found: ndarray,
-) -> bool:
-    """A resampled quantile stays near the original one, so only that stretch is searched.
-
-    Returns whether the stretch has more than one value.
-    """
+) -> None:
+    """A resampled quantile stays near the original one, so only that stretch is searched."""
     if ordered[0] == ordered[-1]:
         found[:] = ordered[0]
-        return False
+        return
     whole = position[-1]
     middle = _count_below(position, level * whole)
     reached = _weight_of(order[:middle], each, group, weight)  # Later, that below each place.
@@ -139,7 +120,7 @@ def _quantile(
     high = min(_count_below(position, level * whole + reach) + 1, len(ordered))
     if ordered[low] == ordered[high - 1]:
         found[:] = ordered[low]
-        return False
+        return
     before_middle = _weight_of(order[low:middle], each, group, weight)
     for b in range(RESAMPLES):
         reached[b] -= before_middle[b]
@@ -156,7 +137,6 @@ def _quantile(
         for n in range(NUDGES):
             total += ordered[min(low + places[n, b], high - 1)]
         found[b] = total / NUDGES
-    return True
 
 
 @inner

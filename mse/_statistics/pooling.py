@@ -8,7 +8,6 @@ from functools import cached_property, lru_cache
 import numpy as np
 
 from mse._statistics.bootstrap import RESAMPLES, Resampling, resampling_of
-from mse._statistics.ordering import sorted_rows
 from mse._study.definitions.trial import Statistic
 
 INTERVAL = (0.025, 0.5, 0.975)
@@ -58,6 +57,13 @@ def _neighbours(count: int, levels: tuple[float, ...]) -> tuple[np.ndarray, ...]
     return np.floor(place).astype(int), np.ceil(place).astype(int), place % 1
 
 
+def sorted_rows(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Each row in order, and where each value was. Ties keep their order on any processor."""
+    rows = np.ascontiguousarray(values, dtype=float)
+    order = np.argsort(rows, kind="stable")
+    return np.take_along_axis(rows, order, axis=-1), order
+
+
 def pooled_quantiles(
     values: np.ndarray, weights: np.ndarray, levels: tuple[float, ...]
 ) -> np.ndarray:
@@ -105,15 +111,14 @@ def _of_numbers(
     cases: np.ndarray, weights: np.ndarray, resampling: Resampling, level: float | None
 ) -> Iterator[Estimate]:
     """The quantile at `level`, or else the mean."""
-    rows = cases.reshape(len(cases), -1)
-    ordered, order = sorted_rows(rows)
+    ordered, order = sorted_rows(cases.reshape(len(cases), -1))
     found = _quantiles_by_model(ordered, order, weights, (*INTERVAL, level or 0.5)).tolist()
     if level is None:
         for values, (*interval, _) in zip(cases, found, strict=True):
             mean = float((weights @ values).mean())
             yield Estimate(mean, resampling.mean(values, weights), tuple(interval))
     else:
-        resampled = resampling.quantile(rows, ordered, order, weights, level)
+        resampled = resampling.quantile(ordered, order, weights, level)
         for own, (*interval, value) in zip(resampled, found, strict=True):
             yield Estimate(value, own, tuple(interval))
 

@@ -15,6 +15,10 @@ Periods = Mapping[str, tuple[int, int]]
 ROUNDING = 1e-9
 # The variables that may go over each reference point. A limit is one of biomass.
 GOES_OVER = {"MSY": ("tac", "catch"), "F_MSY": ("f",)}
+# With no fbar_ages, F is that of the age that is fished hardest. Spawning at the start of the year
+# comes before any fishing.
+STAND_INS = {"f": "exploitation", "ssb_before_fishing": "ssb"}
+B_START = "B_start"  # SSB in the first future year, before that year's fishing.
 
 
 @dataclass(frozen=True)
@@ -28,6 +32,7 @@ class Frame:
     reference: Mapping[str, np.ndarray]  # (draw, stock)
     draws: int = 1  # Replicate i has draw i modulo this.
     spin_up_years: int = 0
+    is_of_first_version: bool = False  # Such a run kept no tac_by_stock or ssb_before_fishing.
 
     @property
     def future_years(self) -> range:
@@ -40,14 +45,16 @@ class Trajectories:
     frame: Frame
     future: Callable[[str], np.ndarray]  # (replicate, year[, stock])
     replicates: range
+    has_stock_tacs: bool = False
 
     def window(self, of: str, stock: str | None, first: int, last: int) -> np.ndarray:
         """(replicate, year), with the past joined on where the years reach into it."""
         if of == "kobe_green":
             return self._is_green(stock, first, last)
         start = self.frame.years.start
+        every_year = self._stock_tacs() if of == "tac" and stock else self.future(of)
         ahead = self._pick(
-            self.future(of)[:, max(first - start, 0) : max(last + 1 - start, 0)], 2, stock
+            every_year[:, max(first - start, 0) : max(last + 1 - start, 0)], 2, stock
         )
         # One layout, so that a stored run and a tuning sum in the same order. With the replicates
         # side by side in memory, a sum over years is also several times quicker.
@@ -58,6 +65,13 @@ class Trajectories:
         both[:, : behind.shape[1]] = behind
         both[:, behind.shape[1] :] = ahead
         return both
+
+    def _stock_tacs(self) -> np.ndarray:
+        split = _split_as_the_catch(self.future("tac"), self.future("catch"))
+        if not self.has_stock_tacs:
+            return split
+        own = self.future("tac_by_stock")
+        return np.where(np.isnan(own), split, own)
 
     def _is_green(self, stock: str | None, first: int, last: int) -> np.ndarray:
         """With no stock named, every stock must be."""
@@ -71,10 +85,16 @@ class Trajectories:
     def past(self, of: str, stock: str | None, first: int, last: int) -> np.ndarray:
         """(draw, year), for those of the years that are past."""
         start = self.frame.past_years.start
-        return self._pick(self.frame.past[of][:, first - start : last + 1 - start], 2, stock)
+        every_year = self.frame.past[of]
+        if of == "tac" and stock:
+            every_year = _split_as_the_catch(every_year, self.frame.past["catch"])
+        return self._pick(every_year[:, first - start : last + 1 - start], 2, stock)
 
     def reference(self, name: str, stock: str | None) -> np.ndarray:
         """(replicate, 1), or (1, 1) if all the replicates have the same."""
+        if name == B_START and LIMIT + name not in self.frame.reference:
+            start = self.frame.future_years[0]
+            return self.window("ssb_before_fishing", stock, start, start)
         by_draw = self.frame.reference[name if name in self.frame.reference else LIMIT + name]
         return self._by_replicate(self._pick(by_draw, 1, stock))[:, None]
 
@@ -91,9 +111,15 @@ class Trajectories:
         return array[..., self.frame.stocks.index(stock)]
 
 
+def _split_as_the_catch(tac: np.ndarray, catch: np.ndarray) -> np.ndarray:
+    """A single TAC by stock. With no catch, the stocks count alike."""
+    total = catch.sum(axis=-1, keepdims=True)
+    alike = np.full(catch.shape, 1 / catch.shape[-1])
+    return tac[..., None] * np.divide(catch, total, out=alike, where=total != 0)
+
+
 def stored_as(name: str, stored: Container[object]) -> str:
-    """With no fbar_ages, F is that of the age that is fished hardest."""
-    return "exploitation" if name == "f" and name not in stored else name
+    return name if name in stored else STAND_INS.get(name, name)
 
 
 def years_of(span: Span, periods: Periods) -> tuple[int, int]:
@@ -203,6 +229,9 @@ def _statistic_findings(statistic: Statistic, periods: Periods, frame: Frame) ->
     if statistic.of == "f" and not statistic.stock and len(frame.stocks) > 1:
         yield "f needs a stock"
         return
+    if statistic.of == "tac" and statistic.stock and frame.is_of_first_version:
+        yield "this run did not keep the TAC of each stock; run it again with this trial"
+        return
     if isinstance(statistic.years, str) and statistic.years not in periods:
         yield unknown("period", statistic.years, periods)
         return
@@ -218,12 +247,12 @@ def _statistic_findings(statistic: Statistic, periods: Periods, frame: Frame) ->
     elif statistic.is_of_falls and own[1] - own[0] + 1 < statistic.span:
         yield f"expected at least {statistic.span} years"
     else:
-        shape = (
-            frame.draws,
-            len(frame.years),
-            *(() if statistic.of in ("tac", "cpue") else [len(frame.stocks)]),
-        )
-        blank = Trajectories(frame, lambda _: np.ones(shape), range(frame.draws))
+
+        def ones(name: str) -> np.ndarray:
+            by_stock = () if name in ("tac", "cpue") else (len(frame.stocks),)
+            return np.ones((frame.draws, len(frame.years), *by_stock))
+
+        blank = Trajectories(frame, ones, range(frame.draws))
         spans = [(own[0] - statistic.is_of_changes, own[1])]
         needed = "F_MSY" if statistic.of == "kobe_green" else reference
         if needed not in (None, "dynamic_B0"):
@@ -241,20 +270,25 @@ def _fault_of_reference(
     statistic: Statistic, name: str, periods: Periods, frame: Frame
 ) -> str | None:
     limits = [own.removeprefix(LIMIT) for own in frame.reference if own.startswith(LIMIT)]
-    valid = ["K", "B_MSY", *GOES_OVER, "dynamic_B0", *limits]
+    valid = ["K", "B_MSY", *GOES_OVER, "dynamic_B0", B_START, *limits]
     if name not in valid:
         return unknown("period or reference point", name, [*periods, *valid])
     if statistic.of not in (allowed := GOES_OVER.get(name, ("ssb",))):
         return f"only {' or '.join(allowed)} goes over {name}"
-    if name == "dynamic_B0" and name not in frame.past:
-        return "this run did not keep dynamic_B0; run it again with this trial"
+    lacks_start = name == B_START and frame.is_of_first_version and name not in limits
+    if lacks_start or (name == "dynamic_B0" and name not in frame.past):
+        return f"this run did not keep {name}; run it again with this trial"
     return None
 
 
-def standard_statistics(frame: Frame, first_decision: int) -> dict[str, Statistic]:
+def standard_statistics(
+    frame: Frame, first_decision: int, spawns_later: bool = False
+) -> dict[str, Statistic]:
     """For a trial that defines none."""
     start, end = frame.future_years[0], frame.years[-1]
     ruled = (min(first_decision, end), end)
+    # A rule that fishes before the first spawning would otherwise set its own yardstick.
+    base = B_START if spawns_later and first_decision <= start else start
     content: dict[str, dict[str, object]] = {
         "avTAC": {"of": "tac", "years": (ruled[0], min(ruled[0] + 9, end))},
         "lowTAC": {"of": "tac", "years": ruled, "summary": "min", "headline": 0.025},
@@ -265,7 +299,7 @@ def standard_statistics(frame: Frame, first_decision: int) -> dict[str, Statisti
         content[f"low_{stock}"] = ssb | {
             "years": (start, end),
             "summary": "min",
-            "over": start,
+            "over": base,
             "headline": 0.025,
         }
         content[f"final_B_K_{stock}"] = ssb | {"years": end, "over": "K"}

@@ -9,12 +9,15 @@ from mse._evaluation.experiment import Experiment
 from mse._evaluation.results.pieces import DTYPES, EXTRAS, RECORDED, Piece, variables_of
 from mse._projection.batches import Part
 from mse._projection.loop import BY_STOCK
+from mse._statistics.statistics import STAND_INS
 from mse._support.hashes import word_sum
 
 LONG_NAMES = {
     "tac": "total allowable catch",
+    "tac_by_stock": "each stock's own TAC, where the rule set one",
     "catch": "catch",
     "ssb": "female spawning biomass at the time of spawning",
+    "ssb_before_fishing": "spawning biomass had there been no fishing in that year",
     "recruits": "recruits of all sexes at the first age",
     "f": "mean F over fbar_ages",
     "dynamic_B0": "spawning biomass had there been no fishing",
@@ -181,16 +184,17 @@ class Place(NamedTuple):
 def store(file: Any, place: Place, piece: Piece) -> int:
     sums = int(piece["sum"][0])  # Of what the piece holds, so only what differs is summed here.
     arrays = {name: piece[name][0] for name in variables_of(piece)}
-    if "f" in file.variables and "f" not in arrays:  # The model has no fbar_ages.
-        arrays["f"] = arrays["exploitation"]
-        sums += word_sum(arrays["f"])
+    for name, stand_in in STAND_INS.items():
+        if name in file.variables and name not in arrays:  # Only other models need it.
+            arrays[name] = arrays[stand_in]
+            sums += word_sum(arrays[name])
     own = arrays["index"]
     arrays["index"] = _among_all_series(own, file["index"].shape[3:], place)
     if arrays["index"] is not own:
         sums += word_sum(arrays["index"]) - word_sum(own)
     for name, values in arrays.items():
-        if name.startswith(RECORDED):
-            sums += 0 if name in file.variables else _create_recorded(file, name)
+        if name.startswith(RECORDED) or name == "tac_by_stock":
+            sums += 0 if name in file.variables else _create_for_rules(file, name)
             sums -= values.size * word_sum(np.array([np.nan]))
         if values.size:
             file[name][place.key] = values
@@ -206,10 +210,11 @@ def fetch(file: Any, place: Place, names: list[str]) -> dict[str, np.ndarray]:
     return {name: arrays.get(name, index) for name in names}
 
 
-def _create_recorded(file: Any, name: str) -> int:
-    """Its name is known only once a rule gives it. It is NaN wherever none does."""
-    variable = file.createVariable(name, "f8", ("cmp", "om", "replicate", "year"))
-    variable.long_name = unquote(name.removeprefix(RECORDED))
+def _create_for_rules(file: Any, name: str) -> int:
+    """A variable that exists only once a rule gives it. It is NaN wherever none does."""
+    own = ("year",) if name.startswith(RECORDED) else ("year", "stock")
+    variable = file.createVariable(name, "f8", ("cmp", "om", "replicate", *own))
+    variable.long_name = LONG_NAMES.get(name) or unquote(name.removeprefix(RECORDED))
     blank = np.full(variable.shape[2:], np.nan)
     for place in np.ndindex(variable.shape[:2]):
         variable[place] = blank

@@ -24,7 +24,8 @@ DTYPES = {
     "tac": "f8", "catch": "f8", "ssb": "f8",
     "recruits": "f4", "exploitation": "f4", "cpue": "f4", "index": "f4",
 }  # fmt: skip
-EXTRAS = {"f": "f4", "dynamic_B0": "f8"}  # Kept only where they are asked for.
+# These are by stock, and are kept only where a model, a statistic or a rule calls for them.
+EXTRAS = {"f": "f4", "dynamic_B0": "f8", "ssb_before_fishing": "f8", "tac_by_stock": "f8"}
 RECORDED = "recorded_"  # Starts the name of a variable that a rule records.
 
 Piece = np.ndarray  # One record: each variable as (replicate, year, ...), and the flags as JSON.

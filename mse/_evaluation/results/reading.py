@@ -142,6 +142,7 @@ class StoredRun:
                 },
                 draws=draws,
                 spin_up_years=record.get("spin_up_years", 0),
+                is_of_first_version=self.record["version"] == "0.1.0",
             )
         return frames
 
@@ -165,7 +166,8 @@ class StoredRun:
             return np.asfortranarray(values)
 
         for om in models:
-            yield Trajectories(self.frames[om], cache(partial(future, every.index(om))), replicates)
+            own = cache(partial(future, every.index(om)))
+            yield Trajectories(self.frames[om], own, replicates, "tac_by_stock" in self.arrays)
 
     def spans(self) -> list[range]:
         """The replicates, in parts that stay in the processor's cache."""

@@ -3,6 +3,7 @@
 import inspect
 import json
 import logging
+import os
 import re
 from collections import Counter
 from collections.abc import Iterator, Mapping
@@ -69,7 +70,15 @@ def describe(experiment: Experiment) -> dict[str, Any]:
         },
         "trial": experiment.trial.model_dump(mode="json", exclude_defaults=True),
         "records": experiment.records,
+        "warnings": [_within_the_study(experiment, text) for text in experiment.doubts],
     }
+
+
+def _within_the_study(experiment: Experiment, text: str) -> str:
+    """A report is sent to others, so it names files from the study's own folder."""
+    for root in sorted(experiment.study.roots, key=lambda root: -len(root.parts)):
+        text = text.replace(os.path.join(root, ""), "") if root.name else text
+    return text
 
 
 def _plain(value: Any) -> Any:

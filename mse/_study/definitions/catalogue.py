@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 from mse._study.definitions.base import Origin, Strict, validate
 from mse._study.definitions.corrections import Release, earlier_releases
 from mse._study.definitions.given import GivenModel
-from mse._study.definitions.layers import Content, laid_over, leaf_keys
+from mse._study.definitions.layers import Content, keeping_regimes, laid_over, leaf_keys
 from mse._study.definitions.model import Model
 from mse._study.definitions.references import findings
 from mse._study.definitions.sets import ModelSet
@@ -56,7 +56,7 @@ class Stage:
 
 def resolved(stage: Stage) -> Model | GivenModel:
     schema: Any = GivenModel if "given" in stage.content else Model
-    definition = validate(schema, stage.content, stage.origins)
+    definition = validate(schema, keeping_regimes(stage.content, stage.origins), stage.origins)
     Problems(f"{stage.path}, key {key}: {text}" for key, text in findings(definition)).raise_any()
     return definition
 

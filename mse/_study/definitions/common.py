@@ -18,6 +18,8 @@ from mse._study.definitions.future import Projection
 from mse._study.tables.cells import plain_name
 from mse._study.tables.columns import ALL_STOCKS
 
+MOST_PAST_YEARS = 10  # Of estimates of SSB or recruits, made from the model's own past.
+
 
 class Source(Strict):
     """A data file, and the part of it that is used."""
@@ -105,6 +107,13 @@ class BaseDefinition(Strict):
         """The TAC of year y is set with this series up to y − lag."""
         is_survey = not self.series[series].fleet
         return self.projection.index(series, is_survey).lag or (1 if is_survey else 2)
+
+    def first_generated_year(self, series: str) -> int:
+        """At the earliest. An estimate of SSB or recruits needs the model to know its past."""
+        new = self.projection.new_indices.get(series)
+        if new and new.of in ("ssb", "recruits") and not new.past:
+            return self.years[-MOST_PAST_YEARS:][0]
+        return (getattr(self.series[series], "last_year", None) or self.last_year) + 1
 
     def stocks_seen(self, series: str) -> list[str]:
         if new := self.projection.new_indices.get(series):

@@ -118,6 +118,7 @@ class Resample(Strict):
     biology: Years | None = None
     selectivity: Years | None = None
     recruitment: Years | None = None
+    recentred: bool = True  # Whether recruitment_centre, if it is set, moves those residuals.
 
 
 class Discards(Strict):

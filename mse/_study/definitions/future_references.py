@@ -47,8 +47,8 @@ def _decisions(model: Model | GivenModel) -> Iterator[Finding]:
         yield key, f"expected consecutive years from {first}{both}"
     for year, split in future.agreed_split.items():
         yield from known(f"agreed_split.{year}", "fleet", split, model.fleets)
-        if year not in future.agreed_tac or len(model.fleets) == 1:
-            yield f"agreed_split.{year}", "expected an agreed_tac, and fleets to split it between"
+        if year not in future.agreed_tac:
+            yield f"agreed_split.{year}", "expected an agreed_tac of that year"
         if not any(split.values()):
             yield f"agreed_split.{year}", "expected a value above zero"
     if future.decision_years:
@@ -97,8 +97,8 @@ def _changes(model: Model | GivenModel) -> Iterator[Finding]:
             isinstance(own, list) and len(own) != len(model.age_range) for own in listed.values()
         ):
             yield key, one_for_each_age(model)
-    for key, years in vars(future.resample).items():
-        yield from within(f"resample.{key}", years, model.years)
+    for key in ("biology", "selectivity", "recruitment"):
+        yield from within(f"resample.{key}", getattr(future.resample, key), model.years)
     yield from within(
         "reference_year", [future.reference_year], future.years_after(model.last_year)
     )

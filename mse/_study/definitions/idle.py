@@ -1,4 +1,4 @@
-"""Every setting acts, or is refused.
+"""Every setting acts, or warns that it does not.
 
 A variant may take away what a key of its parent acted on, and need not drop that key. So a key
 counts as idle only if it already did nothing in the file that set it.
@@ -11,8 +11,9 @@ from typing import Any
 
 from mse._study.definitions.catalogue import OperatingModel, Stage, resolved
 from mse._study.definitions.findings import Finding
-from mse._study.definitions.idle_fit import idle_in_fit
+from mse._study.definitions.given import GivenModel
 from mse._study.definitions.idle_future import idle_in_projection
+from mse._study.definitions.idle_past import idle_in_the_past
 from mse._study.definitions.model import Model
 from mse._study.definitions.tables import load_data
 from mse._support.errors import InputError
@@ -25,20 +26,19 @@ class Idle:
     why: str
 
     def __str__(self) -> str:
-        return (
-            f"{self.path}, key {self.key}: it would do nothing, as {self.why}; remove or correct it"
-        )
+        return f"{self.path}, key {self.key}: it would do nothing, as {self.why}"
 
 
-def idle_projection_keys(om: OperatingModel) -> list[Idle]:
-    return _idle(om, idle_in_projection)
+def idle_keys(om: OperatingModel) -> list[Idle]:
+    return idle_keys_of_the_past(om) + _idle(om, idle_in_projection)
 
 
-def idle_fit_keys(om: OperatingModel) -> list[Idle]:
-    def find(model: Model) -> Iterable[Finding]:
-        return idle_in_fit(model, om.data if model is om.definition else load_data(model, om.cache))
+def idle_keys_of_the_past(om: OperatingModel) -> list[Idle]:
+    def find(model: Model | GivenModel) -> Iterable[Finding]:
+        data = om.data if model is om.definition else load_data(model, om.cache)
+        return idle_in_the_past(model, data)
 
-    return _idle(om, find) if isinstance(om.definition, Model) else []
+    return _idle(om, find)
 
 
 def _idle(om: OperatingModel, find: Callable[[Any], Iterable[Finding]]) -> list[Idle]:
@@ -55,9 +55,11 @@ def _idle(om: OperatingModel, find: Callable[[Any], Iterable[Finding]]) -> list[
 
 
 def _stage_that_set(stages: list[Stage], key: str) -> Stage:
+    """A key may end in brackets, which name a part of its list."""
+
     def value(stage: Stage) -> Any:
         content: Any = stage.content
-        for part in key.split("."):
+        for part in key.partition("[")[0].split("."):
             content = content.get(part) if isinstance(content, dict) else None
         return content
 

@@ -32,8 +32,12 @@ def _fishing(model: Model | GivenModel) -> Iterator[Finding]:
         if discards.changed("ages") and not discards.extra:
             yield f"discards.{name}.ages", "extra is 0"
     sectors = [sector.fleets for sector in future.sectors.values() if sector.share]
-    if future.split_years and all(len(fleets) == 1 for fleets in sectors or [list(model.fleets)]):
-        yield "split_years", "no sector has two fleets to split its share between"
+    takers = [[n for n, f in model.fleets.items() if s in f.selectivity] for s in model.stocks]
+    groups = [*(sectors or [list(model.fleets)]), *takers]
+    if future.split_years and all(len(fleets) <= 1 for fleets in groups):
+        yield "split_years", "no sector or stock has two fleets to split its catch between"
+    if future.agreed_split and len(model.fleets) == 1:
+        yield "agreed_split", "there is one fleet"
     if all(len(fleet.selectivity) == 1 for fleet in model.fleets.values()):
         for key in future.changed("ratio_years", "ratio_varies", "ratio_factor"):
             yield key, "no fleet takes two stocks"
@@ -44,6 +48,9 @@ def _fishing(model: Model | GivenModel) -> Iterator[Finding]:
 
 def _recruitment(model: Model | GivenModel) -> Iterator[Finding]:
     future = model.projection
+    can_recentre = future.resample.recruitment and future.recruitment_centre
+    if "recentred" in future.resample.model_fields_set and not can_recentre:
+        yield "resample.recentred", "it needs resample.recruitment and recruitment_centre"
     if future.resample.recruitment:
         for key in future.changed("recruitment_correlation", "recruitment_clip"):
             yield key, "past residuals are resampled as they are"
@@ -81,25 +88,32 @@ def _indices(model: Model | GivenModel) -> Iterator[Finding]:
                 yield f"{kind}.{key}", "every such series has its own setting in projection.indices"
             elif all(whys):
                 yield f"{kind}.{key}", str(whys[0])
-    ahead = future.years_after(model.last_year)
-    for name, new in future.new_indices.items():
-        if new.missing and not ahead[0] <= min(new.missing) <= ahead[-1]:
-            yield f"new_indices.{name}.missing", f"the projection is of {ahead[0]}-{ahead[-1]}"
+            elif key == "missing":
+                yield from _years_never_generated(model, kind, reached)
+    for name in future.new_indices:
+        yield from _years_never_generated(model, f"new_indices.{name}", [name])
     for name, settings in future.indices.items():
         for key in settings.changed():
             if why := _why_idle(model, name, key):
                 yield f"indices.{name}.{key}", why
+            elif key == "missing":
+                yield from _years_never_generated(model, f"indices.{name}", [name])
 
 
 def _why_idle(model: Model | GivenModel, series: str, key: str) -> str | None:
-    index = model.indices[series]
-    settings = model.projection.index(series, is_survey=not index.fleet)
-    if key in ("generate", "lag"):  # These act on the real data too.
+    settings = model.projection.index(series, is_survey=not model.indices[series].fleet)
+    if settings.generate or key in ("generate", "lag"):  # These two act on the real data too.
         return None
-    if not settings.generate:
-        return f"{series} has generate = false"
-    first = (getattr(index, "last_year", None) or model.last_year) + 1
+    return f"{series} has generate = false"
+
+
+def _years_never_generated(
+    model: Model | GivenModel, table: str, series: list[str]
+) -> Iterator[Finding]:
+    """Those of `missing`. The list's other years still act."""
+    first = min(model.first_generated_year(name) for name in series)
     last = model.projection.years_after(model.last_year)[-1]
-    if key == "missing" and not first <= min(settings.missing) <= last:
-        return f"{series} is generated only in {first}-{last}; real values are never left out"
-    return None
+    missing = model.projection.index(series[0], not model.series[series[0]].fleet).missing
+    if idle := [str(year) for year in missing if not first <= year <= last]:
+        why = f"only {first}-{last} are generated, and real values are never left out"
+        yield f"{table}.missing[{', '.join(idle)}]", why

@@ -1,6 +1,7 @@
 """Inheritance: a variant is a few keys laid over its parent."""
 
 import os
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -33,6 +34,26 @@ def laid_over(base: Content, layer: Content, path: Path) -> Content:
         names = [*base.get("stocks", {}), *layer.get("stocks", {})]
         base = merged(base, {"stocks": dict.fromkeys(names, shared)})
     return merged(base, layer)
+
+
+def keeping_regimes(content: Content, origins: Sequence[tuple[Path, Content]]) -> Content:
+    """A recruitment_centre that is only inherited does not recentre a variant's resampled years.
+
+    The variant chose those years for their level, which recentring would take away.
+    """
+    years, centre = "resample.recruitment", "recruitment_centre"
+    keys = _projection_keys(content)
+    if years not in keys or centre not in keys or "resample.recentred" in keys:
+        return content
+    last_set = {key: at for at, (_, own) in enumerate(origins) for key in _projection_keys(own)}
+    if last_set[centre] < last_set[years]:
+        return merged(content, {"projection": {"resample": {"recentred": False}}})
+    return content
+
+
+def _projection_keys(content: Content) -> set[str]:
+    table = content.get("projection")
+    return leaf_keys(table) if isinstance(table, dict) else set()
 
 
 def _copied(value: Any) -> Any:

@@ -23,19 +23,13 @@ def findings(model: Model | GivenModel) -> Iterator[Finding]:
     yield from projection_findings(model)
     yield from known("msy.fleets", "fleet", model.msy.fleets, model.fleets)
     yield from known("msy.mix", "fleet", model.msy.mix, model.fleets)
-    if model.msy.mix and len(model.fleets) == 1:
-        yield "msy.mix", "it would do nothing, as there is one fleet"
     yield from within("msy.years", model.msy.years, model.years)
-    if model.msy.fleets == []:
-        yield "msy.fleets", "expected at least one fleet"
     if isinstance(model, Model):
         yield from _gears(model)
         yield from _sampling(model)
         if model.catch_sd and model.catch_equation != "baranov":
             yield "catch_sd", 'an estimated F needs catch_equation = "baranov"'
         yield from within("biology_years", model.biology_years, model.years)
-        if model.biology_years and not model.data.biology:
-            yield "biology_years", "it would do nothing, as there is no table data.biology"
         if model.data.indices_at_age and not model.surveys_at_age:
             yield "data.indices_at_age", "expected a survey with each_age = true"
         for name, stock in model.stocks.items():
@@ -68,11 +62,6 @@ def _given(model: GivenModel) -> Iterator[Finding]:
         for key in ("retention", "catch_weight"):
             by_stock = getattr(fleet, key)
             yield from known(f"fleets.{name}.{key}", "stock", by_stock, fleet.selectivity)
-    for table in ("by_year", "draws"):
-        if getattr(model.data, table) and not [*model.columns(table), *model.curve_columns]:
-            yield f"data.{table}", "no key names a column of it; remove it, or name one"
-    if model.msy.mix and model.msy.years:
-        yield "msy.years", "it would do nothing, as msy.mix is set"
 
 
 def _stock(model: Model, key: str, stock: Stock) -> Iterator[Finding]:
@@ -123,7 +112,7 @@ def _gears(model: Model) -> Iterator[Finding]:
             )
             yield from among_ages(f"fleets.{name}.deviations.ages", fleet.deviations.ages, model)
     for name, index in model.indices.items():
-        for field in ("q_prior", "added_variance", "effort"):
+        for field in ("q_prior", "added_variance", "drift", "effort"):
             valid = [*model.stocks, *([] if field == "effort" else [ALL_STOCKS])]
             yield from known(f"indices.{name}.{field}", "stock", getattr(index, field), valid)
         # A survey can be taken before the year's catch is known. CPUE cannot.
@@ -162,13 +151,6 @@ def _blocks(
 ) -> Iterator[Finding]:
     yield from known(key, "curve", [block.curve for block in blocks], model.curves)
     yield from known(key, "gear", [block.gear for block in blocks], [g for g in gears if g])
-    for block in blocks:
-        if (block.first_year or 0) > model.last_year:
-            yield (
-                key,
-                f"the block of {block.curve} starts after last_year ({model.last_year}). Blocks "
-                "describe the past, and a projection keeps the selectivity of the last year",
-            )
     if model.sexes == 1 and any(block.sex for block in blocks):
         yield key, "values by sex need sexes = 2"
     for sex in model.sex_names:
@@ -190,9 +172,7 @@ def _sampling(model: Model) -> Iterator[Finding]:
             yield f"data.{kind}", "data by length need a [length_grid]"
         for series, sampling in getattr(model, kind).items():
             key = f"{kind}.{series}"
-            if sampling.fleets == []:
-                yield f"{key}.fleets", "expected at least one fleet"
-            elif sampling.fleets:
+            if sampling.fleets:
                 yield from known(f"{key}.fleets", "fleet", sampling.fleets, model.fleets)
             else:
                 yield from known(key, "fleet or survey", [series], [*model.fleets, *model.surveys])

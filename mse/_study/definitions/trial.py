@@ -71,7 +71,7 @@ class Statistic(Strict):
     @model_validator(mode="after")
     def _check(self) -> Self:
         require(None in (self.above, self.below), "expected `above` or `below`, not both")
-        require(self.stock is None or self.of not in ("tac", "cpue"), f"{self.of} is not by stock")
+        require(self.stock is None or self.of != "cpue", "cpue is not by stock")
         require(self.stock or self.of != "exploitation", "exploitation needs a stock")
         require(
             not self.is_chance or self.headline == "median", "a chance has no choice of headline"

@@ -1,4 +1,4 @@
-"""Keys of a fitted model that are valid in themselves, but have nothing to act on."""
+"""Keys of a model's past that are valid in themselves, but have nothing to act on."""
 
 from collections.abc import Iterator
 from itertools import combinations
@@ -7,6 +7,7 @@ from typing import Any
 from mse._study.definitions.base import Estimated
 from mse._study.definitions.biology import Mortality, Stock
 from mse._study.definitions.findings import Finding
+from mse._study.definitions.given import GivenModel
 from mse._study.definitions.model import Model
 from mse._study.definitions.tables import ModelData
 from mse._study.tables.reader import grouped
@@ -14,7 +15,25 @@ from mse._study.tables.reader import grouped
 DATA_KINDS = ("indices", "ages", "lengths", "keys", "catch_at_age")
 
 
-def idle_in_fit(model: Model, data: ModelData) -> Iterator[Finding]:
+def idle_in_the_past(model: Model | GivenModel, data: ModelData) -> Iterator[Finding]:
+    if model.msy.mix and len(model.fleets) == 1:
+        yield "msy.mix", "there is one fleet"
+    if model.msy.fleets == []:
+        yield "msy.fleets", "an empty list stands for all the fleets"
+    yield from _fitted(model, data) if isinstance(model, Model) else _given(model)
+
+
+def _given(model: GivenModel) -> Iterator[Finding]:
+    for table in ("by_year", "draws"):
+        if getattr(model.data, table) and not [*model.columns(table), *model.curve_columns]:
+            yield f"data.{table}", "no key names a column of it"
+    if model.msy.mix and model.msy.years:
+        yield "msy.years", "msy.mix is set"
+
+
+def _fitted(model: Model, data: ModelData) -> Iterator[Finding]:
+    if model.biology_years and not model.data.biology:
+        yield "biology_years", "there is no table data.biology"
     yield from _weights(model, data)
     yield from _stocks(model, data)
     yield from _curves_and_fleets(model)
@@ -125,9 +144,16 @@ def _curves_and_fleets(model: Model) -> Iterator[Finding]:
                     for one, other in combinations(blocks, 2)
                     if (one.sex, one.gear) == (other.sex, other.gear)
                 ]
+                key = f"{table}.{name}.selectivity.{stock}"
                 if any(start <= model.first_year for start in starts):
-                    key = f"{table}.{name}.selectivity.{stock}"
                     yield key, f"one of its blocks ends before first_year ({model.first_year})"
+                for block in blocks:
+                    if (block.first_year or 0) > model.last_year:
+                        yield (
+                            f"{key}[{block.curve} from {block.first_year}]",
+                            f"a projection keeps the selectivity of {model.last_year} "
+                            "(projection.changes can alter that)",
+                        )
 
 
 def _indices(model: Model, data: ModelData) -> Iterator[Finding]:
@@ -139,7 +165,10 @@ def _indices(model: Model, data: ModelData) -> Iterator[Finding]:
                 f"indices.{name}.min_sigma",
                 "σ is not estimated, as the series has sigma or an se",
             )
-        for key in ("q_prior", "added_variance"):
+        for stock in index.drift:
+            if sum(row["stock"] == stock for row in rows) == 1:
+                yield f"indices.{name}.drift.{stock}", "a trend needs two or more values"
+        for key in ("q_prior", "added_variance", "drift"):
             for stock in getattr(index, key):
                 if not any(row["stock"] == stock for row in rows):
                     yield f"indices.{name}.{key}.{stock}", "the series has no values for it"
@@ -153,6 +182,8 @@ def _samples(model: Model, data: ModelData) -> Iterator[Finding]:
             if not rows:
                 yield f"{kind}.{series}", f"the {kind} table has no rows for it"
                 continue
+            if sampling.fleets == []:
+                yield f"{kind}.{series}.fleets", "an empty list stands for the series' own name"
             for end in ("minus", "plus"):
                 limit = getattr(sampling, end)
                 for stock in limit if isinstance(limit, dict) else ():
