@@ -8,7 +8,6 @@ from importlib import import_module as _import_module
 from typing import TYPE_CHECKING
 
 from mse._support.errors import ConvergenceError, InputError, RuleError
-from mse._support.garbage import without_collecting as _without_collecting
 from mse._version import __version__
 
 if TYPE_CHECKING:
@@ -50,8 +49,7 @@ def __getattr__(name: str) -> object:
     if name in ("parts", "plots"):
         return _import_module(f"mse.{name}")
     if name in (*__all__, "list"):
-        with _without_collecting():
-            return getattr(_import_module(f"mse.{_HOMES.get(name, f'_commands.{name}')}"), name)
+        return getattr(_import_module(f"mse.{_HOMES.get(name, f'_commands.{name}')}"), name)
     raise AttributeError(f"module 'mse' has no attribute '{name}'")
 
 

@@ -5,7 +5,6 @@ import gc
 import json
 import logging
 import math
-import os
 import signal
 import sys
 import tomllib
@@ -19,9 +18,8 @@ from typer import Argument, Option
 import mse
 from mse._commands import terminal
 from mse._commands.mishaps import one_line
-from mse._support import no_dask
 from mse._support.errors import ConvergenceError, InputError
-from mse._support.garbage import OBJECTS_BETWEEN_COLLECTIONS
+from mse._support.own_process import set_up_for_speed
 
 app = typer.Typer(
     help="Management strategy evaluation for fisheries. Start with `mse run` or `mse list`.",
@@ -570,10 +568,8 @@ def list_study(
 def main() -> None:
     for stream in (sys.stdout, sys.stderr):  # A Windows pipe may not hold every character.
         getattr(stream, "reconfigure", lambda **_: None)(errors="replace")
-    gc.set_threshold(OBJECTS_BETWEEN_COLLECTIONS)
+    set_up_for_speed()
     atexit.register(gc.freeze)  # A last collection, at the end of the program, would be fruitless.
-    no_dask.IS_WANTED = True
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # Its threads only spin on such small sums.
     logging.getLogger("mse").addHandler(_ToStderr())
     logging.getLogger("mse").setLevel(logging.INFO)
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # Stop the workers too.

@@ -210,3 +210,10 @@ def test_hake_copy_is_a_study_of_its_own():
     edit("copy/operating_models/reference_set/rs1.toml", "centre = 1958", "centre = 1957")
     with pytest.raises(mse.InputError, match="rs1 is stale"):
         mse.run(om="rs1", cmp="zero", study="copy")
+
+
+def test_check_takes_the_name_of_one_model(template):
+    write("operating_models/broken.toml", 'parent = "base"\nmax_age = -1')
+    assert command("check", "base").returncode == 0
+    assert "max_age" in " ".join(mse.check("broken")["message"])
+    assert "unknown model or set 'bas'" in " ".join(mse.check("bas")["message"])

@@ -142,3 +142,10 @@ def test_newtons_method_leaves_catches_at_the_limit_as_they_were():
     catch = projected("base2006", replicates=17, tac=170)["catch"]
     np.testing.assert_allclose(catch[2020 - 2007, :, 0], [77.60685158, 79.21476945], rtol=1e-6)
     np.testing.assert_allclose(catch[2017 - 2007, :, 16], [16.722043, 140.86309843], rtol=1e-6)
+
+
+def test_borrowed_catch_is_owed_through_a_closure():
+    """10 is borrowed in 2021. The TAC of 2022 is zero, so 2023 repays it."""
+    run = toy(lambda data: 100.0 * (data.year != 2022), banking=[-0.1, 0, 0, 0], last_year=2024)
+    assert run["tac"][:, 0].tolist() == [100, 0, 100, 100]
+    assert run["catch"][:3].ravel() == pytest.approx([110, 0, 90])

@@ -133,3 +133,16 @@ def test_the_trigger_is_fixed_at_the_first_decision_and_advice_holds_for_two_yea
 def test_an_earlier_value_stands_in_for_a_missing_latest_one_in_any_case_of_name():
     found = advice("rb", survey=(4, 4, 4, 3, np.nan), trigger=6, index="SURVEY")
     assert found["b"] == 0.5 and found["tac"] == pytest.approx(100 * 0.75 * 0.5 * 0.5)
+
+
+def test_chr_on_one_of_two_stocks_keeps_the_whole_catch():
+    """Catches of 10 and 30 at an index of 2 give H = 20, so the TAC stays at 40."""
+    past = {"2018": 2, "2019": 2, "2020": 2}
+    series = {"stock": "cod", "sigma": 0, "past": past}
+    new = {"survey": series | {"of": "biomass"}}
+    new["length"] = series | {"of": "mean_length", "length": [1, 2, 3]}
+    catches = (("cod", "trawl", 10.0), ("ling", "trawl", 30.0))
+    name = given_model(catches, projection={"new_indices": new, "last_year": 2021})
+    keys = {"index": "survey", "length": "length", "reference_length": 1, "trigger": 1}
+    run = projected(name, "chr", 1, stock="cod", multiplier=1, **keys)
+    assert run["tac"].item() == pytest.approx(40)

@@ -42,11 +42,15 @@ def test_drift_acts_on_its_own_stock_alone():
 @pytest.mark.parametrize(
     "indices",
     [
-        {"wc_cpue": {"drift": {"capensys": 0.02}}},
         {"wc_icseaf": {"drift": {"capensis": 0.02}}},  # This series is of both stocks together.
         {"wc_cpue": {"drift": {"capensis": 0.02}, "last_year": 1978}},
     ],
 )
-def test_drift_that_would_do_nothing_is_refused(indices):
-    with pytest.raises(mse.InputError, match=r"drift\.capens.s: expected two or more values"):
-        problem_of(variant("rs1", indices=indices))
+def test_drift_that_would_do_nothing_is_warned_of(indices):
+    warnings = mse.check(variant("rs1", indices=indices)).query("level == 'warning'")
+    assert "drift.capensis: it would do nothing" in " ".join(warnings["message"])
+
+
+def test_drift_of_an_unknown_stock_is_refused():
+    with pytest.raises(mse.InputError, match="unknown stock 'capensys'"):
+        problem_of(variant("rs1", indices={"wc_cpue": {"drift": {"capensys": 0.02}}}))

@@ -4,7 +4,16 @@ import numpy as np
 import pandas as pd
 import pytest
 import tomli_w
-from helpers import at_stored_fit, given_model, model, projected, setup_of, trajectories, write
+from helpers import (
+    at_stored_fit,
+    given_model,
+    model,
+    projected,
+    setup_of,
+    trajectories,
+    variant,
+    write,
+)
 
 import mse
 from mse._projection.setup import prepare
@@ -146,3 +155,80 @@ def test_standard_statistics_and_the_kobe_plot_start_after_a_spin_up_and_use_mea
     tracks = [line.get_ydata() for line in mse.plots.kobe("out").axes[0].lines]
     np.testing.assert_allclose(max(tracks, key=len), np.full(10, 0.1 / run["F_MSY"].item()), 1e-6)
     assert "f" in mse.export("out")
+
+
+def value_of(statistic, om, cmp, **options):
+    write("trials/one.toml", tomli_w.dumps({"statistics": {"it": statistic}}))
+    table = mse.run("one", om=om, cmp=cmp, replicates=2, report=False, out="out", **options)
+    assert mse.report("out", trial="one", out="again")["value"].equals(table["value"])
+    return table["value"].tolist()
+
+
+def test_the_tac_of_one_stock():
+    """Cod's own TAC goes 8, 2, 8, so its AAV is (0.75 + 3)/2. Of one TAC it has 10 in 15."""
+
+    def swapping(data):
+        return {"cod": 8, "ling": 2} if data.year % 2 else {"cod": 2, "ling": 8}
+
+    name = given_model((("cod", "trawl", 10.0), ("ling", "line", 5.0)))
+    cod = {"of": "tac", "stock": "cod"}
+    rules = [swapping, "constant"]
+    aav = cod | {"years": [2022, 2023], "summary": "aav"}
+    assert value_of(aav, name, rules) == pytest.approx([1.875, 0], abs=1e-12)
+    assert value_of(cod | {"years": [2020, 2021]}, name, rules) == pytest.approx([9, 10])
+    own = trajectories("out")["tac_by_stock"].sel(year=2021, replicate=0, om=name)
+    np.testing.assert_array_equal(own, [[8, 2], [np.nan, np.nan]])
+
+
+def test_lowest_biomass_has_one_base_under_every_rule():
+    """Unfished, 80 fish of each age spawn at mid-year: an SSB of 240. A TAC of 100 takes a quarter
+    of age 1 and half of age 2, and half of that is gone by then: 80·(0.875 + 2·0.75) = 190."""
+    name = given_model(spawn_time=0.5, projection={"last_year": 2021})
+    rules = {"closed": "zero", "open": "constant"}
+    table = mse.run(om=name, cmp=rules, set={"tac": 100}, replicates=2, jobs=1, out="out")
+    low = table.query("statistic == 'low_cod'")["value"]
+    assert low.tolist() == pytest.approx([1, 190 / 240])
+    assert mse.screen(name, catch=100, replicates=2)["B_Bstart"].item() == pytest.approx(190 / 240)
+    (axes,) = mse.plots.worms("out", cmp="open", variables="ssb_over_start").axes
+    assert "before fishing" in axes.get_ylabel().replace("\n", " ")
+
+
+def test_ssb_has_this_years_recruits():
+    """Ages 1-3 with e^−M = 0.64. In 2022 there are 200 recruits, 64 of age 2 and 128 of age 3."""
+    stock = {"weight": [1, 1, 2], "maturity": [0.5, 1, 1], "recruitment": {"R0": 200}}
+    name = given_model(min_age=1, max_age=3, stocks={"cod": stock})
+    assert projected(name, "zero", 1)["ssb"][:2].ravel() == pytest.approx([350, 100 + 64 + 256])
+
+
+def test_dynamic_b0_follows_the_biology_of_the_past():
+    """h = 1 and 100 recruits a year. With e^−M = 0.5 the ages are 100, 50 and 50. In 2019 alone
+    e^−M is 0.25, which leaves 25 and 25 in 2020."""
+    rows = [
+        f"cod,{age},{year},{-np.log(survival)}"
+        for year, survival in (("", 0.5), (2019, 0.25), (2020, 0.5))
+        for age in range(3)
+    ]
+    write("operating_models/at_age.csv", "\n".join(["stock,age,year,M", *rows]))
+    name = given_model(data={"at_age": "at_age.csv"}, stocks={"cod": {"mortality": "M"}})
+    past = prepare(model(name), dynamic_B0=True).past["dynamic_B0"]
+    assert past.ravel() == pytest.approx([150, 150, 75])
+
+
+def test_a_variant_keeps_the_level_of_the_years_that_it_resamples(caplog):
+    """With h = 1 the curve gives 100, and the resampled years had 50."""
+    past = {"past_ssb": {"2019": 300, "2020": 300}, "past_recruits": {"2019": 50, "2020": 50}}
+    centred = {"recruitment_centre": "median"}
+    poor = {"resample": {"recruitment": [2019, 2020]}}
+
+    def recruits(name):
+        mse.run(om=name, cmp="zero", replicates=2, report=False, out="out")
+        return trajectories("out")["recruits"].sel(year=2025).mean().item()
+
+    parent = given_model(stocks={"cod": past}, projection=centred)
+    assert recruits(variant(parent, projection=poor)) == pytest.approx(50)
+    assert recruits(f"{parent}+variant") == pytest.approx(50)
+    assert "recruitment_centre" not in caplog.text
+    assert recruits(
+        variant(parent, projection=poor | {"recruitment_centre": "mean"})
+    ) == pytest.approx(100)
+    assert "multiplies the recruits of cod by 2.00" in caplog.text

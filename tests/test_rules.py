@@ -9,6 +9,8 @@ from helpers import DATA, projected
 from scipy.optimize import brentq, minimize
 
 import mse
+from mse._rules.loading import load_rule
+from mse._study.folders import Study
 
 SERIES = {
     "wc_cpue": (2, 2007),
@@ -324,3 +326,17 @@ def test_production_rule_refuses_parameters_that_do_not_suit_it(rule, parameters
 def test_yardsticks():
     assert (projected("rs1", "zero", 2)["tac"][:, 0] == [119.8] + [0] * 20).all()
     assert (projected("rs1", "constant", 2)["tac"] == 119.8).all()
+
+
+@pytest.mark.parametrize(
+    ("typed", "meant"),
+    [("SURVEY1", ["SURVEY1"]), ("a, b", ["a", "b"]), ("[a,b]", ["a", "b"]), (["a"], ["a"])],
+)
+def test_text_for_a_list_of_names_is_not_taken_letter_by_letter(typed, meant):
+    def either(data, names: str | list[str] = ()):
+        return data.tac
+
+    schaefer = load_rule(Study.at(None), "schaefer")
+    assert schaefer.with_parameters({"series": typed}).parameters["series"] == meant
+    plain = load_rule(Study.at(None), either)
+    assert plain.with_parameters({"names": typed}).parameters["names"] == typed

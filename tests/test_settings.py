@@ -144,13 +144,15 @@ def test_reference_points_exist_whatever_the_recent_catch(fleets, last_fished):
     assert setup_of(name).reference["MSY"] == pytest.approx(expected, rel=1e-9)
 
 
-def test_a_test_that_cannot_act_is_refused_but_an_inherited_key_may_lapse(template):
-    with pytest.raises(mse.InputError, match="ratio_factor: it would do nothing"):
-        mse.run(om="base+rob_f_ratio+rob35", **QUIET)
+def test_a_test_that_cannot_act_is_warned_of_but_an_inherited_key_may_lapse(template, caplog):
+    mse.run(om="base+rob_f_ratio+rob35", cmp="constant", **QUIET)
+    assert "ratio_factor: it would do nothing" in caplog.text
+    caplog.clear()
     with pytest.raises(mse.InputError, match="'\\+' would add nothing"):
         mse.run(om="rs1+rob37_rs11", **QUIET)
     # rs1 sets recruitment_years, which this makes moot.
     mse.run(om=variant("rs1", projection={"recruitment_sd": 0.3}), cmp="constant", **QUIET)
+    assert "do nothing" not in caplog.text
 
 
 def test_objective_outside_the_decision_table_is_shown(template):

@@ -11,7 +11,7 @@ from helpers import given_model, write
 import mse
 from mse._evaluation.evaluator import Evaluator
 from mse._evaluation.experiment import assemble
-from mse._statistics.pooling import estimate, pooled_quantiles, spread
+from mse._statistics.pooling import estimate, estimates, pooled_quantiles, spread
 from mse._statistics.statistics import Frame, Trajectories, per_replicate
 from mse._study.definitions.trial import Statistic
 from mse._study.folders import Study
@@ -173,3 +173,30 @@ def test_undefined_statistic_is_refused_before_the_run(line, message):
     write("t.toml", f'models = ["{given_model()}"]\n[statistics]\n{line}')
     with pytest.raises(mse.InputError, match=message):
         mse.run("t.toml")
+
+
+@pytest.mark.parametrize("headline", ["mean", "median", 0.025])
+def test_cases_are_estimated_together_as_they_are_alone(headline):
+    cases = np.random.default_rng(1).normal(size=(4, 2, 200))
+    cases[1, 0, 0] = np.nan
+    cases[2] = cases[2].round(1)
+    statistic, weights = Statistic(of="tac", years=2021, headline=headline), np.array([0.3, 0.7])
+    for values, together in zip(cases, estimates(statistic, cases, weights, 2021), strict=True):
+        np.testing.assert_equal(vars(together), vars(estimate(statistic, values, weights, 2021)))
+
+
+def test_the_error_of_a_tied_median_does_not_depend_on_how_numpy_sorts(monkeypatch):
+    """Only kind="stable" fixes the order of ties (NumPy's manual, numpy.sort)."""
+    values = np.minimum(np.random.default_rng(1).normal(150.2, 10, (12, 1, 200)), 150.0)
+    statistic = Statistic(of="tac", years=2021)
+    expected = [own.mc_se for own in estimates(statistic, values, np.ones(1), 2021)]
+    argsort = np.argsort
+
+    def with_ties_reversed(array, kind=None):
+        if kind == "stable":
+            return argsort(array, kind=kind)
+        return array.shape[-1] - 1 - argsort(array[..., ::-1], kind="stable")
+
+    monkeypatch.setattr(np, "argsort", with_ties_reversed)
+    assert [own.mc_se for own in estimates(statistic, values, np.ones(1), 2021)] == expected
+    assert any(expected)

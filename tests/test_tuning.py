@@ -166,3 +166,24 @@ def test_a_stretch_of_values_that_all_meet_the_target_is_named(template, caplog)
     table = mse.tune("constant", "risk=0", om="base", replicates=10)
     assert table["value"].item() < 20 < float(table["other_values"].item())
     assert "at every value tried in between" in caplog.text
+
+
+SHARE = """
+import mse
+
+@mse.cmp(tune="level")
+def share(data, factor: float, level: float = 1.0, extra: float = 0.0):
+    return factor * level + extra
+"""
+
+
+def test_a_named_trial_gives_its_parameters_and_the_tuned_rule_is_listed():
+    write("cmps/share.py", SHARE)
+    keys = f'models = ["{given_model()}"]\nrules = ["share"]\nreplicates = 2\n'
+    write("trials/t.toml", keys + "parameters.share = { factor = 2, extra = 4 }")
+    assert mse.tune("share", "avTAC=10", trial="t")["value"].item() == pytest.approx(3, rel=1e-3)
+    tuned = mse.tune("share", "avTAC=10", trial="t", set={"extra": 0})
+    assert tuned["value"].item() == pytest.approx(5, rel=1e-3)
+    assert "share_tuned" in list(mse.list("rules")["name"])
+    run = mse.run("t", cmp="share", report=False)  # It could not run without them.
+    assert run.query("statistic == 'avTAC'")["value"].item() == 6

@@ -15,7 +15,6 @@ from mse._model.earlier import as_fitted
 from mse._model.fishing_pattern import has_outdated_reference_points
 from mse._model.stored import current_fit, estimates, read_fit, write_fit
 from mse._report import fit_tables
-from mse._report.pictures import warm_up
 from mse._study.definitions.catalogue import Catalogue, OperatingModel
 from mse._study.definitions.idle import idle_keys_of_the_past
 from mse._study.definitions.model import Model
@@ -23,12 +22,10 @@ from mse._study.definitions.tables import ModelData
 from mse._study.folders import Study
 from mse._support.errors import ConvergenceError, InputError, Problems
 from mse._support.files import NewerFormatError, write_text
-from mse._support.garbage import without_collecting
-from mse._support.helper import Helper, helper
 from mse._support.outputs import output_folder, writing
 from mse._support.parallel import completed, job_count, one_blas_thread
 from mse._support.paths import PathLike, file_name
-from mse._support.progress import progress
+from mse._support.progress import Gauge, gauges
 from mse._version import __version__
 
 log = logging.getLogger("mse")
@@ -45,7 +42,7 @@ RESULT_FILES = (
 class _Options(NamedTuple):
     starts: int | None
     seed: int
-    helper: Helper | None
+    jobs: int | None  # For the starts of one model.
 
 
 class _Outcome(NamedTuple):
@@ -76,14 +73,11 @@ def fit(
     folder.mkdir(parents=True, exist_ok=True)
     name = catalogue.name_of(name)
     cores = job_count(jobs)
-    # The models of a set are fitted side by side. A single one shares out its starts and plots.
-    is_single = name in catalogue.entries and not scheduler
-    with helper(cores if is_single else 1) as second:
-        second.import_early("mse._fitting.search")
-        models = fitted_models(catalogue, name, to_refit=True)
-        options = _Options(starts, seed, second if is_single else None)
-        fits = _fit_all(catalogue, name, models, options, cores, scheduler, folder)
-        write_overview(models, fits, folder / file_name(name), second)
+    models = fitted_models(catalogue, name, to_refit=True)
+    # The models of a set are fitted side by side. A single one shares out its starts.
+    options = _Options(starts, seed, jobs if len(models) == 1 and not scheduler else 1)
+    fits = _fit_all(catalogue, name, models, options, cores, scheduler, folder)
+    write_overview(models, fits, folder / file_name(name))
     return fit_tables.summary(fits)
 
 
@@ -98,10 +92,12 @@ def _fit_all(
 ) -> dict[str, xr.Dataset]:
     fits: dict[str, xr.Dataset] = {}
     failures: dict[str, list[str]] = {}
-    with progress(f"Fitting {name}", len(models)) as advance:
+    with gauges(f"Fitting {name}", len(models)) as every:
+        gauge = dict(zip((om.name for om in models), every, strict=True))
         for wave in _parents_first(models):
             tasks = [
-                (om.definition, om.data, _first_guess(catalogue, om, fits), options) for om in wave
+                (om.definition, om.data, _first_guess(catalogue, om, fits), options, gauge[om.name])
+                for om in wave
             ]
             for place, result in completed(_fit_one, tasks, jobs, scheduler):
                 om = wave[place]
@@ -110,7 +106,7 @@ def _fit_all(
                 else:
                     assert result.fit is not None
                     fits[om.name] = _keep(catalogue.study, om, result.fit, folder)
-                advance(1)
+                gauge[om.name].fill()
     if failures:
         lines = [line for own in failures.values() for line in own]
         raise ConvergenceError("\n".join([*lines, "No stored fit of these models was replaced."]))
@@ -140,8 +136,7 @@ def fitted_models(catalogue: Catalogue, name: str, to_refit: bool = False) -> li
 
 
 def check_model(om: OperatingModel) -> None:
-    with without_collecting():
-        from mse._likelihood.problem import Problem
+    from mse._likelihood.problem import Problem
 
     assert isinstance(om.definition, Model)
     with om.naming_its_file():
@@ -152,7 +147,6 @@ def write_overview(
     models: list[OperatingModel],
     fits: dict[str, xr.Dataset],
     folder: Path,
-    drawer: Helper | None = None,
 ) -> None:
     """Diagnostic plots for one model; a table and plots across several."""
     from mse._report import fit_figures
@@ -167,7 +161,7 @@ def write_overview(
     else:
         (om,) = models
         with writing(folder.parent / om.fit_file, wait=PATIENCE_SECONDS) as output:
-            fit_figures.write_all(om, fits[om.name], output.staging, drawer or Helper())
+            fit_figures.write_all(om, fits[om.name], output.staging)
             output.publish()
     log.info("Tables and plots are in %s", folder.parent)
 
@@ -218,18 +212,16 @@ def _first_guess(
 
 
 def _fit_one(
-    model: Model, data: ModelData, parent: dict[str, float] | None, options: _Options
+    model: Model, data: ModelData, parent: dict[str, float] | None, options: _Options, gauge: Gauge
 ) -> _Outcome:
-    with without_collecting():
-        from mse._fitting.conditioning import fitted
-        from mse._fitting.search import search
-        from mse._likelihood.problem import Problem
+    from mse._fitting.conditioning import fitted
+    from mse._fitting.search import search
+    from mse._likelihood.problem import Problem
 
-    problem, second = Problem(model, data), options.helper or Helper()
-    second.prepare(problem.compile)
+    problem = Problem(model, data)
+    starts = options.starts or model.starts
     with one_blas_thread():  # SciPy has its own BLAS, which has only now been loaded.
-        found = search(problem, parent, options.starts or model.starts, options.seed, second)
-        second.prepare(warm_up)
+        found = search(problem, parent, starts, options.seed, options.jobs, gauge.add)
         with np.errstate(all="ignore" if found.faults else None):
             fit = fitted(problem, found) if np.isfinite(found.best.value) else None
     return _Outcome(fit, found.faults)
@@ -248,7 +240,7 @@ def _report_failure(om: OperatingModel, outcome: _Outcome, folder: Path) -> list
         write_text(failed / "FAILED.txt", "\n".join(lines) + "\n")
         fit_tables.write_model(outcome.fit, failed)
         with np.errstate(all="ignore"):
-            fit_figures.write_all(om, outcome.fit, failed, Helper(), f"FAILED FIT of {om.name}")
+            fit_figures.write_all(om, outcome.fit, failed, f"FAILED FIT of {om.name}")
         output.publish(drop=_of_a_failure(output.folder))
     return [*lines, f"Its estimates and plots, marked as failed, are in {output.folder / FAILED}"]
 

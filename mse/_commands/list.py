@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from mse._rules.loading import load_rule, rule_files
+from mse._rules.loading import load_rule, rule_files, tuned_rule_files
 from mse._study.definitions.catalogue import Catalogue, natural_order
 from mse._study.definitions.trials import load_trial
 from mse._study.folders import Study
@@ -23,6 +23,15 @@ FOR_ANY_STOCK = {
     "hockey_stick",
     "recruit_index",
 }
+
+
+def _tuned(study: Study) -> set[str]:
+    """What `--cmp` takes for each tuned rule: its name, or its path if the name is not unique."""
+    known = rule_files(study)
+    found = set()
+    for name, paths in tuned_rule_files(study).items():
+        found |= {name} if len(paths) == 1 and name not in known else set(map(str, paths))
+    return found
 
 
 def list(kind: str | None = None, *, study: PathLike | None = None) -> pd.DataFrame:
@@ -55,7 +64,7 @@ def list(kind: str | None = None, *, study: PathLike | None = None) -> pd.DataFr
     }
     trials = {name for root in roots for name in found.files("trials", ".toml", root)}
     for kind, names in (
-        ("rule", own_rules | (rule_files(found).keys() & FOR_ANY_STOCK)),
+        ("rule", own_rules | (rule_files(found).keys() & FOR_ANY_STOCK) | _tuned(found)),
         ("trial", trials),
     ):
         for name in names:

@@ -83,7 +83,9 @@ def optimise(
     cases, varying = cases_of(listed(subject_to))
     found = Study.at(study)
     others = [limit.group for limit in cases[0] if limit.group]
-    assembled = partial(assemble, found, trial, om, cmp, set, replicates, seed, True, others)
+    assembled = partial(
+        assemble, found, trial, om, cmp, set, replicates, seed, True, others, to_tune=True
+    )
     experiment = assembled()
     _check(experiment, question, [limit for case in cases for limit in case], set or {})
     marked = load_rules(found, listed(mark), {}) if listed(mark) else []

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from mse._evaluation.evaluator import Evaluator
-from mse._evaluation.experiment import assemble, frame_of
+from mse._evaluation.experiment import assemble, starting_biomass
 from mse._evaluation.resources import check_memory
 from mse._report.tables import write_csv
 from mse._rules.observations import Observations
@@ -42,7 +42,7 @@ def screen(
     bases: dict[str, str | int] = {
         "B_BMSY": "B_MSY",
         "B_K": "K",
-        "B_Bstart": frame_of(first).future_years[0],
+        "B_Bstart": starting_biomass(experiment.setups),
     }
     statistics = {
         f"{name} {stock}": Statistic(of="ssb", stock=stock, years=first.years[-1], over=base)

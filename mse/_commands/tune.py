@@ -61,7 +61,7 @@ def tune(
     if bounds and not bounds[0] < bounds[1]:
         raise InputError("bounds: expected the lower one first")
     experiment = assemble(
-        Study.at(study), trial, om, cmp, set, replicates, seed, first_group_only=True
+        Study.at(study), trial, om, cmp, set, replicates, seed, first_group_only=True, to_tune=True
     )
     for text in experiment.notes:
         log.warning("%s", text)

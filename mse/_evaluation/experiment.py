@@ -12,7 +12,13 @@ from mse._projection.setup import Setup, prepare
 from mse._projection.sources import conditioned_model
 from mse._rules.loading import RuleLike, load_rules, split_function
 from mse._rules.rule import Rule
-from mse._statistics.statistics import Frame, findings, needs_dynamic_B0, standard_statistics
+from mse._statistics.statistics import (
+    B_START,
+    Frame,
+    findings,
+    needs_dynamic_B0,
+    standard_statistics,
+)
 from mse._study.definitions.catalogue import Catalogue, OperatingModel
 from mse._study.definitions.idle import idle_keys
 from mse._study.definitions.layers import merged
@@ -20,7 +26,6 @@ from mse._study.definitions.trial import Trial
 from mse._study.definitions.trials import choose_trial
 from mse._study.folders import Study
 from mse._support.errors import InputError, Problems, unknown
-from mse._support.garbage import without_collecting
 from mse._support.hashes import digest
 from mse._support.paths import PathLike, suffix_of, typed_path
 
@@ -88,6 +93,13 @@ def frame_of(setup: Setup) -> Frame:
     )
 
 
+def starting_biomass(setups: Mapping[str, Setup]) -> int | str:
+    """As a statistic's `over`. A rule that fishes before the first spawning must not move it."""
+    start = frame_of(next(iter(setups.values()))).future_years[0]
+    is_moved = any(own.spawns_later and start in own.ruled_years for own in setups.values())
+    return B_START if is_moved else start
+
+
 def model_hash(om: OperatingModel) -> str:
     settings = om.definition.projection.model_dump(mode="json", exclude_defaults=True)
     is_sampled = om.definition.projection.from_draws and om.draws_path.exists()
@@ -105,7 +117,6 @@ def stored_fit_hash(om: OperatingModel) -> str | None:
     return digest(om.fit_path.read_bytes()) if om.fit_path.exists() else None
 
 
-@without_collecting()
 def assemble(
     study: Study,
     trial: PathLike | None,
@@ -117,8 +128,12 @@ def assemble(
     first_group_only: bool = False,
     also_on: Sequence[str] = (),
     projection: Mapping[str, Any] | None = None,
+    to_tune: bool = False,
 ) -> Experiment:
-    """`also_on` names more models or sets, and `projection` is laid over the trial's."""
+    """`also_on` names more models or sets, and `projection` is laid over the trial's.
+
+    A rule that is there `to_tune` takes the parameters of a trial that was named.
+    """
     for key, number, least in (("replicates", replicates, 1), ("seed", seed, 0)):
         if number is not None and not (isinstance(number, Integral) and number >= least):
             raise InputError(f"{key}: expected a whole number of {least} or more, found {number}")
@@ -150,14 +165,13 @@ def assemble(
             notes += [f"warning: {text}" for text in doubted]
     problems += [f"{path}, {text}" for text in _unknown_groups(catalogue, definition)]
     with problems.collect():
-        rules = _rules(study, path, definition, cmp, parameters or {})
+        rules = _rules(study, path, definition, cmp, parameters or {}, to_tune and bool(trial))
     problems.raise_any()
 
     first = next(iter(setups.values()))
     if not definition.statistics:
         first_decision = first.years.start + first.settings.agreed_years
-        spawns_later = any(setup.spawns_later for setup in setups.values())
-        standard = standard_statistics(frame_of(first), first_decision, spawns_later)
+        standard = standard_statistics(frame_of(first), first_decision, starting_biomass(setups))
         definition = definition.model_copy(update={"statistics": standard})
     for setup in setups.values():
         if (setup.stocks, setup.years) != (first.stocks, first.years):
@@ -203,9 +217,17 @@ def _rules(
     trial: Trial,
     cmp: RuleLike | Sequence[RuleLike] | None,
     parameters: Mapping[str, Any],
+    takes_the_trials: bool,
 ) -> list[Rule]:
     if listed(cmp):
-        return load_rules(study, listed(cmp), parameters)
+        rules = load_rules(study, listed(cmp), parameters)
+        return [
+            # A rule that cannot run without them takes them in any case.
+            load_rules(study, [rule], _left_out(trial, rule))[0]
+            if takes_the_trials or rule.lacking
+            else rule
+            for rule in rules
+        ]
     own = []
     for text in trial.rules or ["zero", "constant"]:
         file, function = split_function(text)
@@ -255,18 +277,24 @@ def _draws_left_out(setups: dict[str, Setup], replicates: int) -> list[str]:
     ]
 
 
-def _parameters_left_out(path: Path, trial: Trial, rules: list[Rule]) -> list[str]:
-    notes = []
+def _left_out(trial: Trial, rule: Rule) -> dict[str, Any]:
+    """The trial's parameters that are meant for this rule, and that nothing else has set."""
+    found = {}
     for key, value in _flat(trial.parameters).items():
         owner, _, parameter = key.rpartition(".")
-        for rule in rules:
-            is_meant = owner in ("", rule.name) and parameter in rule.parameters
-            if is_meant and parameter not in rule.changes:
-                notes.append(
-                    f"note: {path} sets {key} only for its own list of rules; to give it to "
-                    f"{rule.name} here, add --set {parameter}={value}"
-                )
-    return notes
+        is_meant = owner in ("", rule.name) and parameter in rule.parameters
+        if is_meant and parameter not in rule.changes:
+            found[key] = value
+    return found
+
+
+def _parameters_left_out(path: Path, trial: Trial, rules: list[Rule]) -> list[str]:
+    return [
+        f"note: {path} sets {key} only for its own list of rules; to give it to "
+        f"{rule.name} here, add --set {key.rpartition('.')[2]}={value}"
+        for rule in rules
+        for key, value in _left_out(trial, rule).items()
+    ]
 
 
 def _flat(parameters: Mapping[str, Any]) -> dict[str, Any]:

@@ -1,3 +1,3 @@
 """The optimiser, its starts, and the checks that refit a model."""
 
-import mse._likelihood  # noqa: F401  It sets JAX up, or says how to install it.
+import mse._likelihood  # noqa: F401  It says how to install JAX, if that is lacking.

@@ -11,6 +11,7 @@ from mse._fitting.posterior import Space
 from mse._fitting.quantities import quantities
 from mse._fitting.ridge import Ridges, log_density, u_of
 from mse._likelihood.objective import Plan
+from mse._likelihood.precision import double_precision
 from mse._likelihood.problem import Problem
 from mse._model.recruitment import Array
 from mse._support.errors import InputError
@@ -76,6 +77,7 @@ def _step(
     return state, info.acceptance_rate, info.is_divergent, info.num_integration_steps
 
 
+@double_precision()
 def walk(problem: Problem, leg: Leg) -> Steps:
     space = Space.of(problem)
     scale, *model = jax.device_put((leg.scale, leg.ridges, space, problem.plan))

@@ -119,7 +119,6 @@ def _indices(problem: Problem, x: np.ndarray, state: State) -> dict[str, Any]:
     q = np.full((count, len(gears)), np.nan)
     sigma, expected = np.zeros(count), np.zeros((count, len(model.years)))
     for i, observed in enumerate(problem.observed):
-        index = model.indices[observed.series]
         fit = state.fits["indices"]
         plan = problem.plan.indices
         assert plan is not None
@@ -127,7 +126,7 @@ def _indices(problem: Problem, x: np.ndarray, state: State) -> dict[str, Any]:
             place = gear_slot(model, problem.slots, observed, gear or None)
             if place is not None and place < len(values):
                 q[i, g] = fit.q[i] * values[place]
-                now = listed.weights(index.fleet or observed.series, gear or None)[:, -1, None]
+                now = listed.weights(listed.sampler_of(observed.series), gear or None)[:, -1, None]
                 cells = listed.column("stock"), listed.column("sex")
                 np.add.at(weight[i, g], cells, now * state.pieces.selected_weight)
         weight[i] *= stocks_of(model, observed.stock)[:, None, None]

@@ -1,5 +1,6 @@
 """Many descents, because these likelihoods have several modes."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -7,13 +8,14 @@ import numpy as np
 
 from mse._fitting.optimiser import GRADIENT_TOLERANCE, Optimum, descend
 from mse._likelihood.problem import Problem
-from mse._support.helper import Helper
-from mse._support.parallel import one_blas_thread
+from mse._support.parallel import completed, one_blas_thread
 
 SAME_OPTIMUM = 0.01  # In −lnL.
 JITTER_SD = 0.25
-CONFIRMING_STARTS = 4  # Tried after the last one that found a better optimum.
+CONFIRMING_STARTS = 4  # Tried after the last wave that found a better optimum.
 MOST_TIMES_THE_STARTS = 3
+WAVE = 4  # Starts that may run side by side.
+CALLS_PER_PARAMETER = 10  # About half of a usual descent.
 
 
 class End(NamedTuple):
@@ -38,7 +40,7 @@ def faults(problem: Problem, optimum: Optimum) -> list[str]:
         return ["the likelihood is not finite at any start; check the starting values"]
     found = []
     if optimum.largest_gradient >= GRADIENT_TOLERANCE:
-        worst = np.argsort(-np.abs(optimum.gradient))[:5]
+        worst = np.argsort(-np.abs(optimum.gradient), kind="stable")[:5]
         listed = ", ".join(
             f"{problem.parameters.names[i]} {optimum.gradient[i]:.2g}" for i in worst
         )
@@ -83,49 +85,72 @@ def search(
     parent: dict[str, float] | None,
     starts: int,
     seed: int,
-    helper: Helper | None = None,
+    jobs: int | None,
+    advance: Callable[[float], None],
 ) -> Search:
     """Start from the parent's estimates, then the definition's, then jitters of those.
 
-    Each start depends on the best end before it. All are queued as if that will stay the best, and
-    queued anew if it does not. So a `helper` makes the search quicker, but no different.
+    The starts go in waves. Each wave leaves from the best end before it, and one that finds a
+    better end is followed by another. So the result does not depend on `jobs`. `advance` is given
+    each further share of the search that is done.
     """
-    p, helper = problem.parameters, helper or Helper()
+    p = problem.parameters
     planned = [*([(p.starting_from(parent), False)] if parent else []), (p.start, True)]
-    normals = np.random.default_rng(seed).normal(
-        size=(MOST_TIMES_THE_STARTS * starts, len(p.start))
-    )
-    ends = [_from_one_start(problem, planned[0][0], None, planned[0][1], np.inf)]
+    most = MOST_TIMES_THE_STARTS * starts
+    normals = np.random.default_rng(seed).normal(size=(most, len(p.start)))
 
-    def queue(number: int, leader: End) -> None:
-        to_beat = np.inf if leader.has_failed else leader.optimum.value
-        if number < len(planned):
-            (x, phased), jitter = planned[number], None
-        else:  # Every third start looks further afield.
-            phased, jitter = number % 3 == 0, normals[number - len(planned)]
-            x = p.start if phased else leader.optimum.x
-        helper.add(_from_one_start, problem, x, jitter, phased, to_beat)
+    def start(number: int, leader: End | None) -> _Start:
+        to_beat = leader.optimum.value if leader and not leader.has_failed else np.inf
+        if number < len(planned) or leader is None:
+            return _Start(*planned[number], None, to_beat)
+        phased = number % 3 == 0  # Every third start looks further afield.
+        x = p.start if phased else leader.optimum.x
+        return _Start(x, phased, normals[number - len(planned)], to_beat)
 
-    best, last = 0, starts
+    ends: list[End] = []
+    best, last = None, starts
     while len(ends) < last:
-        if best == len(ends) - 1:
-            helper.drop_tasks()
-            for number in range(len(ends), last):
-                queue(number, ends[best])
-        ends.append(helper.next_result())
-        if _better(ends[-1], ends[best]):
-            best = len(ends) - 1
-            last = min(max(last, len(ends) + CONFIRMING_STARTS), MOST_TIMES_THE_STARTS * starts)
-    optimum = ends[best].optimum
-    return Search(optimum, [end.optimum.value for end in ends], faults(problem, optimum))
+        wave = range(len(ends), min(len(ends) + WAVE, last) if ends else 1)
+        tasks = [(problem, start(number, best), 1 / last, advance) for number in wave]
+        found = dict(completed(_from_one_start, tasks, jobs))
+        for place in range(len(wave)):
+            ends.append(found[place])
+            if best is None:
+                best = ends[-1]
+            elif _better(ends[-1], best):
+                best = ends[-1]
+                last = min(max(last, wave.stop + CONFIRMING_STARTS), most)
+    assert best is not None
+    return Search(best.optimum, [end.optimum.value for end in ends], faults(problem, best.optimum))
+
+
+class _Start(NamedTuple):
+    x: np.ndarray
+    phased: bool
+    jitter: np.ndarray | None
+    to_beat: float
 
 
 def _from_one_start(
-    problem: Problem, x: np.ndarray, jitter: np.ndarray | None, phased: bool, to_beat: float
+    problem: Problem, start: _Start, share: float, advance: Callable[[float], None]
 ) -> End:
+    calls, shown = 0, 0.0
+    halfway = CALLS_PER_PARAMETER * max(len(start.x), 10)
+
+    def count_call() -> None:
+        """No one knows how long a descent will take, so its share is approached and not reached."""
+        nonlocal calls, shown
+        calls += 1
+        done = calls / (calls + halfway)
+        if done - shown > 0.02:
+            advance(share * (done - shown))
+            shown = done
+
     with one_blas_thread():
-        x = large_enough(problem, x) if jitter is None else jittered(problem, x, jitter)
-        end = descend(problem, x, phased, to_beat)
+        x = start.x
+        x = large_enough(problem, x) if start.jitter is None else jittered(problem, x, start.jitter)
+        end = descend(problem.watched_by(count_call), x, start.phased, start.to_beat)
+        advance(share * (1 - shown))
         return End(bool(faults(problem, end)), end)
 
 

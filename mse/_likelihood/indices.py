@@ -86,7 +86,7 @@ def _one_index(
     index, seen = model.indices[observed.series], ~np.isnan(observed.value)
     has_cv = bool((observed.cv > 0).any())
 
-    by_gear = {g: listed.weights(index.fleet or observed.series, g) for g in set(observed.gear)}
+    by_gear = {g: listed.weights(listed.sampler_of(observed.series), g) for g in set(observed.gear)}
     weights = np.array([by_gear[gear][:, year] for year, gear in enumerate(observed.gear)]).T
     of_stock = np.eye(len(model.stocks))[listed.column("stock")] * stocks_of(model, observed.stock)
     by_stock = of_stock.T[..., None] * weights

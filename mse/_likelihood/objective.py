@@ -60,6 +60,7 @@ class BiologyAndGear(NamedTuple):
 
 
 def biology_and_gear(values: Array, plan: Plan) -> BiologyAndGear:
+    assert values.dtype == float, "JAX was called outside double_precision()"
     life = biology.biology(values, plan.biology)
     shapes = curves.curves(values, plan.curves)
     pieces = selectivity.pieces(values, plan.selectivity, shapes, life)

@@ -1,6 +1,6 @@
 """A definition and its data, assembled into a function that an optimiser can call."""
 
-from copy import copy
+from collections.abc import Callable
 from typing import Any, get_args
 
 import jax
@@ -22,6 +22,7 @@ from mse._likelihood import (
 )
 from mse._likelihood.compositions import Labels
 from mse._likelihood.parameters import Slots
+from mse._likelihood.precision import double_precision
 from mse._likelihood.samples import Sampler
 from mse._model.observed import observed_indices
 from mse._model.yearly import Tabled
@@ -30,6 +31,7 @@ from mse._study.definitions.tables import ModelData
 
 
 class Problem:
+    @double_precision()
     def __init__(self, model: Model, data: ModelData) -> None:
         self.model, self.data = model, data
         self.observed = observed_indices(model, data)
@@ -61,6 +63,16 @@ class Problem:
             stiffness=np.array(1.0),
         )
         self.plan, self._on_device = plan, jax.device_put(plan)
+        self._watcher: Callable[[], None] | None = None
+
+    def __getstate__(self) -> dict[str, Any]:
+        """JAX would unpickle its arrays in single precision."""
+        return vars(self) | {"_on_device": None}
+
+    @double_precision()
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        self._on_device = jax.device_put(self.plan)
 
     def _samples(self) -> tuple[dict[str, Any], dict[str, Labels]]:
         sampler, tables = Sampler(self.listed, self.data), self.data.tables
@@ -76,9 +88,11 @@ class Problem:
 
     def with_plan(self, **changes: Any) -> "Problem":
         """The same model with other arrays, such as resampled data. It needs no new compilation."""
-        other = copy(self)
-        other.plan = self.plan._replace(**changes)
-        other._on_device = jax.device_put(other.plan)
+        return self._but(plan=self.plan._replace(**changes))
+
+    def _but(self, **changes: Any) -> "Problem":
+        other = object.__new__(Problem)
+        other.__setstate__(vars(self) | changes)
         return other
 
     def for_sampling(self, x: np.ndarray) -> tuple["Problem", np.ndarray]:
@@ -93,24 +107,26 @@ class Problem:
 
     def holding(self, name: str, value: float) -> "Problem":
         """The same model with one estimated parameter fixed."""
-        other = copy(self)
-        other.parameters = self.parameters.holding(name, value)
-        return other
+        return self._but(parameters=self.parameters.holding(name, value))
 
-    def compile(self) -> None:
-        """Do now what the first calls would otherwise wait for."""
-        self(self.parameters.start)
-        self.state(self.parameters.start)
+    def watched_by(self, watcher: Callable[[], None]) -> "Problem":
+        """The same model, which calls `watcher` each time that its objective is worked out."""
+        return self._but(_watcher=watcher)
 
+    @double_precision()
     def __call__(self, x: np.ndarray) -> tuple[float, np.ndarray]:
         """The objective and its gradient."""
+        if self._watcher:
+            self._watcher()
         value, gradient = objective.total_and_gradient(self.parameters.values(x), self._on_device)
         return float(value), self.parameters.pull_back(x, np.asarray(gradient))
 
+    @double_precision()
     def state(self, x: np.ndarray) -> objective.State:
         on_device = objective.compiled_state(self.parameters.values(x), self._on_device)
         return jax.tree.map(np.asarray, on_device)
 
+    @double_precision()
     def life(self, x: np.ndarray) -> biology.Biology:
         """That part of the state, which compiles far sooner than the whole."""
         on_device = biology.compiled_biology(self.parameters.values(x), self._on_device.biology)

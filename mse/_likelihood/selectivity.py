@@ -51,6 +51,14 @@ class PieceList:
     def __init__(self, model: Model) -> None:
         self.model = model
         self.samplers: dict[str, Fleet | Index] = {**model.fleets, **model.surveys}
+        self.owners = {name: f"fleets.{name}" for name in model.fleets}  # Of the keys of `scale`.
+        self.owners |= {name: f"indices.{name}" for name in model.surveys}
+        for series, index in model.indices.items():
+            if (own := self.sampler_of(series)) not in self.samplers:
+                fleet = model.fleets[index.fleet or ""]
+                gear = {"selectivity": fleet.selectivity, "scale": fleet.scale}
+                self.samplers[own] = index.model_copy(update=gear)
+                self.owners[own] = f"fleets.{index.fleet}"
         self.times = times_of_year(model)
         self.pieces = [
             Piece(name, s, g, *self._when(sampler), block)
@@ -60,6 +68,13 @@ class PieceList:
             for block in sampler.selectivity.get(stock, [])
             if block.sex in (None, sex)
         ]
+
+    def sampler_of(self, series: str) -> str:
+        """CPUE in numbers, or of some ages, needs its own copy of its fleet's pieces."""
+        index = self.model.indices[series]
+        if not index.fleet:
+            return series
+        return f"{series} (CPUE)" if index.changed("of", "ages") else index.fleet
 
     def _when(self, sampler: Fleet | Index) -> tuple[int, int]:
         timing = getattr(sampler, "timing", "mid")
@@ -99,8 +114,7 @@ def prepare(listed: PieceList, slots: Slots, curve_names: list[str]) -> Selectiv
     for piece in listed.pieces:
         stock, sex = list(model.stocks)[piece.stock], model.sex_names[piece.sex]
         scales: dict = listed.samplers[piece.sampler].scale.get(stock, {})
-        table = "fleets" if piece.sampler in model.fleets else "indices"
-        key = f"{table}.{piece.sampler}.scale.{stock}.{sex}"
+        key = f"{listed.owners[piece.sampler]}.scale.{stock}.{sex}"
         scale.append(slots.add(key, scales.get(sex, 1.0), NOT_NEGATIVE))
 
     most = max(len(blocks) for f in model.fleets.values() for blocks in f.selectivity.values())

@@ -7,7 +7,6 @@ from typing import Literal
 import numpy as np
 
 from mse._projection.batches import Batch
-from mse._projection.memory import keep_freed_memory
 from mse._projection.monitoring import Monitor
 from mse._projection.population import Population
 from mse._projection.quota import Quota
@@ -42,7 +41,6 @@ def project(
 
 class Loop:
     def __init__(self, batch: Batch, rule: Rule, years: range, probe: bool, record: bool) -> None:
-        keep_freed_memory()
         if rule.has_memory:
             # What it kept is of another batch. A function from Python may be watched by its
             # caller, so it cannot be swapped for a copy, but it can be checked against one.

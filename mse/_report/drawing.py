@@ -11,12 +11,13 @@ from matplotlib import rc_context
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
+from matplotlib.image import imsave
 from matplotlib.lines import Line2D
 
 from mse._report.chart import Chart
 from mse._report.panels import LETTER, fill, frame, letters_in, plain, rows_of, short, y_label
-from mse._report.png import write_png
 from mse._support.errors import InputError
+from mse._support.files import replacing
 from mse._support.paths import file_name
 
 WIDTH = 11.0
@@ -214,4 +215,5 @@ def write_alike(charts: dict[str, Chart], folder: Path) -> None:
 
 
 def _save(canvas: FigureCanvasAgg, path: Path) -> None:
-    write_png(np.asarray(canvas.buffer_rgba()), DPI, path)
+    with replacing(path) as scratch:
+        imsave(scratch, np.asarray(canvas.buffer_rgba()), format="png", dpi=DPI)

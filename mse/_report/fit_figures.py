@@ -11,13 +11,10 @@ from mse._report.fitted_stock import StockCharts
 from mse._report.pictures import write_pictures
 from mse._study.definitions.catalogue import OperatingModel
 from mse._study.definitions.model import Model
-from mse._support.helper import Helper
 from mse._support.paths import file_name
 
 
-def write_all(
-    om: OperatingModel, fit: xr.Dataset, folder: Path, drawer: Helper, name: str | None = None
-) -> None:
+def write_all(om: OperatingModel, fit: xr.Dataset, folder: Path, name: str | None = None) -> None:
     assert isinstance(om.definition, Model)
     problem = Problem(om.definition, om.data)
     x = problem.parameters.starting_from(estimates(fit))
@@ -26,5 +23,4 @@ def write_all(
         *StockCharts(name, problem, x, fit).charts(),
         *DataCharts(name, problem, x).charts(),
     ):
-        drawer.add(write_pictures, {file_name(chart.name): chart}, folder.resolve() / "plots")
-    drawer.finish()
+        write_pictures({file_name(chart.name): chart}, folder / "plots")

@@ -103,7 +103,8 @@ class StockCharts:
     def selectivity(self) -> Chart:
         styles = {stock: Style.number(s) for s, stock in enumerate(self.model.stocks)}
         of_one_age = [name for own in self.model.surveys_at_age.values() for name in own.values()]
-        samplers = [name for name in self.problem.listed.samplers if name not in of_one_age]
+        gears = [*self.model.fleets, *self.model.surveys]
+        samplers = [name for name in gears if name not in of_one_age]
         panels = [self._selectivity_of(sampler, list(styles.values())) for sampler in samplers]
         caption = "Thin lines are earlier periods or other gears."
         if self.model.sexes == 2:

@@ -8,14 +8,12 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from mse._report.chart import Chart, Panel
-from mse._support.garbage import without_collecting
 from mse._support.helper import Helper, helper
 
 
 def write_pictures(charts: dict[str, Chart], folder: Path) -> None:
     """By file name. Several must differ only in their titles and layers."""
-    with without_collecting():
-        from mse._report.drawing import write_alike, write_chart
+    from mse._report.drawing import write_alike, write_chart
 
     if len(charts) > 1:
         write_alike(charts, folder)
@@ -26,8 +24,7 @@ def write_pictures(charts: dict[str, Chart], folder: Path) -> None:
 
 def warm_up() -> None:
     """The first drawing also loads the fonts."""
-    with without_collecting():
-        from mse._report.drawing import FigureCanvasAgg, draw
+    from mse._report.drawing import FigureCanvasAgg, draw
 
     FigureCanvasAgg(draw(Chart("", "A", "B", [Panel("C", [])]))).draw()
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from mse._evaluation.results.reading import Results, StoredRun
 from mse._statistics.pooling import pooled_quantiles, quantiles
-from mse._statistics.statistics import Frame, Trajectories, relative_change
+from mse._statistics.statistics import B_START, Frame, Trajectories, relative_change
 
 LEVELS = (0.025, 0.125, 0.25, 0.5, 0.75, 0.875, 0.975)
 LOWER, MEDIAN, UPPER = 0, 3, 6
@@ -66,7 +66,11 @@ class Summaries:
         """`wanted` is by model or set. The past goes back at least to the year `since`."""
         self.results = results
         self.frame = frame = results.frame
-        self.base_years = base_years(frame)
+        self.base_years: dict[str, int | str] = dict(base_years(frame))
+        starts = {run.record.get("starting_biomass") for run in results.runs}
+        self._starts_unfished = B_START in starts and None not in starts
+        if self._starts_unfished:
+            self.base_years["start"] = f"{frame.future_years[0]} before fishing"
         earliest = max(run_frame.past_years.start for run_frame in _frames(results))
         length = max(FEWEST_PAST_YEARS, len(frame.years), frame.years.start - (since or 10**6))
         self.past_years = range(max(earliest, frame.years.start - length), frame.years.start)
@@ -101,7 +105,9 @@ class Summaries:
         of, over, *_ = KINDS[variable.name]
         if over is None:
             return np.ones((1, 1))
-        if year := self.base_years.get(over):
+        if over == "start" and self._starts_unfished:
+            scale = run.reference(B_START, variable.stock)
+        elif year := base_years(self.frame).get(over):
             scale = run.window(of, variable.stock, year, year)
         else:
             scale = run.reference(over, variable.stock)

@@ -43,15 +43,22 @@ def rules_in(table: Any) -> list[Rule]:
     return [known[name] for name in ([names] if isinstance(names, str) else names) if name in known]
 
 
-def tuned_files_named(name: str, roots: list[Path]) -> list[Path]:
-    """Where results were put below these folders. Failing that, the latest that was moved aside."""
+def tuned_files(roots: list[Path]) -> dict[str, list[Path]]:
+    """By name, the tuned rules wherever results were put below these folders.
+
+    Where a name has none but those that were moved aside, it has the latest of them.
+    """
     patterns = ["*/" * depth + table for depth in range(DEEPEST_FOLDER + 1) for table in TABLES]
-    found = {}
+    found: dict[str, dict[Path, Path]] = {}
     for table in (path for root in roots for pattern in patterns for path in root.glob(pattern)):
         for path in table.parent.glob("*.toml"):
             with suppress(InputError):
                 content = read_toml(path)
-                if content.get("name") == name and "tuning" in content:
-                    found[path.resolve()] = path
-    current = [path for path in found.values() if not MOVED_ASIDE.fullmatch(path.parent.name)]
-    return sorted(current) or sorted(found.values(), key=lambda path: path.stat().st_mtime)[-1:]
+                if isinstance(content.get("name"), str) and "tuning" in content:
+                    found.setdefault(content["name"], {})[path.resolve()] = path
+    return {name: _current(list(paths.values())) for name, paths in found.items()}
+
+
+def _current(paths: list[Path]) -> list[Path]:
+    current = [path for path in paths if not MOVED_ASIDE.fullmatch(path.parent.name)]
+    return sorted(current) or [max(paths, key=lambda path: path.stat().st_mtime)]

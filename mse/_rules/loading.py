@@ -10,7 +10,7 @@ from pathlib import Path
 from textwrap import shorten
 from typing import Any
 
-from mse._rules.carried import is_table, rules_in, tuned_files_named
+from mse._rules.carried import is_table, rules_in, tuned_files
 from mse._rules.files import run_file
 from mse._rules.packing import Source
 from mse._rules.rule import Rule
@@ -38,6 +38,10 @@ def rule_files(study: Study) -> dict[str, Path]:
             raise InputError(f"{settings[name]}: {code[name]} has the same name; rename one")
         found |= code | settings
     return found
+
+
+def tuned_rule_files(study: Study) -> dict[str, list[Path]]:
+    return tuned_files(list(dict.fromkeys([Path(), study.root])))
 
 
 def split_function(text: str) -> tuple[str, str]:
@@ -80,7 +84,7 @@ def _file_named(study: Study, name: str) -> Path:
     known = rule_files(study)
     if name in known:
         return known[name]
-    found = tuned_files_named(name, list(dict.fromkeys([Path(), study.root])))
+    found = tuned_rule_files(study).get(name)
     if not found:
         raise InputError(unknown("rule", name, known))
     if len(found) > 1:

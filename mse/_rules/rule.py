@@ -3,6 +3,7 @@
 import inspect
 import logging
 import math
+import re
 from collections.abc import Callable, Mapping
 from contextlib import nullcontext
 from dataclasses import dataclass, field, fields, replace
@@ -121,6 +122,7 @@ class Rule:
 
     def with_parameters(self, changes: Mapping[str, Any]) -> "Rule":
         problems = Problems()
+        changes = {key: self._as_meant(key, value) for key, value in changes.items()}
         for key, value in changes.items():
             if key not in self.parameters:
                 problems.append(f"rule {self.name}: {unknown('parameter', key, self.parameters)}")
@@ -131,14 +133,37 @@ class Rule:
         problems.raise_any()
         return replace(self, changes=self.changes | dict(changes))
 
+    def _as_meant(self, parameter: str, value: Any) -> Any:
+        """Text for a parameter that takes several names is one name, or a list with commas."""
+        if not isinstance(value, str):
+            return value
+        annotation = getattr(self.function, "__annotations__", {}).get(parameter, "")
+        written = (
+            annotation if isinstance(annotation, str) else inspect.formatannotation(annotation)
+        )
+        # A rule that also takes plain text is given it as it is.
+        if re.search(r"\bstr\b", re.sub(r"\[.*\]", "", written)):
+            return value
+        default = self.defaults.get(parameter)
+        has_such_a_default = isinstance(default, list | tuple) and all(
+            isinstance(item, str) for item in default
+        )
+        if has_such_a_default or re.search(r"(?i)(sequence|list|tuple)\[str\b", written):
+            return [name.strip(" \"'") for name in value.strip("[]").split(",")]
+        return value
+
     def takes_whole_numbers(self, parameter: str) -> bool:
         return getattr(self.function, "__annotations__", {}).get(parameter) in (int, "int")
+
+    @property
+    def lacking(self) -> list[str]:
+        """The parameters that have neither a default nor a value."""
+        return [key for key, value in self.parameters.items() if value is inspect.Parameter.empty]
 
     def check_complete(self) -> None:
         Problems(
             f"rule {self.name}: parameter {key} has no default; give it with --set {key}=VALUE"
-            for key, value in self.parameters.items()
-            if value is inspect.Parameter.empty
+            for key in self.lacking
         ).raise_any()
 
     def __reduce__(self) -> tuple[Any, ...]:

@@ -281,14 +281,10 @@ def _fault_of_reference(
     return None
 
 
-def standard_statistics(
-    frame: Frame, first_decision: int, spawns_later: bool = False
-) -> dict[str, Statistic]:
-    """For a trial that defines none."""
+def standard_statistics(frame: Frame, first_decision: int, base: int | str) -> dict[str, Statistic]:
+    """For a trial that defines none. `base` is what the lowest biomass goes over."""
     start, end = frame.future_years[0], frame.years[-1]
     ruled = (min(first_decision, end), end)
-    # A rule that fishes before the first spawning would otherwise set its own yardstick.
-    base = B_START if spawns_later and first_decision <= start else start
     content: dict[str, dict[str, object]] = {
         "avTAC": {"of": "tac", "years": (ruled[0], min(ruled[0] + 9, end))},
         "lowTAC": {"of": "tac", "years": ruled, "summary": "min", "headline": 0.025},

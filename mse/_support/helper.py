@@ -1,21 +1,17 @@
 """A second process, which shares a queue of tasks with this one."""
 
-import gc
-import sys
 from collections import deque
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import partial
-from importlib import import_module
 from typing import Any
 
-from joblib.externals.loky import ProcessPoolExecutor, process_executor
+from joblib.externals.loky import ProcessPoolExecutor
 
-from mse._support.garbage import OBJECTS_BETWEEN_COLLECTIONS, without_collecting
 from mse._support.interrupts import starting_deaf_processes
-from mse._support.parallel import job_count, naming_a_lost_worker, stop_with_parent
+from mse._support.parallel import begin_worker, job_count, naming_a_lost_worker
 
 
 @dataclass
@@ -42,9 +38,6 @@ class Helper:
         """For the second process alone, to get it ready. Nothing waits for it."""
         self._queued(partial(function, *arguments))
 
-    def import_early(self, module: str) -> None:
-        self.prepare(_import, module)
-
     def add(self, function: Callable[..., Any], *arguments: Any) -> None:
         call = partial(function, *arguments)
         self._tasks.append(_Task(call, self._queued(call)))
@@ -69,37 +62,22 @@ class Helper:
         while self._tasks:
             self.next_result()
 
-    def drop_tasks(self) -> None:
-        while self._tasks:
-            if future := self._tasks.pop().future:
-                future.cancel()
-
     def close(self) -> None:
         """End the second process, whatever it is doing."""
-        self.drop_tasks()
+        self._tasks.clear()
         self._queue.shutdown(wait=False, cancel_futures=True)
         if self._executor:
             self._executor.shutdown(kill_workers=True)
         self._executor = None
 
 
-def _import(module: str) -> None:
-    with without_collecting():
-        import_module(module)
-
-
-def _begin() -> None:
-    stop_with_parent()
-    # joblib would take JAX's memory for a leak, and start a process that is no longer ready.
-    process_executor._MAX_MEMORY_LEAK_SIZE = sys.maxsize
-    gc.set_threshold(OBJECTS_BETWEEN_COLLECTIONS)
-
-
 @contextmanager
 def helper(jobs: int | None) -> Iterator[Helper]:
     executor = None
     if job_count(jobs) > 1:
-        executor = ProcessPoolExecutor(1, initializer=_begin, env={"OPENBLAS_NUM_THREADS": "1"})
+        executor = ProcessPoolExecutor(
+            1, initializer=begin_worker, env={"OPENBLAS_NUM_THREADS": "1"}
+        )
         with starting_deaf_processes():
             executor.submit(int)  # The first task starts it.
     own = Helper(executor)

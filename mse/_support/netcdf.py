@@ -9,14 +9,11 @@ from typing import Any, Literal
 import netCDF4
 import xarray as xr
 
-from mse._support import no_dask
 from mse._support.errors import InputError
 from mse._support.files import check_format, replacing
 from mse._support.interrupts import interrupts_deferred
 
 _CHANGING_FOLDER = threading.Lock()
-
-no_dask.keep_from_xarray()
 
 
 def open_netcdf(path: Path, mode: Literal["r", "w"] = "r", **options: Any) -> Any:

@@ -18,14 +18,12 @@ from threadpoolctl import ThreadpoolController
 
 from mse._support.cluster import on_cluster
 from mse._support.errors import InputError
+from mse._support.own_process import set_up_for_speed
 
 Result = TypeVar("Result")
 
 TASKS_ON_A_CLUSTER = 32
 WORTH_WORKERS_SECONDS = 10.0  # Starting workers costs about four.
-
-# joblib renews a worker whose memory has grown, as it does with compiled code. No work is lost.
-warnings.filterwarnings("ignore", "A worker stopped while some jobs were given", UserWarning)
 
 _IDLE_CORES = ContextVar("idle cores", default=0)
 
@@ -78,8 +76,13 @@ def fewest_tasks(jobs: int | None, scheduler: str | None) -> int:
     return TASKS_ON_A_CLUSTER if scheduler else job_count(jobs) if jobs else 1
 
 
-def stop_with_parent() -> None:
-    """In a worker: end when the process that started it is killed, rather than linger."""
+def begin_worker() -> None:
+    set_up_for_speed()
+    _stop_with_parent()
+
+
+def _stop_with_parent() -> None:
+    """End when the process that started it is killed, rather than linger."""
     parent = psutil.Process().parent()
 
     def watch() -> None:
@@ -128,9 +131,12 @@ def completed(
         with (
             naming_a_lost_worker(),
             joblib.parallel_config(
-                backend="loky", inner_max_num_threads=1, initializer=stop_with_parent
+                backend="loky", inner_max_num_threads=1, initializer=begin_worker
             ),
+            warnings.catch_warnings(),
         ):
+            # joblib renews a worker whose memory has grown, as with compiled code. No work is lost.
+            warnings.filterwarnings("ignore", "A worker stopped while some jobs", UserWarning)
             yield from joblib.Parallel(
                 workers, return_as="generator_unordered", batch_size=1, max_nbytes=None
             )(joblib.delayed(_numbered)(function, *task) for task in waiting)

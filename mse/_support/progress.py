@@ -1,13 +1,19 @@
 """Shows how far a long job has come."""
 
+import math
 import sys
 import threading
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from pathlib import Path
+from tempfile import TemporaryDirectory
 
 LOG_INTERVAL_SECONDS = 5.0
 LONGEST_SILENCE_SECONDS = 15.0
+GAUGE_SECONDS = 1.0
+NEARLY_DONE = 0.99
 
 
 @contextmanager
@@ -29,6 +35,55 @@ def progress(label: str, total: float) -> Iterator[Callable[[float], None]]:
     with Progress(*columns, console=Console(stderr=True), transient=True) as bar:
         task = bar.add_task("", total=total)
         yield lambda amount: bar.advance(task, amount)
+
+
+@dataclass(frozen=True)
+class Gauge:
+    """How far one task has come. It goes through a file, so that a worker can add to it too."""
+
+    path: Path
+
+    def add(self, share: float) -> None:
+        # On a cluster there is no such folder, and the task then counts only when it has ended.
+        with suppress(OSError), self.path.open("a", encoding="ascii") as file:
+            file.write(f"{share}\n")
+
+    def fill(self) -> None:
+        self.add(math.inf)
+
+    def share(self) -> float:
+        try:
+            *lines, _ = self.path.read_text(encoding="ascii").split("\n")
+            total = sum(map(float, lines))
+        except (OSError, ValueError):
+            return 0.0
+        return 1.0 if total == math.inf else min(total, NEARLY_DONE)
+
+
+@contextmanager
+def gauges(label: str, tasks: int) -> Iterator[list[Gauge]]:
+    """Progress of long tasks, each of which says how far it has come."""
+    with (
+        TemporaryDirectory(ignore_cleanup_errors=True) as folder,
+        progress(label, tasks) as advance,
+    ):
+        every = [Gauge(Path(folder) / str(number)) for number in range(tasks)]
+        ended = threading.Event()
+
+        def watch() -> None:
+            shown = 0.0
+            while not ended.wait(GAUGE_SECONDS):
+                if (done := sum(gauge.share() for gauge in every)) > shown:
+                    advance(done - shown)
+                    shown = done
+
+        watcher = threading.Thread(target=watch, daemon=True)
+        watcher.start()
+        try:
+            yield every
+        finally:
+            ended.set()
+            watcher.join()
 
 
 class _Lines:

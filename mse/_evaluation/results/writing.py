@@ -13,7 +13,13 @@ from typing import Any
 
 import numpy as np
 
-from mse._evaluation.experiment import Experiment, model_hash, model_key, stored_fit_hash
+from mse._evaluation.experiment import (
+    Experiment,
+    model_hash,
+    model_key,
+    starting_biomass,
+    stored_fit_hash,
+)
 from mse._evaluation.results import layout, pieces, resuming
 from mse._projection.batches import Batch, Part, gathered, parts_of
 from mse._rules.rule import where_they_can_run
@@ -70,6 +76,7 @@ def describe(experiment: Experiment) -> dict[str, Any]:
         },
         "trial": experiment.trial.model_dump(mode="json", exclude_defaults=True),
         "records": experiment.records,
+        "starting_biomass": starting_biomass(experiment.setups),
         "warnings": [_within_the_study(experiment, text) for text in experiment.doubts],
     }
 

@@ -182,7 +182,7 @@ class Projection(Strict):
     limits: dict[str, ByStock] = Field(default_factory=dict)
 
     catch_lag: Count = 2
-    cpue_fleets: Annotated[list[str], Field(min_length=1)] | None = None
+    cpue_fleets: list[str] | None = None
     cpue: FutureIndex = FutureIndex()
     surveys: FutureIndex = FutureIndex()
     indices: dict[str, FutureIndex] = Field(default_factory=dict)

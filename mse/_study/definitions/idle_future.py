@@ -36,6 +36,8 @@ def _fishing(model: Model | GivenModel) -> Iterator[Finding]:
     groups = [*(sectors or [list(model.fleets)]), *takers]
     if future.split_years and all(len(fleets) <= 1 for fleets in groups):
         yield "split_years", "no sector or stock has two fleets to split its catch between"
+    if future.cpue_fleets == []:
+        yield "cpue_fleets", "an empty list stands for all the fleets"
     if future.agreed_split and len(model.fleets) == 1:
         yield "agreed_split", "there is one fleet"
     if all(len(fleet.selectivity) == 1 for fleet in model.fleets.values()):

@@ -137,7 +137,7 @@ class Index(Strict):
     def _check(self) -> Self:
         require(bool(self.fleet) != bool(self.selectivity), "expected a fleet or a selectivity")
         for key in self.changed("of", "ages"):
-            require(self.selectivity, f"`{key}` needs a selectivity of the index's own")
+            require(not self.effort, f"effort follows the whole catch in weight, so has no `{key}`")
         require(not self.each_age, "each_age needs `ages = [first, last]`")
         require(self.fleet or not self.effort, "effort needs a fleet")
         require(self.selectivity or not self.scale, "scale needs a selectivity")
