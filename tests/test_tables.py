@@ -144,3 +144,23 @@ def test_unclosed_quote_is_reported_at_its_own_row(rows):
     write("t.csv", "\n".join(lines))
     with pytest.raises(InputError, match="row 3: a quoted cell runs over"):
         read_table(Path("t.csv"), KINDS["indices"])
+
+
+@pytest.mark.parametrize("space", ["", " "])
+@pytest.mark.parametrize(
+    ("cell", "value"),
+    [
+        ("1.5", 1.5), (".5", 0.5), ("5.", 5), ("2e1", 20), ("", None),
+        *((wrong, "refused") for wrong in ("0", ".", "1.2.3", "9" * 400, "1_0", "inf")),
+    ],
+)  # fmt: skip
+def test_spellings_of_a_number(cell, value, space):
+    """A file with no space in it is split in another way, which must give the same rows."""
+    text = f"series,stock,year,value\n\na,cod,2001,{cell}\r\n,,,\na,cod,2002,{space}20"
+    path = write("t.csv", text)
+    if value == "refused":
+        with pytest.raises(InputError, match="row 3, column value: expected a number above zero"):
+            read_table(path, KINDS["indices"])
+        return
+    found = {row.number: row["value"] for row in read_table(path, KINDS["indices"]).rows}
+    assert (found.get(3), found[5]) == (value, 20)

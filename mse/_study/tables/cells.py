@@ -6,7 +6,6 @@ import unicodedata
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 from mse._study.tables.columns import Column
 from mse._study.tables.rows import Row
@@ -15,7 +14,6 @@ from mse._support.errors import InputError
 Cell = str | float
 NumberedRow = tuple[int, list[Cell]]
 
-SAMPLED_CELLS = 10_000
 MISSING = {"", "-", "–", "—", "na", "n/a", "#n/a", "nan", "null"}
 TWO_YEARS = re.compile(r"(\d{4})\s*[/–-]\s*(\d{4}|\d{1,2})")
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
@@ -52,17 +50,11 @@ def shown(cell: Cell) -> str:
 
 def parse_column(cells: Sequence[Cell], column: Column, mark: str) -> ParsedColumn:
     """Each distinct cell is parsed once, as names, years and ages repeat."""
-    sample = cells[:SAMPLED_CELLS]
-    mostly_differ = 2 * len(set(sample)) > len(sample)
-    if mostly_differ and mark == "." and (numbers := _all_plain_numbers(cells, column)):
-        return ParsedColumn(numbers, wrong=[], missing=[], plus=[])
-    distinct = set(cells)
-    value_of = _plain_numbers(distinct, column) if mark == "." else {}
-    others = distinct - value_of.keys()
-    missing = {cell for cell in others if isinstance(cell, str) and cell.casefold() in MISSING}
-    value_of |= {cell: value_in(cell, column, mark) for cell in others - missing}
-    wrong = {cell for cell in others - missing if value_of[cell] is None}
-    plus = {cell for cell in others if column.plus_group and str(cell).endswith("+")}
+    distinct = dict.fromkeys(cells)
+    missing = {cell for cell in distinct if isinstance(cell, str) and cell.casefold() in MISSING}
+    value_of = {cell: value_in(cell, column, mark) for cell in distinct if cell not in missing}
+    wrong = {cell for cell, value in value_of.items() if value is None}
+    plus = {cell for cell in value_of if column.plus_group and str(cell).endswith("+")}
 
     def places(wanted: set[Cell] | set[str]) -> list[int]:
         return [place for place, cell in enumerate(cells) if cell in wanted] if wanted else []
@@ -73,34 +65,6 @@ def parse_column(cells: Sequence[Cell], column: Column, mark: str) -> ParsedColu
         missing=places(missing),
         plus=places(plus),
     )
-
-
-def _all_plain_numbers(cells: Sequence[Any], column: Column) -> list[Any] | None:
-    """A short cut for a column that has only digits and points, and nothing to report."""
-    if column.accepts is None or column.whole:
-        return None
-    try:
-        if "".join(cells).encode().translate(None, b"0123456789."):
-            return None
-        numbers = list(map(float, cells))
-    except (TypeError, ValueError):  # A spreadsheet's numbers, or a cell that is empty or wrong.
-        return None
-    is_sound = numbers and max(numbers) < math.inf and all(map(column.accepts, numbers))
-    return numbers if is_sound else None
-
-
-def _plain_numbers(cells: set[Cell], column: Column) -> dict[Cell, str | float | None]:
-    """A short cut for the cells that are only digits and a point, as nearly all are."""
-    if column.accepts is None or column.whole:
-        return {}
-    return {
-        cell: number
-        for cell in cells
-        if isinstance(cell, str)
-        and len(cell) < 30
-        and cell.replace(".", "", 1).isdecimal()
-        and column.accepts(number := float(cell))
-    }
 
 
 def value_in(cell: Cell, column: Column, mark: str) -> str | float | None:
@@ -116,6 +80,8 @@ def value_in(cell: Cell, column: Column, mark: str) -> str | float | None:
 
 
 def _number(text: str, column: Column, mark: str) -> float | None:
+    if _NUMBER.fullmatch(text):
+        return float(text)
     if column.fishing_year and (year := fishing_year(text)):
         return year
     if column.plus_group:
@@ -138,18 +104,11 @@ def fishing_year(cell: Cell) -> int | None:
     return first if f"{first + 1:04}".endswith(match[2]) else None
 
 
-def _joined(cells: Sequence[Any]) -> str:
-    try:
-        return "".join(cells)
-    except TypeError:  # A spreadsheet has numbers among its text.
-        return "".join(map(str, cells))
-
-
 def decimal_mark(
     path: Path, numbers: Sequence[int], columns: Mapping[str, Sequence[Cell]], delimiter: str | None
 ) -> str:
     """Find whether '.' or ',' marks decimals, and refuse a file that leaves it open."""
-    has_commas = any("," in _joined(cells) for cells in columns.values())
+    has_commas = any("," in str(cell) for cells in columns.values() for cell in cells)
     if not has_commas and delimiter != ";":
         return "."
     seen: dict[str, list[tuple[int, str, str]]] = {".": [], ",": []}
