@@ -10,12 +10,12 @@ import pandas as pd
 import xarray as xr
 
 from mse._evaluation.results.pieces import RECORDED
-from mse._evaluation.results.reading import Runs, open_results, open_trajectories, trajectories_path
+from mse._evaluation.results.reading import Results, Runs, open_results, trajectories_path
 from mse._statistics.statistics import stored_as
 from mse._support.errors import InputError, unknown
 from mse._support.files import replacing
 from mse._support.netcdf import write_dataset
-from mse._support.outputs import output_folder
+from mse._support.outputs import output_folder, writing
 from mse._support.paths import PathLike
 
 log = logging.getLogger("mse")
@@ -41,30 +41,36 @@ def exported(run: Runs, to: str, out: PathLike | None) -> Iterator[xr.Dataset]:
     """The command line does not load the result, which may be larger than memory."""
     if to not in FORMS:
         raise InputError(unknown("form", to, FORMS))
-    source = trajectories_path(run)
-    path = output_folder(out, source.parent) / ("trajectories.csv" if to == "csv" else "slick.nc")
-    with open_trajectories(source) as stored:
-        if to == "csv":
-            recorded = sorted(name for name in map(str, stored) if name.startswith(RECORDED))
-            names = [name for name in VARIABLES if name in stored] + recorded
-            result = stored[names].drop_attrs(deep=False)
-            with replacing(path) as scratch:
-                _write_long(result, scratch)
-        else:
-            result = _slick(stored)
-            write_dataset(result.transpose(), path)  # R reads NetCDF axes in reverse.
-            _write_slick(source, path.with_name("results.slick"))
-        log.info("Wrote %s", path)
+    folder = output_folder(out, trajectories_path(run).parent)
+    # The run is opened under the lock, so that no other can take its place in the meantime.
+    with writing(folder) as output, open_results(trajectories_path(run)) as results:
+        write = _write_csv if to == "csv" else _write_slick
+        result = write(results, output.staging)
+        names = output.staged()
+        output.publish()
+        for name in names:
+            log.info("Wrote %s", folder / name)
         yield result
 
 
-def _write_slick(source: Path, path: Path) -> None:
+def _write_csv(results: Results, folder: Path) -> xr.Dataset:
+    stored = results.runs[0].arrays
+    recorded = sorted(name for name in map(str, stored) if name.startswith(RECORDED))
+    names = [name for name in VARIABLES if name in stored] + recorded
+    result = stored[names].drop_attrs(deep=False)
+    with replacing(folder / "trajectories.csv") as scratch:
+        _write_long(result, scratch)
+    return result
+
+
+def _write_slick(results: Results, folder: Path) -> xr.Dataset:
     from mse._report.slick import SlickObject
     from mse._support.rds import write_rds
 
-    with open_results(source, verify=False) as results:
-        write_rds(SlickObject(results).whole(), path)
-    log.info("Wrote %s", path)
+    result = _slick(results.runs[0].arrays)
+    write_dataset(result.transpose(), folder / "slick.nc")  # R reads NetCDF axes in reverse.
+    write_rds(SlickObject(results).whole(), folder / "results.slick")
+    return result
 
 
 def _write_long(arrays: xr.Dataset, path: Path) -> None:

@@ -6,7 +6,13 @@ from pathlib import Path
 import pandas as pd
 
 from mse._evaluation.performance import Performance
-from mse._evaluation.results.reading import Results, Runs, open_results, pointing_to
+from mse._evaluation.results.reading import (
+    Results,
+    Runs,
+    open_results,
+    pointing_to,
+    trajectory_files,
+)
 from mse._report import decision, figures, tables
 from mse._report.cells import Cells
 from mse._report.pictures import drawing_helper
@@ -37,24 +43,28 @@ def report(
     definition = load_trial(Study.at(study), trial)[1] if trial else None
     if definition and not definition.statistics:
         raise InputError(f"trial {trial} defines no statistics")
-    with open_results(runs, definition) as results:
+    paths = trajectory_files(runs)
+    is_plain = len(paths) == 1 and trial is None
+    folder = output_folder(out, paths[0].parent if is_plain else "runs/report")
+    # The runs are opened under the lock, so that no other can take their place in the meantime.
+    with (
+        writing(folder, is_default=not out and not is_plain) as output,
+        open_results(runs, definition) as results,
+    ):
         _warn_of_other_projection(results, definition)
-        is_plain = len(results.runs) == 1 and trial is None
-        folder = output_folder(out, results.runs[0].path.parent if is_plain else "runs/report")
-        with writing(folder, is_default=not out and not is_plain) as output:
-            stored = folder / "trajectories.nc"
-            if stored.exists() and not (
-                len(results.runs) == 1 and stored.samefile(results.runs[0].path)
-            ):
-                raise InputError(f"{folder} holds a run of its own; choose another with --out")
-            with drawing_helper(None) as drawer:
-                table = write_report(results, output.staging, drawer)
-            pointing_to(table, [(run.path, run.identity) for run in results.runs])
-            output.write_listing(output.staged())
-            if output.is_default and not output.repeats("performance.csv"):
-                output.publish(keep=[*output.listed(), LISTING])
-            else:
-                output.publish(drop=output.listed())
+        stored = folder / "trajectories.nc"
+        if stored.exists() and not (
+            len(results.runs) == 1 and stored.samefile(results.runs[0].path)
+        ):
+            raise InputError(f"{folder} holds a run of its own; choose another with --out")
+        with drawing_helper(None) as drawer:
+            table = write_report(results, output.staging, drawer)
+        pointing_to(table, [(run.path, run.identity) for run in results.runs])
+        output.write_listing(output.staged())
+        if output.is_default and not output.repeats("performance.csv"):
+            output.publish(keep=[*output.listed(), LISTING])
+        else:
+            output.publish(drop=output.listed())
     log.info("The report is %s", folder / "report.html")
     return table
 

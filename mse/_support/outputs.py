@@ -181,8 +181,8 @@ def _undo_moves(folder: Path) -> None:
     for source, target in reversed(json.loads((folder / JOURNAL).read_text(encoding="utf-8"))):
         if (folder / target).is_file() and not (folder / source).exists():
             _move(folder, target, source)
-        if Path(target).parent != Path():
-            _remove_if_empty((folder / target).parent)
+        for parent in Path(target).parents[:-1]:  # The last is the folder itself.
+            _remove_if_empty(folder / parent)
     (folder / JOURNAL).unlink()
 
 
