@@ -6,7 +6,8 @@ from typing import TYPE_CHECKING, Any
 from mse._evaluation.advice import advise
 from mse._rules.loading import RuleLike
 from mse._study.folders import Study
-from mse._support.paths import PathLike, typed_path
+from mse._study.tables.inputs import Tables, inputs_of
+from mse._support.paths import PathLike
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -16,10 +17,10 @@ def advice(
     cmp: RuleLike,
     *,
     year: int,
-    indices: PathLike,
+    indices: Tables,
     previous_tac: float,
     share: Mapping[str, float] | None = None,
-    catch: PathLike | None = None,
+    catch: "Tables | None" = None,
     past_tac: Mapping[int, float] | None = None,
     lag: Mapping[str, int] | None = None,
     om: str | None = None,
@@ -33,7 +34,8 @@ def advice(
     trial's first) under `trial`, as in `run`, unless `lag` says otherwise. `share` is each stock's
     part of the latest known catch; one stock may be left out. `catch` and `past_tac` are needed
     only by rules that look further back. Between decision years `tac` is the previous TAC, and
-    `rule_tac` is what the rule would give.
+    `rule_tac` is what the rule would give. `indices` and `catch` are each a file, a DataFrame or
+    a list of those.
     """
     import pandas as pd
 
@@ -46,10 +48,10 @@ def advice(
 def working(
     cmp: RuleLike,
     year: int,
-    indices: PathLike,
+    indices: Tables,
     previous_tac: float,
     share: Mapping[str, float] | None,
-    catch: PathLike | None,
+    catch: "Tables | None",
     past_tac: Mapping[int, float] | None,
     lag: Mapping[str, int] | None,
     om: str | None,
@@ -59,14 +61,15 @@ def working(
     trial: PathLike | None = None,
 ) -> dict[str, Any]:
     """The same as a plain dictionary: the command line answers sooner without pandas."""
+    has_catch = bool(catch) if isinstance(catch, str | list | tuple) else catch is not None
     return advise(
         Study.at(study),
         cmp,
         year=year,
-        indices=typed_path(indices),
+        indices=inputs_of(indices, "indices"),
         previous_tac=previous_tac,
         shares=share or {},
-        catch=typed_path(catch) if catch else None,
+        catch=inputs_of(catch, "catch") if has_catch else [],
         past_tacs=past_tac or {},
         lags=lag or {},
         om=om,

@@ -1,32 +1,24 @@
 """`mse import`: a study from an assessment made elsewhere."""
 
-from collections.abc import Sequence
-
 import pandas as pd
 
-from mse._commands.init import check_is_new
+from mse._commands.init import new_study
 from mse._importers.sources import import_groups
 from mse._importers.study import write_study
-from mse._support.errors import InputError
-from mse._support.outputs import writing
+from mse._study.tables.inputs import Tables, inputs_of
 from mse._support.paths import PathLike, typed_path
 
 
-def import_(
-    paths: PathLike | Sequence[PathLike], *, out: PathLike, name: str | None = None
-) -> pd.DataFrame:
+def import_(paths: Tables, *, out: PathLike, name: str | None = None) -> pd.DataFrame:
     """Write a study from Stock Synthesis reports, FLStocks or ICES tables, into a new folder.
 
-    Returns what was approximated, assumed or left out, by model (`om`) and `topic`. Each model's
-    definition holds the same notes. No existing file is ever replaced.
+    An ICES table may be a DataFrame. Returns what was approximated, assumed or left out, by model
+    (`om`) and `topic`. Each model's definition holds the same notes. No existing file is ever
+    replaced.
     """
-    listed = list(paths) if isinstance(paths, Sequence) and not isinstance(paths, str) else [paths]
-    if not listed:
-        raise InputError("expected a file or a folder to import")
-    target = typed_path(out)
-    check_is_new(target)
-    groups = import_groups([typed_path(path) for path in listed], name)
-    with writing(target) as output:
+    sources = inputs_of(paths, "paths")
+    with new_study(typed_path(out)) as output:
+        groups = import_groups(sources, name)
         write_study(output.staging, groups)
         output.publish()
     rows = [

@@ -9,7 +9,8 @@ import pandas as pd
 from mse._report.tables import write_csv
 from mse._study.tables.columns import KINDS, MOST_AGES
 from mse._study.tables.grids import plain_name
-from mse._study.tables.reader import read_table
+from mse._study.tables.inputs import Tables, inputs_of, label_of
+from mse._study.tables.reader import read_tables
 from mse._support.errors import InputError, Problems, unknown
 from mse._support.paths import PathLike, typed_path
 
@@ -17,7 +18,7 @@ log = logging.getLogger("mse")
 
 
 def reading_error(
-    readings: PathLike,
+    readings: Tables,
     *,
     unbiased: str | Sequence[str],
     max_age: int,
@@ -26,15 +27,17 @@ def reading_error(
 ) -> pd.DataFrame:
     """Estimate the matrices from a table of `fish,reader,age`, in the form that models read.
 
-    Bias is measured against the `unbiased` readers. Bias and SD are linear in age unless `curved`;
-    the AIC, in `attrs["aic"]`, says which is better. The table is written to the file `out`.
+    `readings` is a file, a DataFrame or a list of those. Bias is measured against the `unbiased`
+    readers. Bias and SD are linear in age unless `curved`; the AIC, in `attrs["aic"]`, says which
+    is better. The table is written to the file `out`.
     """
     from mse._fitting.reading_error import NOT_READ, fit_readings
 
     if not 1 <= max_age <= MOST_AGES:
         raise InputError(f"max_age: expected 1 to {MOST_AGES}, found {max_age}")
-    table = read_table(typed_path(readings), KINDS["readings"])
-    for note in table.notes:
+    sources = inputs_of(readings, "readings")
+    table = read_tables(sources, KINDS["readings"])
+    for note in table.remarks:
         log.info("note: %s", note)
     Problems(
         f"{row.at('age')}: expected an age up to {max_age}"
@@ -54,7 +57,9 @@ def reading_error(
         linked |= shared[shared[:, linked].any(axis=1)].any(axis=0)
     if not linked.all():
         alone = ", ".join(np.array(readers)[~linked])
-        raise InputError(f"{readings}: no fish read twice links {alone} to an unbiased reader")
+        raise InputError(
+            f"{label_of(sources)}: no fish read twice links {alone} to an unbiased reader"
+        )
 
     found = fit_readings(wide.fillna(NOT_READ).to_numpy(dtype=int), max_age + 1, is_trusted, curved)
     ages = range(max_age + 1)

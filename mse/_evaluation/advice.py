@@ -3,7 +3,6 @@
 import logging
 import math
 from collections.abc import Mapping
-from pathlib import Path
 from typing import Any
 
 from mse._evaluation.tested_on import TestedOn, first_decision_year
@@ -13,10 +12,12 @@ from mse._rules.loading import RuleLike, load_rules
 from mse._rules.real_catches import read_catches
 from mse._rules.real_data import RealIndices
 from mse._rules.real_observations import RealObservations
+from mse._rules.real_review import review_reasons
 from mse._rules.rule import Rule
 from mse._study.definitions.catalogue import Catalogue, OperatingModel
 from mse._study.folders import Study
 from mse._study.tables.columns import LAST_YEAR
+from mse._study.tables.inputs import Input
 from mse._support.errors import InputError, RuleError
 from mse._support.paths import PathLike
 
@@ -31,10 +32,10 @@ def advise(
     cmp: RuleLike,
     *,
     year: int,
-    indices: Path,
+    indices: list[Input],
     previous_tac: float,
     shares: Mapping[str, float],
-    catch: Path | None,
+    catch: list[Input],
     past_tacs: Mapping[int, float],
     lags: Mapping[str, int],
     om: str | None,
@@ -47,7 +48,7 @@ def advise(
     tested = TestedOn.choose(Catalogue(study), om, trial)
     model = tested.model(tested.members[0])
 
-    real = RealIndices(indices, year, model, lags)
+    real = RealIndices(indices, year, model, lags, is_chosen=not tested.is_bundled_default)
     catches = read_catches(catch, real)
     data = RealObservations(real, catches, {**past_tacs, year - 1: previous_tac}, shares)
     if real.is_ours:
@@ -64,6 +65,7 @@ def advise(
         notes.append(f"the rule itself gives no TAC this year: {error}")
     finally:
         real.check_use(data._asked)
+        notes += tested.check_rivals(model, {name for name, _ in data._asked}, real.is_ours)
 
     if others and math.isnan(by_rule):
         notes.append("the rule sets an F, so the TAC needs a forecast from an assessment")
@@ -74,7 +76,7 @@ def advise(
         notes += tested.notes_on_tuning(rule, model, series, lags)
         notes += tested.notes_on_parameters(rule)
     notes = list(dict.fromkeys(notes))
-    review = real.review_reasons(data._asked)
+    review = review_reasons(real, data._asked)
     _show(notes)
     for reason in review:
         log.warning("The rule is due for review: %s", reason)

@@ -1,8 +1,8 @@
 """Exceptional circumstances: new data beside a run's ranges (Rademeyer 2012, 10.III.1.2)."""
 
+import logging
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -11,7 +11,11 @@ import xarray as xr
 from mse._evaluation import new_data
 from mse._evaluation.results.reading import StoredRun
 from mse._statistics.pooling import INTERVAL, pooled_quantiles
+from mse._study.tables.inputs import Input, label_of
+from mse._study.tables.rows import spans
 from mse._support.errors import InputError
+
+log = logging.getLogger("mse")
 
 YEARS_AHEAD = 3  # How far the ranges go on past the newest data.
 ROUNDING = 1e-6  # Runs store some values to seven digits.
@@ -29,6 +33,18 @@ class Comparison:
     observed: np.ndarray  # (year)
     simulated: np.ndarray  # (model, replicate, year)
 
+    def has_a_range(self, first_year: int) -> np.ndarray:
+        """By year. An index also stores real values, which are the same in every replicate.
+
+        A series may be simulated before the `first_year` of the projection, or be real in it.
+        """
+        varies = (np.ptp(self.simulated, axis=1) > 0).any(axis=0)
+        is_simulated = (self.years >= first_year) | varies
+        if self.statistic == "index" and varies.any():
+            is_the_same = np.isclose(self.simulated, self.observed, rtol=ROUNDING, atol=0)
+            is_simulated &= ~is_the_same.all(axis=(0, 1))
+        return is_simulated & np.isfinite(self.simulated).all(axis=(0, 1))
+
 
 class Projected:
     """What one rule gave on a model, or on the weighted members of a set.
@@ -42,23 +58,25 @@ class Projected:
         self.years = self.arrays["year"].values
         self.stocks = self.arrays["stock"].values.tolist()
 
-    def check_indices(self, path: Path) -> pd.DataFrame:
-        observed = new_data.read_indices(path, self.arrays, self.weights)
+    def check_indices(self, sources: list[Input]) -> pd.DataFrame:
+        observed = new_data.read_indices(sources, self.arrays, self.weights)
         found = _index_comparisons(self.arrays, observed)
-        return self._ranges(list(found), path, "values of the projected series")
+        return self._ranges(list(found), sources, "values of the projected series")
 
-    def check_recruits(self, path: Path, series: str) -> pd.DataFrame:
-        observed = new_data.read_recruits(path, self.arrays)
+    def check_recruits(self, sources: list[Input], series: str) -> pd.DataFrame:
+        observed = new_data.read_recruits(sources, self.arrays)
         found = self._by_stock("recruits", series, observed, self.arrays["recruits"].values)
-        return self._ranges(found, path, "recruits")
+        return self._ranges(found, sources, "recruits")
 
-    def check_catch_shares(self, path: Path) -> pd.DataFrame:
+    def check_catch_shares(self, sources: list[Input]) -> pd.DataFrame:
         if len(self.stocks) == 1:
-            raise InputError(f"{path}: the run has one stock, so its catch has no split to check")
-        observed = _shares(new_data.read_catch(path, self.arrays), stock_axis=0)
+            raise InputError(
+                f"{label_of(sources)}: the run has one stock, so its catch has no split to check"
+            )
+        observed = _shares(new_data.read_catch(sources, self.arrays), stock_axis=0)
         simulated = _shares(self.arrays["catch"].values, stock_axis=-1)
         found = self._by_stock("catch_share", "all fleets", observed, simulated)
-        return self._ranges(found, path, "catches, in years in which every replicate has one,")
+        return self._ranges(found, sources, "catches, in years in which every replicate has one,")
 
     def _by_stock(
         self, statistic: str, series: str, observed: np.ndarray, simulated: np.ndarray
@@ -68,14 +86,17 @@ class Projected:
             for s, stock in enumerate(self.stocks)
         ]
 
-    def _ranges(self, comparisons: list[Comparison], path: Path, expected: str) -> pd.DataFrame:
+    def _ranges(
+        self, comparisons: list[Comparison], sources: list[Input], expected: str
+    ) -> pd.DataFrame:
         first = self.years[0]
         seen = [year for item in comparisons for year in item.years[np.isfinite(item.observed)]]
         last = max(seen, default=0) + YEARS_AHEAD
         rows = [row for item in comparisons for row in _rows(item, self.weights, first, last)]
         table = pd.DataFrame(rows, columns=COLUMNS)
         if table["observed"].isna().all():
-            raise InputError(f"{path}: expected {expected} from {first} on")
+            raise InputError(f"{label_of(sources)}: expected {expected} from {first} on")
+        _note_unchecked(comparisons, first, label_of(sources))
         # A range may be a single value, as a share is where nothing varies.
         margin = ROUNDING * table["observed"].abs()
         below = table["observed"] < table["q025"] - margin
@@ -83,9 +104,35 @@ class Projected:
         return table.assign(outside=below | above)
 
 
+def tally(checked: pd.DataFrame) -> tuple[int, int]:
+    """How many values are outside their range, and of how many.
+
+    The shares of a year sum to 1, so the last follows from the others and is not counted again.
+    """
+    is_share = checked["statistic"] == "catch_share"
+    others = checked.loc[~is_share, "outside"]
+    outside, count = int(others.sum()), len(others)
+    for _, shares in checked[is_share].groupby("year")["outside"]:
+        free = len(shares) - 1
+        outside += min(int(shares.sum()), free)
+        count += free
+    return outside, count
+
+
+def _note_unchecked(comparisons: list[Comparison], first: int, label: str) -> None:
+    years = [
+        year
+        for item in comparisons
+        if item.statistic != "discrepancy"  # It is not a value that the user gave.
+        for year in item.years[np.isfinite(item.observed) & ~item.has_a_range(first)].tolist()
+    ]
+    if years:
+        text = "note: %s: %d values of %s are not checked, as the run simulated no range for them"
+        log.info(text, label, len(years), spans(years))
+
+
 def _rows(item: Comparison, weights: np.ndarray, first: int, last: int) -> Iterable[tuple]:
-    is_projected = np.isfinite(item.simulated).all(axis=(0, 1))
-    for y in np.flatnonzero(is_projected & (item.years >= first) & (item.years <= last)):
+    for y in np.flatnonzero(item.has_a_range(first) & (item.years <= last)):
         value, simulated = item.observed[y], item.simulated[..., y]
         bounds = pooled_quantiles(simulated[..., None], weights, INTERVAL)[:, 0]
         percentile = 100 * weights @ (simulated < value).mean(axis=1)

@@ -1,7 +1,6 @@
 """Reads data that came in after a run, onto that run's axes. NaN marks what was not observed."""
 
 import logging
-from pathlib import Path
 
 import numpy as np
 import xarray as xr
@@ -9,7 +8,8 @@ import xarray as xr
 from mse._rules.real_catches import CATCHES, counted_twice
 from mse._study.tables.columns import KINDS, NAME, POSITIVE, YEAR, TableKind
 from mse._study.tables.grids import plain_name
-from mse._study.tables.reader import Names, Row, Table, grouped, read_table
+from mse._study.tables.inputs import Input, label_of
+from mse._study.tables.reader import Names, Row, Table, grouped, read_tables
 from mse._support.errors import Problems, unknown
 
 log = logging.getLogger("mse")
@@ -17,10 +17,10 @@ log = logging.getLogger("mse")
 RECRUITS = TableKind({"year": YEAR, "stock": NAME, "recruits": POSITIVE}, values=("recruits",))
 
 
-def read_indices(path: Path, arrays: xr.Dataset, weights: np.ndarray) -> np.ndarray:
+def read_indices(sources: list[Input], arrays: xr.Dataset, weights: np.ndarray) -> np.ndarray:
     """(series, index year), converted to the gear that was projected."""
     keys = list(zip(_names(arrays, "series_name"), _names(arrays, "series_stock"), strict=True))
-    table = read_table(path, KINDS["indices"], names=Names(keys))
+    table = read_tables(sources, KINDS["indices"], names=Names(keys))
     years = arrays["index_year"].values.tolist()
     gears = _names(arrays, "gear")
     factors = np.tensordot(weights, arrays["gear_factor"].values, axes=1)
@@ -45,32 +45,32 @@ def read_indices(path: Path, arrays: xr.Dataset, weights: np.ndarray) -> np.ndar
                 problems.append(f"{row.at('gear')}: expected one of {choices}")
             observed[series, years.index(row["year"])] = row["value"] / known.get(gear, 1.0)
     problems.raise_any()
-    _note_unused(path, table, early)
+    _note_unused(sources, table, early)
     return observed
 
 
-def read_recruits(path: Path, arrays: xr.Dataset) -> np.ndarray:
+def read_recruits(sources: list[Input], arrays: xr.Dataset) -> np.ndarray:
     """(stock, year)"""
     stocks, years = _names(arrays, "stock"), arrays["year"].values.tolist()
     observed = np.full((len(stocks), len(years)), np.nan)
-    for row in _projected_rows(path, RECRUITS, stocks, years):
+    for row in _projected_rows(sources, RECRUITS, stocks, years):
         observed[stocks.index(row["stock"]), years.index(row["year"])] = row["recruits"]
     return observed
 
 
-def read_catch(path: Path, arrays: xr.Dataset) -> np.ndarray:
+def read_catch(sources: list[Input], arrays: xr.Dataset) -> np.ndarray:
     """(stock, year), summed over fleets."""
     stocks, years = _names(arrays, "stock"), arrays["year"].values.tolist()
-    rows = _projected_rows(path, CATCHES, stocks, years)
+    rows = _projected_rows(sources, CATCHES, stocks, years)
     Problems(counted_twice(rows)).raise_any()
-    _check_complete(path, rows, stocks)
+    _check_complete(sources, rows, stocks)
     observed = np.full((len(stocks), len(years)), np.nan)
     for (stock, year), fleets in grouped(rows, "stock", "year").items():
         observed[stocks.index(stock), years.index(year)] = sum(row["catch"] for row in fleets)
     return observed
 
 
-def _check_complete(path: Path, rows: list[Row], stocks: list[str]) -> None:
+def _check_complete(sources: list[Input], rows: list[Row], stocks: list[str]) -> None:
     """A row left out would pass for a shift between the stocks."""
     problems = Problems()
     every = set(grouped(rows, "stock", "fleet"))
@@ -80,14 +80,15 @@ def _check_complete(path: Path, rows: list[Row], stocks: list[str]) -> None:
             f"{s} by {f}" if f else s for s, f in every - set(grouped(own, "stock", "fleet"))
         )
         if missing:
-            problems.append(
-                f"{path}: no catch of {', '.join(missing)} in {year}; write 0 for no catch"
-            )
+            text = f"no catch of {', '.join(missing)} in {year}; write 0 for no catch"
+            problems.append(f"{label_of(sources)}: {text}")
     problems.raise_any()
 
 
-def _projected_rows(path: Path, kind: TableKind, stocks: list[str], years: list[int]) -> list[Row]:
-    table = read_table(path, kind, names=Names([("", stock) for stock in stocks]))
+def _projected_rows(
+    sources: list[Input], kind: TableKind, stocks: list[str], years: list[int]
+) -> list[Row]:
+    table = read_tables(sources, kind, names=Names([("", stock) for stock in stocks]))
     rows = [row for row in table.rows if row["year"] >= years[0]]
     problems = Problems()
     for row in rows:
@@ -96,7 +97,7 @@ def _projected_rows(path: Path, kind: TableKind, stocks: list[str], years: list[
         if row["year"] not in years:
             problems.append(f"{row.at()}: this year was not projected")
     problems.raise_any()
-    _note_unused(path, table, len(table.rows) - len(rows))
+    _note_unused(sources, table, len(table.rows) - len(rows))
     return rows
 
 
@@ -104,8 +105,9 @@ def _names(arrays: xr.Dataset, variable: str) -> list[str]:
     return [plain_name(name) for name in arrays[variable].values]
 
 
-def _note_unused(path: Path, table: Table, early: int) -> None:
-    for note in table.notes:
+def _note_unused(sources: list[Input], table: Table, early: int) -> None:
+    for note in table.remarks:
         log.info("note: %s", note)
     if early:
-        log.info("note: %s: %d rows from before the projection are not checked", path, early)
+        text = "note: %s: %d rows from before the projection are not checked"
+        log.info(text, label_of(sources), early)

@@ -1,7 +1,8 @@
 """The model that a rule was tested on, and how real advice may differ from that test."""
 
 from collections.abc import Collection, Iterable, Mapping
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +12,7 @@ from mse._rules.rule import Rule
 from mse._study.definitions.catalogue import Catalogue, OperatingModel
 from mse._study.definitions.common import BaseDefinition
 from mse._study.definitions.trial import Trial
-from mse._study.definitions.trials import choose_trial, default_trial
+from mse._study.definitions.trials import choose_trial, default_trial, load_trial
 from mse._support.errors import InputError
 from mse._support.paths import PathLike
 
@@ -24,20 +25,47 @@ class TestedOn:
     group: str
     trial_path: Path
     trial: Trial
+    rivals: tuple["TestedOn", ...] = ()  # What else may be meant, where the study does not say.
+    is_bundled_default: bool = False  # The user has no model, and named none.
 
     @classmethod
     def choose(cls, catalogue: Catalogue, om: str | None, trial: PathLike | None) -> "TestedOn":
-        if om is None and (trial or default_trial(catalogue.study)):
-            _, path, definition = choose_trial(catalogue, trial, [])
+        if om:
+            return cls._of_model(catalogue, om, trial)
+        study = catalogue.study
+        meant = trial or default_trial(study)
+        trials = [meant] if meant else study.files("trials", ".toml", study.home)
+        candidates = []
+        for name in trials:
+            try:
+                path, definition = load_trial(study, name)
+            except InputError:
+                if meant:
+                    raise
+                continue  # No rule can have been tested on it.
             if definition.models:
-                return cls(catalogue, definition.models[0], path, definition)
-        group = om or next(iter(catalogue.own_models()), None)
-        if group is None:
+                candidates.append(cls(catalogue, definition.models[0], path, definition))
+        first, *rivals = candidates or cls._of_own_models(catalogue, trial)
+        is_bundled_default = trial is None and study.home == study.roots[-1]
+        return replace(first, rivals=tuple(rivals), is_bundled_default=is_bundled_default)
+
+    @classmethod
+    def _of_model(cls, catalogue: Catalogue, group: str, trial: PathLike | None) -> "TestedOn":
+        _, path, definition = choose_trial(catalogue, trial, [group])
+        return cls(catalogue, group, path, definition)
+
+    @classmethod
+    def _of_own_models(cls, catalogue: Catalogue, trial: PathLike | None) -> list["TestedOn"]:
+        names = catalogue.own_models()
+        if not names:
             raise InputError(
                 "expected a model, to say what the series and their lags are; name one with --om"
             )
-        _, path, definition = choose_trial(catalogue, trial, [group])
-        return cls(catalogue, group, path, definition)
+        found = [cls._of_model(catalogue, names[0], trial)]
+        for name in names[1:]:
+            with suppress(InputError):  # A fault in a model that is not used must not stop advice.
+                found.append(cls._of_model(catalogue, name, trial))
+        return found
 
     @property
     def members(self) -> list[str]:
@@ -47,6 +75,28 @@ class TestedOn:
         projection = self.trial.projection
         overlay = (self.trial_path, {"projection": projection}) if projection else None
         return self.catalogue.model(name, overlay)
+
+    def check_rivals(
+        self, used: OperatingModel, series: Collection[str], is_ours: bool
+    ) -> list[str]:
+        """Refuse to guess between models that would give the rule other data. Returns notes."""
+        for rival in self.rivals:
+            try:
+                other = rival.model(rival.members[0])
+            except InputError:
+                continue
+            if text := _why_it_matters(other, used, series, is_ours):
+                raise InputError(
+                    f"the rule may have been tested on {self._title} or on {rival._title}, where "
+                    f"{text}; name a trial with --trial or a model with --om"
+                )
+        if self.rivals and is_ours:
+            return [f"no default trial names a model, so advice follows {self._title}"]
+        return []
+
+    @property
+    def _title(self) -> str:
+        return f"{self.group} ({self.trial_path})" if self.trial_path.is_file() else self.group
 
     def notes_on_members(self, used: OperatingModel, series: Collection[str]) -> list[str]:
         timing = _timing(used, series)
@@ -94,6 +144,21 @@ class TestedOn:
             for key, value in wanted.items()
             if key in rule.parameters and not _is_same(rule.parameters[key], value)
         ]
+
+
+def _why_it_matters(
+    other: OperatingModel, used: OperatingModel, series: Collection[str], is_ours: bool
+) -> str:
+    """How advice would differ on the `other` model. The data are of the `used` one if `is_ours`."""
+    its_series = sorted(other.definition.series.keys() & set(series))
+    is_same_fishery = bool(other.definition.stocks.keys() & used.definition.stocks.keys())
+    if not is_same_fishery:
+        return f"the model has {its_series[0]}" if its_series and not is_ours else ""
+    if not is_ours:
+        return ""
+    if only_its := [name for name in its_series if name not in used.definition.series]:
+        return f"the model has {only_its[0]}"
+    return _differences(_timing(other, series), _timing(used, series))
 
 
 def _is_same(used: Any, wanted: Any) -> bool:

@@ -10,13 +10,16 @@ from mse._importers.imported import distinct_names, safe_name
 from mse._importers.ss3.model import import_report
 from mse._importers.ss3.report import looks_like_a_report
 from mse._importers.study import Group
+from mse._study.tables.inputs import InMemory, Input
 from mse._support.errors import InputError, Problems, unknown
 
 
-def import_groups(paths: list[Path], name: str | None) -> list[Group]:
+def import_groups(sources: list[Input], name: str | None) -> list[Group]:
     """Several reports make one set. Several FLStocks are each a stock of their own."""
     if name is not None and (name != safe_name(name) or name.lower() in ("all", "na", "null")):
         raise InputError(f"name: expected letters, digits and _, other than 'all'; found '{name}'")
+    paths = [source for source in sources if isinstance(source, Path)]
+    frames = [source for source in sources if isinstance(source, InMemory)]
     if absent := [path for path in paths if not path.exists()]:
         raise InputError(*(f"{path}: no such file or folder" for path in absent))
     if len({path.resolve() for path in paths}) < len(paths):
@@ -24,16 +27,23 @@ def import_groups(paths: list[Path], name: str | None) -> list[Group]:
     found = [file for path in paths for file in _files_at(path)]
     reports = [file for file in found if looks_like_a_report(file)]
     of_r = [file for file in found if file.suffix.lower() in flr.SUFFIXES]
-    if 0 < len(reports) < len(found) or 0 < len(of_r) < len(found):
+    count = len(found) + len(frames)
+    if 0 < len(reports) < count or 0 < len(of_r) < count:
         raise InputError("expected one kind of input: Report.sso files, R files or ICES tables")
     if reports:
         return [_of_reports(reports, name)]
     if of_r:
         return _of_flstocks([stock for file in of_r for stock in flr.read_stocks(file)], name)
-    label = paths[0].resolve().parent.name if paths[1:] and paths[0].is_file() else _stem(paths[0])
-    source = ", ".join(map(str, paths[:3])) + (", ..." if paths[3:] else "")
-    stock = files.read_stock(label, source, found, named=set(paths))
+    label = _label_of_tables(paths)
+    source = ", ".join(map(str, sources[:3])) + (", ..." if sources[3:] else "")
+    stock = files.read_stock(label, source, [*found, *frames], named=set(sources))
     return [_of_one_stock(stock, name or distinct_names([label])[0])]
+
+
+def _label_of_tables(paths: list[Path]) -> str:
+    if not paths:
+        return "stock"
+    return paths[0].resolve().parent.name if paths[1:] and paths[0].is_file() else _stem(paths[0])
 
 
 def _files_at(path: Path) -> list[Path]:

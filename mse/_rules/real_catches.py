@@ -1,13 +1,13 @@
 """Real catches by stock and year. A gap is kept as a gap, and never counted as zero."""
 
 from dataclasses import dataclass, field, replace
-from pathlib import Path
 
 from mse._rules.real_data import RealIndices
 from mse._study.definitions.table_names import possible_pairs, with_known_names
 from mse._study.tables.cells import plain_name
 from mse._study.tables.columns import ALL_STOCKS, AMOUNT, NAME, TOTALS, YEAR, TableKind
-from mse._study.tables.reader import Names, read_table
+from mse._study.tables.inputs import Input, label_of
+from mse._study.tables.reader import Names, read_tables
 from mse._study.tables.rows import Row, grouped, listed, once, spans
 from mse._support.errors import Problems
 
@@ -24,7 +24,8 @@ CATCHES = TableKind(
 class RealCatches:
     stocks: list[str]
     years: range  # From the file's first year to the last that the lag allows.
-    path: Path | None = None
+    label: str | None = None  # Of the tables, if any were given.
+    stock_name: str | None = None  # What they call a stock that the indices do not name.
     totals: dict[tuple[str, int], float] = field(default_factory=dict)  # Only whole ones.
     absent_fleets: dict[tuple[str, int], list[str]] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
@@ -47,33 +48,38 @@ class RealCatches:
         if not lacking:
             return None
         gaps = "; ".join(f"{whose} in {spans(own)}" for whose, own in lacking.items())
-        return f"{self.path} has no catch of {gaps} (write 0 for no catch)"
+        return f"{self.label} has no catch of {gaps} (write 0 for no catch)"
 
 
-def read_catches(path: Path | None, indices: RealIndices) -> RealCatches:
+def read_catches(sources: list[Input], indices: RealIndices) -> RealCatches:
     last = indices.year - indices.model.projection.catch_lag
-    if path is None:
+    if not sources:
         return RealCatches(indices.stocks, range(last, last + 1))
     stocks = indices.stocks
     if indices.is_ours:
         pairs = possible_pairs(indices.model, "catch")
     else:
         pairs = [("", stock) for stock in stocks]
-    table = read_table(path, CATCHES, names=Names(pairs))
+    table = read_tables(sources, CATCHES, Names(pairs))
     rows = table.rows + table.unobserved
-    if not indices.named_stocks and {row["stock"] for row in rows} == {ALL_STOCKS}:
+    named = {row["stock"] for row in rows}
+    stock_name = None
+    if indices.lacks_stock and len(named) == 1 and named != {ALL_STOCKS}:
+        (stock_name,) = named
+        rows = [row.changed(stock=ALL_STOCKS) for row in rows]
+    if not indices.named_stocks and named == {ALL_STOCKS}:
         stocks = [ALL_STOCKS]
     problems = Problems()
     rows = with_known_names(rows, {"stock": stocks}, problems)
     problems += counted_twice(rows)
     problems.raise_any()
 
-    notes = list(table.notes)
+    label, notes = label_of(sources), table.remarks
     if any(row["year"] > last for row in rows):
-        notes.append(f"{path}: catches after {last} are not used, as they would not be known")
+        notes.append(f"{label}: catches after {last} are not used, as they would not be known")
     rows = [row for row in rows if row["year"] <= last]
     first = min((row["year"] for row in rows if row["catch"] is not None), default=last)
-    catches = RealCatches(stocks, range(first, last + 1), path, notes=notes)
+    catches = RealCatches(stocks, range(first, last + 1), label, stock_name, notes=notes)
     for (stock,), own in grouped(rows, "stock").items():
         _add_stock(catches, stock, own)
     if indices.is_ours and stocks == indices.stocks:
@@ -126,4 +132,4 @@ def _note_absent_fleets(catches: RealCatches, rows: list[Row], indices: RealIndi
     in_model = {plain_name(fleet) for fleet in indices.model.fleets}
     if in_file and in_file < in_model:
         absent = listed(sorted(in_model - in_file))
-        catches.notes.append(f"{catches.path} has no rows for the model's fleets {absent}")
+        catches.notes.append(f"{catches.label} has no rows for the model's fleets {absent}")

@@ -1,29 +1,38 @@
 """Builds from real index data the same series that a rule gets in simulation."""
 
 from collections.abc import Mapping
-from pathlib import Path
 
 import numpy as np
 
+from mse._rules.real_names import own_names
 from mse._rules.series import Series
 from mse._study.definitions.catalogue import OperatingModel
 from mse._study.definitions.table_names import possible_pairs, valid_names
 from mse._study.tables.cells import plain_name
 from mse._study.tables.columns import ALL_STOCKS, KINDS
-from mse._study.tables.reader import Names, read_table
+from mse._study.tables.inputs import Input, label_of
+from mse._study.tables.reader import Names, read_tables
 from mse._study.tables.rows import Row, grouped, once
 from mse._support.errors import InputError, Problems, unknown
-
-REVIEW_YEARS = 6
 
 Key = tuple[str, str]  # A series and a stock.
 
 
 class RealIndices:
-    """`om` is the model that the rule was tested on. It says what the series and lags are."""
+    """`om` is the model that the rule was tested on. It says what the series and lags are.
 
-    def __init__(self, path: Path, year: int, om: OperatingModel, lags: Mapping[str, int]) -> None:
-        self.path = path
+    A model that `is_chosen` by nobody may be of another fishery, so a table need not use its names.
+    """
+
+    def __init__(
+        self,
+        sources: list[Input],
+        year: int,
+        om: OperatingModel,
+        lags: Mapping[str, int],
+        is_chosen: bool,
+    ) -> None:
+        self.label = label_of(sources)
         self.year = year
         self.om = om
         self.model = om.definition
@@ -31,8 +40,9 @@ class RealIndices:
         self.series: dict[Key, Series] = {}
         self.absent: set[Key] = set()  # In the model, but not in the file.
         self.foreign: dict[str, Row] = {}  # In the file, but not in the model.
+        self.lacks_stock = False  # The table is of one stock, and does not name it.
 
-        rows = self._read(lags)
+        rows = self._read(sources, lags, is_chosen)
         self.named_stocks = {row["stock"] for row in rows} - {ALL_STOCKS}
         self.is_ours = self._is_of_the_model(rows)
         if self.is_ours:
@@ -40,7 +50,7 @@ class RealIndices:
         else:
             self.stocks = sorted(self.named_stocks) or [ALL_STOCKS]
             self.notes.append(
-                f"{path} names no stock of {om.name}, so it is taken as another fishery's: "
+                f"{self.label} names no stock of {om.name}, so it is taken as another fishery's: "
                 "that model's series, TACs and tac_interval are not used"
             )
         self._check_names(rows, lags)
@@ -49,16 +59,19 @@ class RealIndices:
         if self.is_ours:
             self._add_absent(lags)
 
-    def _read(self, lags: Mapping[str, int]) -> list[Row]:
+    def _read(self, sources: list[Input], lags: Mapping[str, int], is_chosen: bool) -> list[Row]:
         pairs = possible_pairs(self.model, "indices")
         new = self.model.projection.new_indices
         pairs += [(name, stock) for name in new for stock in self.model.stocks_seen(name)]
         declared = [name for name in lags if name not in self.model.series]
         pairs += [(name, stock) for name in declared for stock in self.model.stocks]
-        table = read_table(self.path, KINDS["indices"], names=Names(pairs))
-        self.notes += table.notes
+        of_model = [*self.model.series, *self.model.stocks]
+        own = None if is_chosen else own_names(sources, list(lags), of_model)
+        table = read_tables(sources, KINDS["indices"], own or Names(pairs))
+        self.lacks_stock = own is not None and all("stock" in names.stated for names in own)
+        self.notes += table.remarks
         if not table.rows:
-            raise InputError(f"{self.path}: expected at least one value")
+            raise InputError(f"{self.label}: expected at least one value")
         series = _spellings([*self.model.series, *lags])
         stocks = _spellings(list(self.model.stocks))
         gears = _spellings(valid_names(self.model, "indices").get("gear", []))
@@ -122,7 +135,7 @@ class RealIndices:
             )
         if late := [year for year in years if year > self.year - lag]:
             self.notes.append(
-                f"{self.path}: {name} from {min(late)} on is not used, as its lag is {lag}"
+                f"{self.label}: {name} from {min(late)} on is not used, as its lag is {lag}"
             )
         for (stock,), own in grouped(rows, "stock").items():
             self.series[name, stock] = self._series(own, lag)
@@ -173,46 +186,6 @@ class RealIndices:
         in_file = {name for name, _ in self.series.keys() - self.absent}
         if unused := sorted(in_file - used):
             self.notes.append(f"the rule does not use {', '.join(unused)}")
-
-    def review_reasons(self, asked: set[Key]) -> list[str]:
-        """When missing surveys call for a review of the rule (Rademeyer 2012, 10.II.3.2)."""
-        indices = self.model.indices
-        surveys = [key for key in asked if key[0] in indices and not indices[key[0]].fleet]
-        lacking_latest = 0
-        patchy = set()
-        for key in surveys:
-            series = self.series[key]
-            last = self.year - series.lag
-            due = self._due_years(key, last)
-            # A survey made after it was due, or out of turn, is an estimate all the same.
-            missed = [year for year in due if not series.seen(range(year, year + due.step))]
-            if due[-1] in missed:
-                lacking_latest += 1
-            if sum(year > last - REVIEW_YEARS for year in missed) >= 2:
-                patchy.add(key[0])
-        reasons = []
-        if 2 * lacking_latest > len(surveys):
-            reasons.append(
-                f"{lacking_latest} of the latest {len(surveys)} survey estimates are missing"
-            )
-        if len(patchy) > 1:
-            names = " and ".join(sorted(patchy))
-            reasons.append(f"{names} have each missed two of the last {REVIEW_YEARS} years")
-        return reasons
-
-    def _due_years(self, key: Key, last: int) -> range:
-        """The latest years of the survey's cycle, which runs from the last in the model's data."""
-        interval = self.model.projection.index(key[0], is_survey=True).interval
-        if interval == 1 or not self.is_ours:
-            return range(last - REVIEW_YEARS + 1, last + 1)
-        taken = [
-            year
-            for stock in [*self.stocks, ALL_STOCKS]
-            for year in self.years_in_model((key[0], stock))
-        ]
-        start = max(taken, default=self.model.last_year)
-        latest = last - (last - start) % interval
-        return range(latest - (REVIEW_YEARS - 1) * interval, latest + 1, interval)
 
 
 def _spellings(names: list[str]) -> dict[str, str]:

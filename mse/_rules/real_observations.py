@@ -9,6 +9,7 @@ from mse._rules.real_catches import RealCatches
 from mse._rules.real_data import Key, RealIndices
 from mse._rules.series import Series
 from mse._study.tables.cells import plain_name
+from mse._study.tables.columns import ALL_STOCKS
 from mse._study.tables.rows import spans
 from mse._support.errors import InputError, Problems, unknown
 
@@ -32,7 +33,9 @@ class RealObservations(Observations):
         self._refusals: list[str] = []  # Kept, in case the rule catches the error and goes on.
         self._years_used: dict[Key, set[int]] = {}
         self._share_gap: str | None = None
-        if not shares and catches.path and len(catches.stocks) > 1:
+        # The names that are used for a stock that the indices do not name. Copies share the set.
+        self._stock_names = {catches.stock_name} if catches.stock_name else set()
+        if not shares and catches.label and len(catches.stocks) > 1:
             shares, self._share_gap = _latest_shares(catches)
         lag = indices.model.projection.catch_lag
         by_stock = {
@@ -54,7 +57,7 @@ class RealObservations(Observations):
 
     def catch(self, stock: str | None = None, years: Window = None) -> np.ndarray:
         catches = self._real_catches
-        if catches.path:
+        if catches.label:
             stocks = self.stocks if stock is None else [self._stock(stock)]
             window = self._window(self._catches[stocks[0]], years, "the catch")
             if gaps := catches.gaps(stocks, window):
@@ -69,7 +72,7 @@ class RealObservations(Observations):
                 f"the rule needs the catch share of {self._stock(stock)}, but {self._share_gap}; "
                 "add the rows, or give --share"
             )
-        return super().share(stock)
+        return super().share(self._stock(stock))
 
     def past_tacs(self, years: Window = None) -> np.ndarray:
         window = self._window(self._tacs, years, "the TAC")
@@ -90,7 +93,7 @@ class RealObservations(Observations):
         last = indices.model.last_year
         if lacking[0] > last:
             return f"{text}. A catch stands in only up to {last}, the model's last year of data"
-        if catches.path and lacking[0] in catches.years:
+        if catches.label and lacking[0] in catches.years:
             gaps = catches.gaps(catches.stocks, range(lacking[0], lacking[0] + 1))
             return f"{text}. The catch could stand in, but {gaps}"
         return text
@@ -102,11 +105,32 @@ class RealObservations(Observations):
         return super().has(*self._as_in_the_file(series, stock))
 
     def _series(self, series: str, stock: str) -> Series:
-        return super()._series(*self._as_in_the_file(series, stock))
+        key = self._as_in_the_file(series, stock)
+        if key in self._indices:
+            self._check_one_stock(stock)
+        return super()._series(*key)
+
+    def _stock(self, stock: str) -> str:
+        self._check_one_stock(stock)
+        return super()._stock(ALL_STOCKS if self._real_indices.lacks_stock else stock)
+
+    def _check_one_stock(self, stock: str) -> None:
+        """Indices with no stock are of the one that the rule asks for, but cannot be of two."""
+        if not self._real_indices.lacks_stock or stock == ALL_STOCKS:
+            return
+        self._stock_names.add(plain_name(stock))
+        if len(self._stock_names) > 1:
+            names = " and ".join(sorted(self._stock_names))
+            raise self._refusal(
+                f"{self._real_indices.label} names no stock, so it cannot be of both {names}; "
+                "give it the columns series,stock,year,value"
+            )
 
     def _as_in_the_file(self, series: str, stock: str) -> Key:
         """A name that the model does not spell for it is read in lower case."""
         spellings = {(plain_name(key[0]), plain_name(key[1])): key for key in self._indices}
+        if self._real_indices.lacks_stock:
+            stock = ALL_STOCKS
         return spellings.get((plain_name(series), plain_name(stock)), (series, stock))
 
     def _window(self, series: Series, years: Window, name: str) -> range:
@@ -140,6 +164,8 @@ class RealObservations(Observations):
                     f"{name} for {stock} has no value in {spans(missing)}, "
                     "within the years that the rule uses"
                 )
+        for stock in self._stock_names:
+            notes.append(f"the indices name no stock, so they are taken to be of {stock}")
         notes += [f"the rule raised a flag: {name}" for name, n in self._flags.items() if n.any()]
         return notes
 

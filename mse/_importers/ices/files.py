@@ -11,6 +11,7 @@ from mse._importers.ices import lowestoft
 from mse._importers.ices.stock import QUANTITIES, Stock
 from mse._study.tables.columns import AGE_CLASS, AMOUNT, YEAR, TableKind
 from mse._study.tables.grids import read_grid
+from mse._study.tables.inputs import InMemory, Input
 from mse._study.tables.reader import read_table
 from mse._support.errors import InputError
 
@@ -55,14 +56,14 @@ def quantity_named(text: str) -> str | None:
     return None if OF_ANOTHER_THING.search(words.removesuffix(ending)) else endings.get(ending)
 
 
-def read_stock(name: str, source: str, paths: list[Path], named: set[Path]) -> Stock:
+def read_stock(name: str, source: str, paths: list[Input], named: set[Input]) -> Stock:
     """A file that was `named` must be of use. Others were found in a folder, and may not be."""
     stock = Stock(name, source, {})
-    origins: dict[str, Path] = {}
+    origins: dict[str, Input] = {}
     unused = []
-    files = {}
+    files: dict[Input, lowestoft.File] = {}
     for path in paths:
-        if path.suffix.lower() != ".xlsx":
+        if isinstance(path, Path) and path.suffix.lower() != ".xlsx":
             with suppress(InputError):  # If it is not text, and is needed, that is said below.
                 files[path] = lowestoft.File(path)
     codes = [file.code for file in files.values() if file.is_table]
@@ -71,18 +72,18 @@ def read_stock(name: str, source: str, paths: list[Path], named: set[Path]) -> S
         if file and file.is_of_surveys:
             stock.surveys += file.surveys(stock.notes)
             continue
-        if path.stem.lower() in OF_LANDINGS_OR_DISCARDS:
+        if _stem(path).lower() in OF_LANDINGS_OR_DISCARDS:
             found = {}
         elif file and file.is_table:
             by_code = LOWESTOFT_CODES.get(file.code) if len(set(codes)) == len(codes) else None
-            quantity = quantity_named(path.stem) or quantity_named(file.title) or by_code
+            quantity = quantity_named(_stem(path)) or quantity_named(file.title) or by_code
             found = {quantity: file.table()} if quantity else {}
         else:
             found = dict(_tables_in(path, path in named, stock))
         if not found and path in named:
-            raise InputError(f"{path}: cannot tell what it holds. {_how_to_name()}")
+            raise InputError(f"{path}: cannot tell what it holds. {_how_to_name(path)}")
         if not found:
-            unused.append(path.name)
+            unused.append(_name(path))
         for quantity, table in found.items():
             if origins.setdefault(quantity, path) != path:
                 raise InputError(
@@ -92,19 +93,32 @@ def read_stock(name: str, source: str, paths: list[Path], named: set[Path]) -> S
             stock.tables[quantity] = table
     if not stock.tables:
         raise InputError(f"{source}: found no Report.sso, FLStock or ICES table. {_how_to_name()}")
-    read = ", ".join(f"{QUANTITIES[quantity]} ({path.name})" for quantity, path in origins.items())
+    read = ", ".join(
+        f"{QUANTITIES[quantity]} ({_name(path)})" for quantity, path in origins.items()
+    )
     stock.notes["files"] = f"Read {read}." + (f" Not used: {', '.join(unused)}." if unused else "")
     return stock
 
 
-def _how_to_name() -> str:
+def _name(source: Input) -> str:
+    return source.name if isinstance(source, Path) else source.label
+
+
+def _stem(source: Input) -> str:
+    """A DataFrame has no name that could say what it holds."""
+    return source.stem if isinstance(source, Path) else ""
+
+
+def _how_to_name(source: Input | None = None) -> str:
     usual = ", ".join(f"{names.split()[0]} for {QUANTITIES[key]}" for key, names in NAMES.items())
+    if isinstance(source, InMemory):
+        return f"Make it long, with the columns year, age and some of: {usual}"
     return f"End each table's file name, or head its column, with: {usual}"
 
 
-def _tables_in(path: Path, must_read: bool, stock: Stock) -> Iterator[tuple[str, pd.DataFrame]]:
+def _tables_in(path: Input, must_read: bool, stock: Stock) -> Iterator[tuple[str, pd.DataFrame]]:
     """A long table may hold several quantities. A wide one is known by its file's name."""
-    by_name = quantity_named(path.stem)
+    by_name = quantity_named(_stem(path))
     try:
         header = read_grid(path, TableKind(BY_YEAR_AND_AGE, across="age"), None).header
     except InputError:
@@ -128,7 +142,11 @@ def _tables_in(path: Path, must_read: bool, stock: Stock) -> Iterator[tuple[str,
     if any("age" in row.plus_columns for row in table.rows):
         stock.has_plus_group = True
     if unused := [note for note in table.notes if "not used" in note]:
-        stock.notes[f"columns_{len(stock.tables)}"] = f"{path.name}: {unused[0].split(': ', 1)[1]}."
+        stock.notes[f"columns_{len(stock.tables)}"] = (
+            f"{_name(path)}: {unused[0].split(': ', 1)[1]}."
+        )
+    for text in table.warnings:
+        stock.notes[f"rows_{len(stock.tables)}"] = f"{text}."
     rows = pd.DataFrame(list(map(dict, table.rows)))
     for heading, quantity in columns.items():
         assert quantity is not None

@@ -13,7 +13,9 @@ from pathlib import Path
 
 from mse._study.tables.cells import Cell, NumberedRow, plain_name
 from mse._study.tables.columns import TableKind
+from mse._study.tables.frames import frame_grid
 from mse._study.tables.headers import FINDERS, MOST_TITLE_ROWS, SPACES, Grid, from_header, no_header
+from mse._study.tables.inputs import InMemory, Input
 from mse._support.errors import InputError
 
 __all__ = ["ROWS_AT_A_TIME", "plain_name", "read_grid", "read_text"]
@@ -26,7 +28,13 @@ _UNCLOSED = "a quoted cell runs over several rows; close its quote"
 _NOT_BARE = set('" \t\v\f\x1c\x1d\x1e\x1f')  # A quote, and what `strip` takes off, but line ends.
 
 
-def read_grid(path: Path, kind: TableKind, sheet: str | None) -> Grid:
+def read_grid(source: Input, kind: TableKind, sheet: str | None) -> Grid:
+    if isinstance(source, InMemory):
+        return frame_grid(Path(source.label), source.frame, kind)
+    return _file_grid(source, kind, sheet)
+
+
+def _file_grid(path: Path, kind: TableKind, sheet: str | None) -> Grid:
     content = _content(path)
     if content.startswith(b"PK\x03\x04"):
         return _spreadsheet(path, content, kind, sheet)

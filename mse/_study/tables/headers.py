@@ -21,7 +21,7 @@ Finder = Callable[[list[NumberedRow], TableKind, str | None], int | None]
 class Grid:
     header: list[str]
     rows: list[NumberedRow]
-    delimiter: str | None  # None for a spreadsheet.
+    delimiter: str | None  # None for a spreadsheet or a DataFrame.
     notes: tuple[str, ...] = ()
 
 
@@ -57,7 +57,7 @@ def _above_years_as_row_names(
     header = rows[0][1]
     body = [cells for _number, cells in rows[1:]]
     unnamed = header[0] == "" or all(len(cells) == len(header) + 1 for cells in body)
-    return 0 if unnamed and all(_is_year(cells[0]) for cells in body) else None
+    return 0 if unnamed and all(is_year(cells[0]) for cells in body) else None
 
 
 # The surest comes first, and is tried with every delimiter or sheet before the next.
@@ -93,9 +93,9 @@ def _has_row_names(header: list[str], rows: list[NumberedRow], kind: TableKind) 
         return False
     if "year" in header:
         place = header.index("year")
-        if all(_is_year(cells[place]) for cells in body):
+        if all(is_year(cells[place]) for cells in body):
             return all(cells[place] == cells[place + 1] for cells in body)
-        if all(_is_year(cells[place + 1]) for cells in body):
+        if all(is_year(cells[place + 1]) for cells in body):
             return True
     if labels != [str(number) for number in range(1, len(body) + 1)]:
         return False
@@ -109,7 +109,7 @@ def _counts_up(names: list[str]) -> bool:
     return [int(name) - int(names[0]) for name in names] == list(range(len(names)))
 
 
-def _is_year(cell: Cell) -> bool:
+def is_year(cell: Cell) -> bool:
     name = name_in(cell)
     year = int(name) if len(name) == 4 and name.isdecimal() else fishing_year(cell)
     return year is not None and year in CALENDAR

@@ -11,7 +11,8 @@ from mse._study.tables.rows import listed
 from mse._support.errors import InputError, unknown
 
 # Columns that a wide table may have beside its data. Any other might be misspelt data.
-ASIDES = {*TOTALS, "comment", "comments", "note", "notes", "remark", "remarks", "source"}
+REMARKS = {"comment", "comments", "note", "notes", "remark", "remarks", "source"}
+ASIDES = TOTALS | REMARKS
 SAMPLE_SIZES = {"n", "nsamp", "sample_size"}
 ROW_LABELS = {"x", "unnamed:_0", "...1"}  # Row names, once R or pandas has read and saved them.
 
@@ -100,7 +101,7 @@ def _names_across(
     beside: list[tuple[int, str, dict[str, str]]] = []  # The se or the gear of a series.
     strange: list[str] = []
     for place, heading in headings.items():
-        words = _words(heading)
+        words = words_of(heading)
         stem, _, ending = words.rpartition("_")
         if words in meanings:
             meaning = _one_meaning(path, heading, meanings[words], names)
@@ -132,7 +133,7 @@ def _names_across(
     return blocks
 
 
-def _words(name: str) -> str:
+def words_of(name: str) -> str:
     """A heading may join two names with a space, an underscore or, as R does, a dot."""
     return re.sub(r"[_.:/-]+", "_", plain_name(name))
 
@@ -145,7 +146,7 @@ def _meanings(kind: TableKind, names: Names, said: list[str]) -> dict[str, list[
     meanings: dict[str, list[dict[str, str]]] = {}
 
     def add(heading: str, meaning: dict[str, str]) -> None:
-        known = meanings.setdefault(_words(heading), [])
+        known = meanings.setdefault(words_of(heading), [])
         if meaning not in known:
             known.append(meaning)
 
@@ -178,7 +179,7 @@ def _is_left_out(words: str, names: Names) -> bool:
     """With `only`, a file may have other columns, but not a misspelling of one that is wanted."""
     if names.only is None:
         return False
-    return not any(f"_{_words(name)}_" in f"_{words}_" for name in names.only)
+    return not any(f"_{words_of(name)}_" in f"_{words}_" for name in names.only)
 
 
 def _no_values(

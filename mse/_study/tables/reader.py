@@ -20,13 +20,14 @@ from mse._study.tables.cells import (
 from mse._study.tables.columns import TableKind
 from mse._study.tables.grids import ROWS_AT_A_TIME, read_grid
 from mse._study.tables.headers import SPACES, Grid
-from mse._study.tables.layouts import Block, Layout, layout_of
+from mse._study.tables.inputs import Input
+from mse._study.tables.layouts import REMARKS, Block, Layout, layout_of
 from mse._study.tables.names import Names, fill
 from mse._study.tables.rows import Row, grouped, listed, once, spans
 from mse._support.errors import InputError, Problems
 from mse._support.garbage import without_collecting
 
-__all__ = ["Names", "Row", "Table", "duplicates", "grouped", "read_table"]
+__all__ = ["Names", "Row", "Table", "duplicates", "grouped", "read_table", "read_tables"]
 
 
 @dataclass(frozen=True)
@@ -35,11 +36,18 @@ class Table:
     notes: list[str]  # Whatever was read but is not used, and whatever was taken as meant.
     unit: str | None = None  # Of a composition, where its heading says.
     unobserved: list[Row] = field(default_factory=list)  # Rows of a long table with no value.
+    warnings: list[str] = field(default_factory=list)  # What may well have been misread.
+    classes: list[float] = field(default_factory=list)  # The lengths that head a wide table.
+
+    @property
+    def remarks(self) -> list[str]:
+        """For a command that shows notes and warnings alike."""
+        return self.warnings + self.notes
 
 
 @without_collecting()
 def read_table(
-    path: Path,
+    source: Input,
     kind: TableKind,
     sheet: str | None = None,
     problems: Problems | None = None,
@@ -52,7 +60,8 @@ def read_table(
     """
     names = names or Names()
     found = Problems() if problems is None else problems
-    grid = read_grid(path, kind, sheet)
+    path = Path(str(source))
+    grid = read_grid(source, kind, sheet)
     layout = layout_of(path, grid.header, kind, names)
     unsaid = _unsaid_columns(path, layout, kind, names)
     if not grid.rows:
@@ -60,6 +69,7 @@ def read_table(
 
     body = _Body(path, grid, layout, kind, found)
     notes = [*grid.notes, *body.notes()]
+    warnings = _short_rows(path, grid)
     grid.rows.clear()  # A large table must not be held as cells and as rows at once.
     body.cells.clear()
     rows = [row for block in layout.blocks for row in body.rows_of(block, names)]
@@ -76,12 +86,61 @@ def read_table(
         numbers = spans(row.number for row in unobserved)
         notes.append(f"no value in rows {numbers}: taken as not observed")
         rows = [row for row in rows if all(row[name] is not None for name in optional)]
-    return Table(rows, [f"{path}: {note}" for note in notes], layout.unit, unobserved)
+    notes = [f"{path}: {note}" for note in notes]
+    classes = [float(block.fixed["length"]) for block in layout.blocks if "length" in block.fixed]
+    return Table(rows, notes, layout.unit, unobserved, warnings, classes)
+
+
+def read_tables(
+    sources: Sequence[Input], kind: TableKind, names: Names | Sequence[Names] | None = None
+) -> Table:
+    """Several tables as one, with the same `names` or each with its own."""
+    by_source = names if isinstance(names, Sequence) else [names] * len(sources)
+    problems = Problems()
+    tables = []
+    for source, own in zip(sources, by_source, strict=True):
+        with problems.collect():
+            tables.append(read_table(source, kind, names=own))
+    rows = duplicates([row for table in tables for row in table.rows], kind, problems)
+    problems.raise_any()
+    # One table may give the value that another leaves empty.
+    identity_of = itemgetter(*_identity(kind))
+    observed = set(map(identity_of, rows))
+    empty = [row for table in tables for row in table.unobserved]
+    return Table(
+        rows,
+        notes=[note for table in tables for note in table.notes],
+        unobserved=[row for row in empty if identity_of(row) not in observed],
+        warnings=[text for table in tables for text in table.warnings],
+    )
+
+
+def _identity(kind: TableKind) -> list[str]:
+    return [name for name in kind.columns if name not in kind.values]
+
+
+def _short_rows(path: Path, grid: Grid) -> list[str]:
+    """A row that lacks a cell does not show which one. Only a remark is safe to leave off."""
+    if grid.delimiter in (None, SPACES):  # Cells cannot slip in a sheet, and must not by spaces.
+        return []
+    width = len(grid.header)
+    while grid.header[width - 1] in ("", *REMARKS):
+        width -= 1
+    short = [(number, len(cells)) for number, cells in grid.rows if len(cells) < width]
+    if not short:
+        return []
+    found = short[0][1]
+    last = listed(filter(None, grid.header[found:width]))
+    text = (
+        f"expected {width} cells, found {found}, so {last} is taken as empty. If the row lacks an "
+        "earlier cell, its values are in the wrong columns; write NA for each missing value"
+    )
+    return once([Row(path, number) for number, _ in short], None, text)
 
 
 def duplicates(rows: list[Row], kind: TableKind, problems: Problems) -> list[Row]:
     """Report the rows that repeat an earlier one, and return the rest."""
-    identity = [name for name in kind.columns if name not in kind.values]
+    identity = _identity(kind)
     identity_of = itemgetter(*identity)
     if len(set(map(identity_of, rows))) == len(rows):
         return rows
