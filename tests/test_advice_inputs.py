@@ -222,3 +222,31 @@ print(sorted({{"numba", "pandas", "xarray", "jax"}} & set(sys.modules)))
 """
     result = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True)
     assert result.stdout.strip() == "[]", result.stderr
+
+
+def test_with_no_default_trial_advice_follows_the_only_trial_or_refuses_to_guess():
+    toy()
+    toy("slow", surveys={"lag": 3})
+    with pytest.raises(mse.InputError, match=r"on slow or on toy, where the lag of .* is 1, not 3"):
+        advise(surveyed, om=None)
+    assert advise(step, om=None)["tac"] == 22  # It uses no survey, so either model will do.
+    write("trials/one.toml", "models = ['toy']")
+    assert advise(surveyed, om=None)["tac"] == (19 + 20 + 21 + 22) / 4
+    write("trials/two.toml", "models = ['toy']\nprojection.surveys.lag = 2")
+    with pytest.raises(mse.InputError, match="name a trial with --trial"):
+        advise(surveyed, om=None)
+    assert advise(surveyed, om=None, trial="two")["tac"] == (18 + 19 + 20 + 21) / 4
+
+
+def test_missing_values_of_a_new_index_or_of_cpue_call_for_a_review():
+    def rule(data):
+        return data.mean("spring", "cod", 10)
+
+    given_model(projection={"new_indices": {"spring": {"of": "ssb", "sigma": 0.2}}})
+    options = {"indices": write("new.csv", "year,spring\n2020,4\n2021,6"), "previous_tac": 1}
+    assert mse.advice(rule, year=2022, **options)["review"] == []
+    assert "1 of the latest 1" in mse.advice(rule, year=2023, **options)["review"][0]
+    cpue = {"of": "biomass", "fleet": "trawl", "sigma": 0.2, "lag": 2}
+    given_model(projection={"new_indices": {"spring": cpue}})
+    assert mse.advice(rule, year=2025, **options)["review"] == []
+    assert "overdue" in mse.advice(rule, year=2026, **options)["review"][0]

@@ -1,12 +1,14 @@
 """The checks of recruitment and of the split of the catch. test_advice.py has those of indices."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from helpers import given_model, trajectories, write
 
 import mse
 
 CATCH = "year,stock,fleet,catch\n"
+INDICES = "series,stock,year,value,gear\n"
 RECRUITS = "year,stock,recruits\n"
 
 
@@ -102,3 +104,34 @@ def test_wide_catches_are_read_a_total_is_refused_and_a_gear_leaves_cpue_alone()
         mse.exceptional("run", catch="twice.csv")
     write("gear.csv", "series,stock,year,value,gear\nwc_cpue,capensis,2011,1.2,new")
     assert mse.exceptional("run", indices="gear.csv")["observed"].tolist() == [1.2]
+
+
+@pytest.mark.parametrize(
+    ("catches", "said"), [((5, 3, 2), "0 of 2"), ((4, 4, 2), "2 of 2"), ((8, 1, 1), "2 of 2")]
+)
+def test_shares_are_counted_by_their_degrees_of_freedom(caplog, catches, said):
+    """Shares sum to 1, so three have two degrees of freedom. The run's are 0.5, 0.3 and 0.2."""
+    stocks = {"cod": 5.0, "ling": 3.0, "tusk": 2.0}
+    name = given_model([(stock, stock + "_boats", catch) for stock, catch in stocks.items()])
+    mse.run(om=name, cmp="constant", set={"tac": 1}, replicates=2, out="run", report=False)
+    with caplog.at_level("INFO", "mse"):
+        mse.exceptional("run", catch=pd.DataFrame([catches], [2021], list(stocks)))
+    assert f"{said} values are outside" in caplog.text
+
+
+def test_two_shares_are_one_value(run, caplog):
+    with caplog.at_level("INFO", "mse"):
+        mse.exceptional(run, catch=write("new.csv", "year,cod,ling\n2021,3,1\n2022,1,1"))
+    assert "1 of 2 values are outside" in caplog.text
+
+
+def test_an_index_is_checked_from_its_own_first_simulated_year(caplog):
+    """rs1 has real CPUE to 2008 and real surveys to 2009, and its projection starts in 2010."""
+    mse.run(om="rs1", cmp="constant", replicates=50, out="run", report=False)
+    rows = "sc_cpue,capensis,2008,9,\nsc_cpue,capensis,2009,90,\nwc_summer,capensis,2009,900,old"
+    with caplog.at_level("INFO", "mse"):
+        table = mse.exceptional("run", indices=write("i.csv", f"{INDICES}{rows}"))
+    assert table[["series", "year", "outside"]].values.tolist() == [["sc_cpue", 2009, True]]
+    simulated = trajectories("run")["index"].sel(series="sc_cpue capensis", index_year=2009)
+    assert table["q975"][0] == pytest.approx(np.quantile(simulated, 0.975))
+    assert "2 values of 2008, 2009 are not checked" in caplog.text

@@ -13,6 +13,7 @@ import pytest
 from helpers import MSE, ROOT, command, edit, given_model, trajectories, variant, write
 
 import mse
+from mse._evaluation.results import reading
 from mse._model.stored import read_fit
 from mse._support import memory, outputs
 
@@ -274,3 +275,46 @@ def test_paths_as_people_type_them(template, monkeypatch):
     if os.name != "nt":
         with pytest.raises(mse.InputError, match="no drive C:"):
             run(om=variant("external", data={"catch": r"C:\Users\me\catch.csv"}))
+
+
+@pytest.mark.parametrize("name", ["export", "slick", "report", "exceptional"])
+def test_a_run_cannot_be_replaced_while_it_is_read_into_its_own_folder(template, monkeypatch, name):
+    run(out="out")
+    write("new.csv", "year,recruits\n2025,100")
+    opened, refusals = reading.open_trajectories, []
+
+    def opened_during_another_command(*arguments, **options):
+        with pytest.raises(mse.InputError, match="another command is writing") as refusal:
+            run(30, out="out")
+        refusals.append(refusal)
+        return opened(*arguments, **options)
+
+    monkeypatch.setattr(reading, "open_trajectories", opened_during_another_command)
+    {
+        "export": lambda: mse.export("out"),
+        "slick": lambda: mse.export("out", to="slick"),
+        "report": lambda: mse.report("out"),
+        "exceptional": lambda: mse.exceptional("out", recruits="new.csv"),
+    }[name]()
+    assert refusals
+    assert not list(Path("out").rglob(outputs.LOCK))
+
+
+@pytest.mark.parametrize("moved", [1, 4, 9])
+def test_a_study_that_was_killed_in_its_swap_can_be_written_again(monkeypatch, moved):
+    mse.init("whole")
+    move, done = outputs._move, []
+
+    def dying(folder, source, target):
+        if len(done) == moved:
+            raise Killed
+        done.append(move(folder, source, target))
+
+    with monkeypatch.context() as patch, pytest.raises(Killed):
+        patch.setattr(outputs, "_move", dying)
+        mse.init("study")
+    assert len(files("study")) == moved
+    mse.init("study")
+    assert files("study") == files("whole")
+    with pytest.raises(mse.InputError, match="already has"):
+        mse.init("study")

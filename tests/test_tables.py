@@ -10,7 +10,7 @@ from helpers import write
 from mse import InputError
 from mse._study.tables import grids
 from mse._study.tables.columns import KINDS
-from mse._study.tables.reader import read_table
+from mse._study.tables.reader import Names, read_table
 
 CLEAN = "series,stock,year,value,se\nwc_summer,pêche,2008,1.5,\nwc_summer,pêche,2009,1234.25,0.5\n"
 EXPECTED = [
@@ -164,3 +164,16 @@ def test_spellings_of_a_number(cell, value, space):
         return
     found = {row.number: row["value"] for row in read_table(path, KINDS["indices"]).rows}
     assert (found.get(3), found[5]) == (value, 20)
+
+
+@pytest.mark.parametrize("separator", ["\t", ",", ";", "|"])
+def test_row_that_lacks_a_cell_gets_a_warning(separator):
+    def warnings(*rows):
+        text = "\n".join(["year trawl line note", *rows]).replace(" ", separator)
+        names = Names([("trawl", "cod"), ("line", "cod")])
+        return read_table(write("t.txt", text), KINDS["catch"], names=names).warnings
+
+    (warning,) = warnings("2001 5 1 fine", "2002 2", "2003 3")
+    assert warning.startswith("t.txt, row 3: expected 3 cells, found 2, so line is taken as empty")
+    assert warning.endswith("(2 rows: 3, 4)")
+    assert warnings("2001 5 1", "2002  2", "2003 3 ", "2004 3 NA") == []

@@ -38,7 +38,9 @@ def frame_grid(path: Path, frame: "pd.DataFrame", kind: TableKind) -> Grid:
 
 
 def _is_indexed_by_year(frame: "pd.DataFrame") -> bool:
-    return frame.index.names == [None] and all(map(is_year, _cells(frame.index)))
+    if frame.empty or frame.index.names != [None]:
+        return False
+    return all(map(is_year, _cells(frame.index)))
 
 
 def _heading(label: object) -> str:

@@ -65,7 +65,7 @@ def _asking_for(
     )
     cures = [f"add a column headed {' and one headed '.join(choices)}"]
     value = kind.values[0] if kind.across == "names" else ""
-    if headings := [row.headings[value] for row in rows if value in row.headings]:
+    if headings := [row.headings[value] for row in rows if row.headings.get(value, value) != value]:
         wanted += f" for {listed(headings)}"
         cures.append(f"write headings such as '{' '.join([headings[0], *example.values()])}'")
     if names.has_source:
