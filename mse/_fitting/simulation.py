@@ -72,17 +72,19 @@ def _keys(problem: Problem, state: State, rng: Random) -> pd.DataFrame:
     plan, grid, rows = problem.plan.keys, problem.model.length_grid, []
     assert plan is not None and grid is not None
     edges = grid.lower_edges
-    for key, lengths, lines in zip(
-        problem.labels["keys"].cells, plan.lengths, state.fits["keys"].expected, strict=True
-    ):
+    for k, key in enumerate(problem.labels["keys"].cells):
         label = {name: value for name, value in key.items() if name != "ages"}
-        for length, line in zip(lengths, lines, strict=True):
-            if line.sum() > 0:
-                counts = rng.multinomial(round(line.sum()), line / line.sum()) if rng else line
-                rows += [
-                    label | {"length": edges[length], "age": a, "count": counts[a]}
-                    for a in key["ages"]
-                ]
+        for line, expected in enumerate(state.fits["keys"].expected[k]):
+            aged = expected.sum()
+            spanned = np.zeros(len(edges)) if plan.spans is None else plan.spans[k, line]
+            # Among wide classes, a line with no fish still shows where the one below it ends.
+            if aged == 0 and not spanned.any():
+                continue
+            counts = rng.multinomial(round(aged), expected / aged) if rng and aged else expected
+            length = edges[plan.lengths[k, line]]
+            is_plus_group = spanned[-2:].all()
+            heading = f"{length:g}+" if is_plus_group else length
+            rows += [label | {"length": heading, "age": a, "count": counts[a]} for a in key["ages"]]
     return pd.DataFrame(rows)
 
 

@@ -15,7 +15,6 @@ from mse._likelihood.samples import Parts, Sampler, fish_in_parts, numbers_at_ag
 from mse._likelihood.selectivity import Pieces
 from mse._model.recruitment import Array
 from mse._study.tables.reader import Row, grouped
-from mse._support.errors import InputError
 
 SMALLEST_SHARE = 1e-12  # Keeps the log of an expected proportion finite.
 _OF_SEXES = {
@@ -69,20 +68,21 @@ def prepare(
         low, high = sampler.limits(kind, column, every_row)
         for year in years:
             total = sum(row["proportion"] for row in year)
+            # A cell is a minus group, a plus group, or one class of the data.
+            starts = sampler.class_starts(kind, year[0])[np.clip(range(len(classes)), low, high)]
+            firsts, cell_of_class = np.unique(starts, return_inverse=True)
             for sex in sexes:
                 sample = year[0].changed(sex=sex)
-                observed = np.zeros(high - low + 1)
+                observed = np.zeros(len(firsts))
                 for row in (row for row in year if row["sex"] == sex):
                     place = sampler.class_of(column, row[column], row.at(column))
-                    observed[np.clip(place, low, high) - low] += row["proportion"] / total
+                    observed[cell_of_class[place]] += row["proportion"] / total
                 samples.append(sample)
-                cell_of.append(len(cells) + np.clip(np.arange(len(classes)), low, high) - low)
+                cell_of.append(len(cells) + cell_of_class)
                 cells += [(len(sizes), len(labels.groups), share) for share in observed]
                 name = {key: sample[key] for key in ("series", "stock", "year", "sex")}
-                labels.cells.extend(name | {column: classes[i]} for i in range(low, high + 1))
+                labels.cells.extend(name | {column: classes[i]} for i in firsts)
             sizes.append(year[0]["sample_size"] or 0.0)
-        if column == "length":
-            _check_class_width(sampler, every_row, low, high)
         labels.groups.append(f"{series} {stock}{_OF_SEXES[sexes]}")
         names.append(f"{kind}.{series}")
         settings.append(sampler.settings(kind, every_row[0]))
@@ -105,19 +105,6 @@ def _groups(rows: list[Row]) -> dict[tuple[str, str, Any], list[list[Row]]]:
         sexes = tuple(sorted({row["sex"] for row in sample}))
         groups[series, stock, sexes].append(sample)
     return groups
-
-
-def _check_class_width(sampler: Sampler, rows: list[Row], low: int, high: int) -> None:
-    """Data in classes wider than the model's would be read as a comb of zeros."""
-    grid = sampler.model.length_grid
-    assert grid is not None
-    spacing = np.diff(sorted({row["length"] for row in rows}))
-    ratio = grid.step / spacing.min() if len(spacing) and high > low + 1 else 1.0
-    if abs(ratio - round(ratio)) > 1e-6 or ratio < 0.99:
-        raise InputError(
-            f"{rows[0].at('length')}: classes are {spacing.min():g} wide; expected "
-            f"length_grid.step ({grid.step:g}) to be that or a multiple of it"
-        )
 
 
 def at_age(plan: CompositionPlan, past: History, pieces: Pieces) -> Array:

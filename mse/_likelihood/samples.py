@@ -12,6 +12,7 @@ from mse._model.recruitment import Array
 from mse._study.definitions.common import ALL_STOCKS
 from mse._study.definitions.model import Sampling
 from mse._study.definitions.tables import ModelData
+from mse._study.definitions.wide_classes import place_on
 from mse._study.tables.grids import plain_name
 from mse._study.tables.reader import Row, grouped
 from mse._support.errors import InputError, unknown
@@ -40,6 +41,7 @@ class Sampler:
         }
         self._errors = grouped(data.tables["reading_error"], "reader", "stock")
         self._weights: dict[tuple[str, str | None], np.ndarray] = {}
+        self._joined = data.joined_lengths
         self._kinds = listed.kinds()
 
     def settings(self, kind: str, row: Row) -> Sampling:
@@ -119,8 +121,17 @@ class Sampler:
             return min(int(value), self.model.max_age)
         grid = self.model.length_grid
         assert grid is not None
-        place = int(np.floor((value - grid.first) / grid.step + 1e-9))
-        return min(max(place, 0), len(grid.lower_edges) - 1)
+        return place_on(grid, value)
+
+    def class_starts(self, kind: str, row: Row) -> np.ndarray:
+        """For each class of the model, the first of those that one class of this sample spans."""
+        grid = self.model.length_grid
+        if kind == "ages" or grid is None:
+            return np.arange(self.model.max_age + 1)
+        starts = np.arange(len(grid.lower_edges))
+        for place in self._joined.get((kind, row["series"], row["stock"], row["year"]), []):
+            starts[place] = starts[place - 1]
+        return starts
 
     def limits(self, kind: str, column: str, rows: list[Row]) -> tuple[int, int]:
         """The minus and plus groups of a series: by default its lowest and highest class."""

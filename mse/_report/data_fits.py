@@ -80,7 +80,17 @@ class DataCharts:
                 pearson = (plan.observed - fit.expected) * np.sqrt(size / variance)
                 residual = np.where(plan.counts.applies[plan.group_of], pearson, residual)
         cells = pd.DataFrame(self.problem.labels[kind].cells).fillna("")
+        if kind == "lengths":
+            cells["length"] = self._middles(cells)
         return cells.assign(observed=plan.observed, fitted=fit.expected, residual=residual)
+
+    def _middles(self, cells: pd.DataFrame) -> pd.Series:
+        """A class runs to the next. The plus group is drawn as one class of the model."""
+        grid = self.problem.model.length_grid
+        assert grid is not None
+        lower = cells["length"]
+        upper = cells.groupby(["series", "stock", "year", "sex"])["length"].shift(-1)
+        return (lower + upper.fillna(lower + grid.step)) / 2
 
     def bubbles(self, kind: str, cells: pd.DataFrame) -> Chart:
         column = _class_column(kind)
@@ -128,18 +138,16 @@ class DataCharts:
         plan, lengths = self.problem.plan.keys, self.problem.plan.biology.lengths
         assert plan is not None and lengths is not None
         ages = np.arange(self.problem.model.max_age + 1)
+        middles = lengths[plan.lengths]
+        if plan.spans is not None:
+            middles = plan.spans @ lengths / np.maximum(plan.spans.sum(axis=-1), 1)
         panels = []
         for group, title in enumerate(self.problem.labels["keys"].groups):
-            own = plan.group_of == group
-            classes = plan.lengths[own].ravel()
-            means = pd.DataFrame(index=lengths)
-            for name, counts in (
-                ("observed", plan.observed),
-                ("fitted", self.fits["keys"].expected),
-            ):
-                summed_ages = np.bincount(classes, (counts[own] @ ages).ravel(), len(lengths))
-                fish = np.bincount(classes, counts[own].sum(-1).ravel(), len(lengths))
-                means[name] = summed_ages / np.where(fish > 0, fish, np.nan)
+            is_aged = (plan.group_of == group)[:, None] & (plan.observed.sum(axis=-1) > 0)
+            observed, fitted = plan.observed[is_aged], self.fits["keys"].expected[is_aged]
+            lines = pd.DataFrame({"observed": observed @ ages, "fitted": fitted @ ages})
+            fish = pd.Series(observed.sum(axis=-1)).groupby(middles[is_aged]).sum()
+            means = lines.groupby(middles[is_aged]).sum().div(fish, axis=0)
             layers = _points_and_line(means)
             panels.append(Panel(title, layers, "Length", "Mean age read", from_zero=True))
         caption = "Points are data and lines the fit, over all years."

@@ -1,6 +1,6 @@
 """Loads the tables that a definition names, and checks their rows against it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +12,7 @@ from mse._study.definitions.fitted_rows import as_fitted
 from mse._study.definitions.given import GivenModel
 from mse._study.definitions.model import Model
 from mse._study.definitions.table_names import possible_pairs, spelt, valid_names, with_known_names
+from mse._study.definitions.wide_classes import Joined, LengthTable, WideClasses, wide_classes
 from mse._study.tables.cells import plain_name
 from mse._study.tables.columns import (
     AGE_CLASS,
@@ -47,6 +48,8 @@ class ModelData:
     tables: dict[str, list[Row]]
     catch: np.ndarray  # (year, stock, fleet)
     notes: list[str]
+    warnings: list[str]  # What may well have been misread.
+    joined_lengths: Joined  # Empty unless some length class is wider than the model's.
 
     def digest(self) -> str:
         return digest(
@@ -58,24 +61,37 @@ class ModelData:
         )
 
 
+@dataclass
+class _Gathered:
+    """What reading gives beside the rows."""
+
+    notes: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+    by_length: list[LengthTable] = field(default_factory=list)
+
+
 @without_collecting()
 def load_data(model: Model | GivenModel, cache: TableCache) -> ModelData:
     problems = Problems()
-    notes: list[str] = []
-    tables = {kind: _rows_of_kind(model, kind, cache, problems, notes) for kind in vars(model.data)}
+    found = _Gathered()
+    tables = {kind: _rows_of_kind(model, kind, cache, problems, found) for kind in vars(model.data)}
+    wide = WideClasses()
     if isinstance(model, Model):
-        tables = as_fitted(model, tables, problems, notes)
+        tables = as_fitted(model, tables, problems, found.notes)
+        wide = wide_classes(model, found.by_length, tables, problems)
     for rows in tables.values():
         rows.sort(key=lambda row: [(value is not None, value) for value in row.values()])
     catch = np.zeros((len(model.years), len(model.stocks), len(model.fleets)))
     if model.data.catch:
         catch = _catch_array(model, tables["catch"], problems)
     problems.raise_any()
-    return ModelData(tables, catch, list(dict.fromkeys(notes)))
+    notes = list(dict.fromkeys(found.notes + wide.notes))
+    warnings = list(dict.fromkeys(found.warnings + wide.warnings))
+    return ModelData(tables, catch, notes, warnings, wide.joined)
 
 
 def _rows_of_kind(
-    model: Model | GivenModel, kind: str, cache: TableCache, problems: Problems, notes: list[str]
+    model: Model | GivenModel, kind: str, cache: TableCache, problems: Problems, found: _Gathered
 ) -> list[Row]:
     if isinstance(model, GivenModel) and kind in GIVEN_TABLES:
         columns = _given_kind(model, kind)
@@ -88,7 +104,8 @@ def _rows_of_kind(
         with own.collect():
             _check_keys(source, columns, valid)
             table = _cached_table(source, columns, possible_pairs(model, kind), cache, own)
-            notes += table.notes
+            found.notes += table.notes
+            found.warnings += table.warnings
             if source.values and table.unit not in (None, source.values):
                 raise InputError(
                     f"{source.file}: its heading says {table.unit}, "
@@ -96,14 +113,17 @@ def _rows_of_kind(
                 )
             # Refused rows may be the very ones that `only` or `years` asks for.
             rows = _asked_for(table.rows, source, must_find=not own)
+            if kind in ("lengths", "keys"):
+                known = with_known_names(rows, valid, Problems())  # Mistakes are reported below.
+                found.by_length.append(LengthTable(kind, source, table.classes, known))
             if kind != "at_age":  # Its years may lie in the future, or be blank.
                 years = model.years if "fleet" in columns.columns else model.observed_years
-                rows = _within_the_model(rows, source, years, notes)
+                rows = _within_the_model(rows, source, years, found.notes)
             parts.append(Part(with_known_names(rows, valid, own), source.values, table.unit))
     rows = [row for part in parts for row in part.rows]
     rows = duplicates(rows, columns, own)
     if columns.is_composition and not own:  # A refused row would show again as a wrong sum.
-        rows = as_proportions(parts, own, notes)
+        rows = as_proportions(parts, own, found.notes)
     elif columns.is_composition:
         rows = []
     problems += own
@@ -128,6 +148,7 @@ def _check_keys(source: Source, kind: TableKind, valid: dict[str, list[str]]) ->
         "years": "year" in kind.required,
         "only": bool(kind.owner) or "reader" in kind.columns,
         "values": kind.is_composition,
+        "length_classes": "length" in kind.required,
     }
     applies |= {column: column in kind.columns for column in source.stated_names}
     for key, can_act in applies.items():
