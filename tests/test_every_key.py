@@ -389,6 +389,7 @@ ELSEWHERE = {
     "only",
     "series",
     "values",
+    "length_classes",  # test_length_classes
     "at_age",  # test_tables, test_table_forms, test_own_fishery
     "into",  # test_stored_fits: the 2006 models merge their coasts.
     "from_draws",

@@ -91,6 +91,7 @@ def _check_model(
 ) -> None:
     om = as_fitted(catalogue, name)
     notes += om.notes + om.data.notes
+    warnings += om.data.warnings
     with om.naming_its_file():
         observed_indices(om.definition, om.data)
     warnings += map(str, idle_keys(om))

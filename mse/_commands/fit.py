@@ -13,7 +13,7 @@ import xarray as xr
 from mse._model.doubts import doubts
 from mse._model.earlier import as_fitted
 from mse._model.fishing_pattern import has_outdated_reference_points
-from mse._model.stored import current_fit, estimates, read_fit, write_fit
+from mse._model.stored import current_fit, estimates, misread_lengths, read_fit, write_fit
 from mse._report import fit_tables
 from mse._study.definitions.catalogue import Catalogue, OperatingModel
 from mse._study.definitions.idle import idle_keys_of_the_past
@@ -132,6 +132,8 @@ def fitted_models(catalogue: Catalogue, name: str, to_refit: bool = False) -> li
         raise InputError(f"{name} is given by another assessment, so there is nothing to fit")
     for note in dict.fromkeys(note for om in models.values() for note in om.notes + om.data.notes):
         log.info("note: %s", note)
+    for text in dict.fromkeys(text for om in models.values() for text in om.data.warnings):
+        log.warning("warning: %s", text)
     return list(models.values())
 
 
@@ -290,5 +292,7 @@ def _sound_fit(om: OperatingModel) -> xr.Dataset | None:
     except NewerFormatError:
         raise  # It may be a good fit, so it is not for this release to replace.
     except InputError:
+        return None
+    if misread_lengths(om, fit):
         return None
     return None if has_outdated_reference_points(om.definition, fit) else fit

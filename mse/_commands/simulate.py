@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from mse._model.earlier import as_fitted
-from mse._model.stored import current_fit, estimates
+from mse._model.stored import current_fit, estimates, misread_lengths
 from mse._report.tables import write_csv
 from mse._study.definitions.catalogue import Catalogue
 from mse._study.definitions.model import Model
@@ -43,7 +43,10 @@ def simulate(
         )
     if sample_size < 1 or seed < 0:
         raise InputError("expected a sample size of 1 or more, and a seed of 0 or more")
-    known, problem = estimates(current_fit(om)), Problem(om.definition, om.data)
+    fit = current_fit(om)
+    for text in om.data.warnings + misread_lengths(om, fit):
+        log.warning("warning: %s", text)
+    known, problem = estimates(fit), Problem(om.definition, om.data)
     rng = None if exact else np.random.default_rng(seed)
     tables = simulated(problem, problem.parameters.starting_from(known), rng, sample_size)
     folder = output_folder(out, Path("runs/simulated") / file_name(om.name))
@@ -52,4 +55,9 @@ def simulate(
             write_csv(table, output.staging / f"simulated_{kind}.csv")
         output.publish_keeping_what_differs()
     log.info("Simulated %s are in %s", ", ".join(tables), folder)
+    if om.data.joined_lengths:
+        log.info(
+            "note: some length classes are wider than the model's, as in the data; "
+            "to fit to these tables, give their sources' `length_classes`"
+        )
     return tables

@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 
 from mse._model.observed import observed_indices
+from mse._model.stored import misread_lengths
 from mse._study.definitions.catalogue import OperatingModel
 from mse._study.definitions.given import GivenModel
 from mse._study.definitions.model import Model
@@ -28,7 +29,12 @@ class Ratio:
 
 
 def doubts(om: OperatingModel, arrays: xr.Dataset) -> list[str]:
-    return [*(f"{om.path}, {text}" for text in _lacking_msy(om, arrays)), *_of_its_kind(om, arrays)]
+    return [
+        *om.data.warnings,
+        *misread_lengths(om, arrays),
+        *(f"{om.path}, {text}" for text in _lacking_msy(om, arrays)),
+        *_of_its_kind(om, arrays),
+    ]
 
 
 def _lacking_msy(om: OperatingModel, arrays: xr.Dataset) -> Iterator[str]:

@@ -102,16 +102,27 @@ def _is_cut_short(path: Path) -> bool:
 
 def current_fit(om: OperatingModel, by_label: bool = True) -> xr.Dataset:
     """The stored fit, provided that it was made from today's definition and data."""
-    expected = om.fit_hash
+    expected = om.fit_hash, om.narrow_fit_hash
     advice = f"run `mse fit {om.fit_name}`"
     if not om.fit_path.exists():
         raise UnfittedError(f"{om.fit_name} has not been fitted; {advice}")
     fit = read_fit(om.fit_path, by_label)
-    if fit.attrs["input_hash"] != expected:
+    if fit.attrs["input_hash"] not in expected:
         raise UnfittedError(
             f"the fit of {om.fit_name} is stale: its definition or data changed; {advice}"
         )
     return fit
+
+
+def misread_lengths(om: OperatingModel, stored: xr.Dataset) -> list[str]:
+    """A warning, if a fit or its draws took wide length classes for narrow ones. They still run."""
+    if not om.data.joined_lengths or stored.attrs.get("input_hash") != om.narrow_fit_hash:
+        return []
+    again = f", and then `mse sample {om.fit_name}`" if om.draws_path.exists() else ""
+    return [
+        f"{om.fit_name} was fitted as if no length class of its data were wider than those of "
+        f"length_grid, but some are, so its numbers are wrong; run `mse fit {om.fit_name}`{again}"
+    ]
 
 
 def estimates(fit: xr.Dataset) -> dict[str, float]:
@@ -142,7 +153,7 @@ def current_draws(om: OperatingModel) -> xr.Dataset:
             is_sound = False
     if not is_sound:
         raise InputError(f"{path}: the file is damaged, as its checksum is wrong; {advice}")
-    if draws.attrs["input_hash"] != om.fit_hash:
+    if draws.attrs["input_hash"] not in (om.fit_hash, om.narrow_fit_hash):
         raise UnfittedError(
             f"the draws of {om.fit_name} are stale: its definition or data changed; {advice}"
         )

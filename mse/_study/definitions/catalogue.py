@@ -100,7 +100,15 @@ class OperatingModel:
 
     @cached_property
     def fit_hash(self) -> str:
-        """Defaults are left out, so that a key added in a later release stales no fit."""
+        joined = list(self.data.joined_lengths.items())
+        return digest([self.narrow_fit_hash, joined]) if joined else self.narrow_fit_hash
+
+    @cached_property
+    def narrow_fit_hash(self) -> str:
+        """Of a fit that took no length class of the data to be wider than the model's.
+
+        Defaults are left out, so that a key added in a later release stales no fit.
+        """
         keys = self.definition.model_dump(
             mode="json", exclude=NOT_FITTED | {"data"}, exclude_defaults=True
         )

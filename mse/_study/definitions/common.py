@@ -9,6 +9,7 @@ from mse._study.definitions.base import (
     Age,
     Fraction,
     NonNegative,
+    Positive,
     Strict,
     Year,
     Years,
@@ -34,6 +35,14 @@ class Source(Strict):
     fleet: str | None = None
     sex: str | None = None
     values: Literal["proportion", "percent", "count"] | None = None
+    length_classes: Positive | list[NonNegative] | None = None  # One width, or the lower edges.
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if isinstance(edges := self.length_classes, list):
+            is_rising = len(edges) > 1 and edges == sorted(set(edges))
+            require(is_rising, "length_classes: expected two or more lower edges, in rising order")
+        return self
 
     @property
     def stated_names(self) -> dict[str, str]:
