@@ -4,6 +4,7 @@ import textwrap
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import tomli_w
 import xarray as xr
 
@@ -96,3 +97,12 @@ def given_model(catches=(("cod", "trawl", 10.0),), name="toy", **changes):
     write(f"operating_models/{name}_catch.csv", "\n".join(["year,stock,fleet,catch", *rows]))
     write(f"operating_models/{name}.toml", tomli_w.dumps(merged(content, changes)))
     return name
+
+
+def assert_is_the_stored_table(table, run):
+    """Earlier releases found B_MSY by the height of a flat maximum, and so only to seven digits."""
+    expected = pd.read_csv(f"{run}/performance.csv").drop(columns="mc_se")
+    found = table.drop(columns="mc_se")
+    is_over_b_msy = expected["statistic"].str.contains("MSY")
+    pd.testing.assert_frame_equal(found[~is_over_b_msy], expected[~is_over_b_msy], rtol=1e-8)
+    pd.testing.assert_frame_equal(found[is_over_b_msy], expected[is_over_b_msy], rtol=1e-7)

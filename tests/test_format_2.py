@@ -2,10 +2,9 @@
 
 import shutil
 
-import pandas as pd
 import pytest
 import xarray as xr
-from helpers import ROOT, trajectories
+from helpers import ROOT, assert_is_the_stored_table, trajectories
 
 import mse
 
@@ -13,11 +12,6 @@ import mse
 @pytest.fixture(autouse=True)
 def stored(tmp_path):
     shutil.copytree(ROOT / "tests/fixtures/format_2", tmp_path, dirs_exist_ok=True)
-
-
-def assert_is_the_stored_table(table, run):
-    expected = pd.read_csv(f"{run}/performance.csv").drop(columns="mc_se")
-    pd.testing.assert_frame_equal(table.drop(columns="mc_se"), expected, rtol=1e-8)
 
 
 @pytest.mark.parametrize("run", ["run", "imported/run"])

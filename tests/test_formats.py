@@ -6,7 +6,7 @@ from pathlib import Path
 import netCDF4
 import pandas as pd
 import pytest
-from helpers import ROOT, edit
+from helpers import ROOT, assert_is_the_stored_table, edit
 
 import mse
 
@@ -27,9 +27,7 @@ def test_stored_study_fit_and_tuned_rule_give_the_stored_run():
     table = mse.run(
         om=["reference", "external"], cmp=["tuned/tuned.toml", "zero"], replicates=5, report=False
     )
-    pd.testing.assert_series_equal(
-        table["value"], pd.read_csv("run/performance.csv")["value"], rtol=1e-8
-    )
+    assert_is_the_stored_table(table, "run")
 
 
 @pytest.mark.parametrize(

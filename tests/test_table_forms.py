@@ -227,9 +227,11 @@ def test_a_year_that_every_fleet_lacks_is_one_error():
         ("catch", {"stock": "fsh"}, "did you mean 'fish'"),
     ],
 )
-def test_a_source_key_that_does_nothing_is_refused(template, kind, keys, message):
-    (problem,) = problems(variant("external", data={kind: {"file": f"data/{kind}.csv"} | keys}))
-    assert message in problem
+def test_a_source_key_acts_or_is_named(template, kind, keys, message):
+    found = mse.check(variant("external", data={kind: {"file": f"data/{kind}.csv"} | keys}))
+    ((level, text),) = found.itertuples(index=False)
+    assert message in text
+    assert level == ("warning" if "does nothing" in message else "error")
 
 
 def test_only_the_oldest_catch_at_age_may_be_a_plus_group(template):

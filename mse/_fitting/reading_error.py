@@ -8,6 +8,7 @@ import numpy as np
 from jax.scipy.special import logsumexp
 from scipy.optimize import minimize
 
+from mse._likelihood.precision import double_precision
 from mse._model.recruitment import Array
 from mse._support.errors import ConvergenceError
 
@@ -35,6 +36,7 @@ def log_matrices(readers: Array, ages: int) -> Array:
     return jax.nn.log_softmax(-(((np.arange(ages) - mean[..., None]) / sd[..., None]) ** 2) / 2)
 
 
+@double_precision()
 def fit_readings(readings: np.ndarray, ages: int, unbiased: np.ndarray, curved: bool) -> ReadingFit:
     """L = Π over fish of Σ_a β[a]·Π over readers of P(read | a)
 

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from mse._likelihood.multinomial import effective_size
+from mse._likelihood.precision import double_precision
 from mse._likelihood.problem import Problem
 from mse._report.chart import Chart, Layer, Panel, hline
 from mse._report.styles import Style
@@ -75,7 +76,8 @@ class DataCharts:
         else:
             residual = error * np.sqrt(plan.observed) / fit.sigma[plan.group_of]
             if plan.counts:
-                size = np.asarray(effective_size(self.values, plan.counts))[plan.year_of]
+                with double_precision():
+                    size = np.asarray(effective_size(self.values, plan.counts))[plan.year_of]
                 variance = np.maximum(fit.expected * (1 - fit.expected), 1e-6)
                 pearson = (plan.observed - fit.expected) * np.sqrt(size / variance)
                 residual = np.where(plan.counts.applies[plan.group_of], pearson, residual)

@@ -27,7 +27,6 @@ from mse._study.tables.proportions import Part, as_proportions
 from mse._study.tables.reader import Names, Table, duplicates, read_table
 from mse._study.tables.rows import Row, grouped, listed, once, spans
 from mse._support.errors import InputError, Problems, unknown
-from mse._support.garbage import without_collecting
 from mse._support.hashes import digest
 
 TableCache = dict[tuple[Any, ...], tuple[Table, Problems]]
@@ -70,7 +69,6 @@ class _Gathered:
     by_length: list[LengthTable] = field(default_factory=list)
 
 
-@without_collecting()
 def load_data(model: Model | GivenModel, cache: TableCache) -> ModelData:
     problems = Problems()
     found = _Gathered()
@@ -102,7 +100,8 @@ def _rows_of_kind(
     parts = []
     for source in getattr(model.data, kind):
         with own.collect():
-            _check_keys(source, columns, valid)
+            source = _without_idle_keys(source, columns, found.warnings)
+            _check_names(source, valid)
             table = _cached_table(source, columns, possible_pairs(model, kind), cache, own)
             found.notes += table.notes
             found.warnings += table.warnings
@@ -142,8 +141,7 @@ def _given_kind(model: GivenModel, kind: str) -> TableKind:
     return TableKind(required, optional | values, tuple(values))
 
 
-def _check_keys(source: Source, kind: TableKind, valid: dict[str, list[str]]) -> None:
-    """Refuse a key of the source that could do nothing."""
+def _without_idle_keys(source: Source, kind: TableKind, warnings: list[str]) -> Source:
     applies = {
         "years": "year" in kind.required,
         "only": bool(kind.owner) or "reader" in kind.columns,
@@ -151,12 +149,15 @@ def _check_keys(source: Source, kind: TableKind, valid: dict[str, list[str]]) ->
         "length_classes": "length" in kind.required,
     }
     applies |= {column: column in kind.columns for column in source.stated_names}
-    for key, can_act in applies.items():
-        if getattr(source, key) is not None and not can_act:
-            raise InputError(
-                f"{source.file}: the source's `{key}` does nothing to a table of "
-                f"{', '.join(kind.required)}; remove it"
-            )
+    idle = [key for key, acts in applies.items() if getattr(source, key) is not None and not acts]
+    warnings += [
+        f"{source.file}: the source's `{key}` does nothing to a table of {', '.join(kind.required)}"
+        for key in idle
+    ]
+    return source.model_copy(update=dict.fromkeys(idle))
+
+
+def _check_names(source: Source, valid: dict[str, list[str]]) -> None:
     for column, name in source.stated_names.items():
         if spelt(column, name, valid[column]) is None:
             text = unknown(column, name, valid[column])

@@ -25,7 +25,6 @@ from mse._study.tables.layouts import REMARKS, Block, Layout, layout_of
 from mse._study.tables.names import Names, fill
 from mse._study.tables.rows import Row, grouped, listed, once, spans
 from mse._support.errors import InputError, Problems
-from mse._support.garbage import without_collecting
 
 __all__ = ["Names", "Row", "Table", "duplicates", "grouped", "read_table", "read_tables"]
 
@@ -45,7 +44,6 @@ class Table:
         return self.warnings + self.notes
 
 
-@without_collecting()
 def read_table(
     source: Input,
     kind: TableKind,
