@@ -1,0 +1,1 @@
+"""Hypothesis strategies for whole studies: a model, its futures and a rule."""

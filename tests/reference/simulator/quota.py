@@ -1,0 +1,90 @@
+"""From the rule's decision, or an agreed one, to what the fleets aim at."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from reference.simulator.inputs import for_stock
+
+
+@dataclass
+class Decision:
+    kind: str  # "TAC", "TAC by stock" or "F".
+    amount: np.ndarray  # One number for a TAC, and else one for each stock.
+
+
+@dataclass
+class F:
+    """What a rule returns to set an F."""
+
+    value: object
+
+
+def decision_years(model):
+    ruled = range(model.first_ruled_year, model.years[-1] + 1)
+    if model.future.decision_years:
+        return [year for year in ruled if year in model.future.decision_years]
+    return list(ruled[:: model.future.tac_interval])
+
+
+def past_tacs(model):
+    """Catches stand in for them."""
+    tacs = model.past_catch.sum(axis=(1, 2))
+    if model.future.previous_tac is not None:
+        tacs[-1] = model.future.previous_tac
+    return tacs
+
+
+def as_decision(model, answer):
+    def by_stock(value):
+        return np.array([np.squeeze(for_stock(value, stock.name)) for stock in model.stocks], float)
+
+    if isinstance(answer, F):
+        return Decision("F", by_stock(answer.value))
+    if isinstance(answer, dict):
+        return Decision("TAC by stock", by_stock(answer))
+    return Decision("TAC", np.array(np.squeeze(answer), float))
+
+
+def agreed_decision(model, year):
+    if year in model.future.agreed_tac:
+        return as_decision(model, model.future.agreed_tac[year])
+    listed = dict(sorted(model.future.agreed_f.items()))
+    by_stock = {
+        stock.name: np.interp(year, list(listed), [for_stock(f, stock.name) for f in listed.values()])
+        for stock in model.stocks
+    }
+    return as_decision(model, F(by_stock))
+
+
+class Quota:
+    """Banking and implementation error, which both remember the year before."""
+
+    def __init__(self, model, random):
+        self.model = model
+        self.random = random
+        self.balances = {"TAC": 0.0, "TAC by stock": 0.0}
+        self.error = None
+
+    def aim(self, decision, year):
+        factor = self._implementation_factor(year)
+        is_agreed = year < self.model.first_ruled_year
+        if decision.kind == "F":
+            return decision if is_agreed else replace(decision, amount=decision.amount * factor)
+        allowed = decision.amount if is_agreed else self._after_banking(decision, year)
+        return replace(decision, amount=allowed * factor)
+
+    def _after_banking(self, decision, year):
+        shares = self.model.future.banking or [0]
+        share = shares[(year - self.model.first_ruled_year) % len(shares)]
+        balance = self.balances[decision.kind]
+        allowed = np.maximum(decision.amount * (1 - share) + balance, 0)
+        self.balances[decision.kind] = balance + decision.amount - allowed
+        return allowed
+
+    def _implementation_factor(self, year):
+        future = self.model.future
+        sigma, rho = future.implementation_sd, future.implementation_correlation
+        fresh = sigma * self.random.normal(("catch",), year - self.model.years[0])
+        self.error = fresh if self.error is None else rho * self.error + np.sqrt(1 - rho**2) * fresh
+        return future.catch_factor * np.exp(self.error - sigma**2 / 2)
