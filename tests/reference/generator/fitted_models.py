@@ -27,7 +27,7 @@ STORED_FITS = [
     StoredFit("base", FIXTURES / "format_2"),
     StoredFit("rs1"),
     StoredFit("base2006"),
-    StoredFit("rc2014"),
+    StoredFit("rs11"),
     StoredFit("rob_b7"),  # K fell in the past.
     StoredFit("rob2006_discards"),
     StoredFit("hutton_ricker"),  # It has no residuals.

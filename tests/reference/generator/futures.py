@@ -272,6 +272,8 @@ class FutureMaker:
         if choose.chance(0.3):
             years = choose.some_of(outline.past_years[-4:])
             index["past"] = {year: choose.number(20, 200) for year in years}
+        if of in ("ssb", "recruits") and "past" not in index and outline.fished_years != outline.past_years:
+            index.pop("needs_catch", None)  # WORKAROUND
         needs_stock = len(outline.stocks) > 1 and ("past" in index or "length" in index)
         if needs_stock or choose.chance(0.4):
             seen = outline.fleets.get(index.get("fleet"), outline.stocks)

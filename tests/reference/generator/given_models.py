@@ -275,7 +275,7 @@ class GivenModelMaker:
         first, last = choose.span(years) if has_rests else (years[0], years[-1])
         self.fished_years = range(first, last + 1)
         for fleet, stocks in self.takes.items():
-            pattern = choose.one_of(["some", "none", "all", "never"]) if has_rests else "all"
+            pattern = choose.one_of(["some", "some", "some", "none", "none", "all", "never"]) if has_rests else "all"
             if pattern == "never":
                 self.fished_years = range(0)
             for year in years:

@@ -4,18 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from reference.simulator.inputs import among_ages, ratio, years_of
+from reference.simulator.inputs import among_ages, years_of
 
 RESAMPLED = {
-    "biology": (
-        "mortality",
-        "weight",
-        "catch_weight",
-        "maturity",
-        "spawner_weight",
-        "fleet_weight",
-    ),
-    "selectivity": ("selectivity", "retention"),
+    "biology": ("mortality", "weight", "catch_weight", "maturity", "spawner_weight"),
+    "selectivity": ("selectivity", "retention", "relative_weight"),
 }
 
 
@@ -73,14 +66,12 @@ def _changed(model, stock, biology, change, year):
             if change.fleet in (None, model.fleets[fleet]):
                 selectivity[fleet] = new(selectivity[fleet])
         return replace(biology, selectivity=selectivity)
-    # The weights of spawners and of each fleet's catch keep their ratios to the stock's.
-    weight, catch_weight = new(biology.weight), new(biology.catch_weight)
+    weight = new(biology.weight)
     return replace(
         biology,
         weight=weight,
-        catch_weight=catch_weight,
-        spawner_weight=weight * ratio(biology.spawner_weight, biology.weight, otherwise=1),
-        fleet_weight=catch_weight * ratio(biology.fleet_weight, biology.catch_weight, otherwise=1),
+        catch_weight=new(biology.catch_weight),
+        spawner_weight=biology.spawner_weight * weight / biology.weight,
     )
 
 

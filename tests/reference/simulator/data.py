@@ -35,7 +35,7 @@ def _seen(model, series, stock, biology, numbers, u):
     weight = biology.weight_at(series.timing)
     if series.fleet is not None:
         selectivity = (biology.selectivity * biology.retention)[series.fleet]
-        weight = weight * ratio(biology.fleet_weight[series.fleet], biology.catch_weight, 1)
+        weight = weight * biology.relative_weight[series.fleet]
     elif series.is_new:
         selectivity = np.asarray(series.settings.selectivity or 1)
     else:
@@ -73,7 +73,9 @@ class Monitor:
 
     def _is_taken(self, year):
         series, settings = self.series, self.series.settings
-        counted_from = max(series.real, default=self.model.definition.last_year)
+        # One survey serves all its stocks, so they are taken in the same years.
+        real_years = [y for own in self.model.series if own.name == series.name for y in own.real]
+        counted_from = max(real_years, default=self.model.definition.last_year)
         return (
             settings.generate
             and year >= series.first_generated

@@ -149,7 +149,7 @@ def _base_biology(fit, place):
         maturity=maturity,
         # Where they go by length, mature and selected fish are not of the mean weight of their age.
         spawner_weight=ratio(fit["spawning_weight"][place], maturity, otherwise=weight),
-        fleet_weight=ratio(fit["selected_weight"][place], selectivity, otherwise=catch_weight),
+        relative_weight=ratio(fit["selected_weight"][place], selectivity * catch_weight, 1),
         selectivity=selectivity,
         retention=np.ones_like(selectivity),
     )

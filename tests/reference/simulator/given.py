@@ -120,14 +120,9 @@ def _stock(definition, data, name, labels, draw):
     past_ssb = tables.by_year(stated.past_ssb)
     past_recruits = tables.by_year(stated.past_recruits)
     if stated.numbers is None:
-        numbers = unfished
-        varies = np.zeros(numbers.shape[1], bool)
         past_ssb = dict.fromkeys(past_years(definition), K) | past_ssb
-    else:
-        numbers = tables.at_age(stated.numbers)
-        numbers[:, 0] = numbers[:, 0].mean()
-        by_draw = [Tables(definition, data, name, own).at_age(stated.numbers) for own in labels]
-        varies = np.ptp(by_draw, axis=0).any(axis=0)
+    by_draw = [_starting_numbers(definition, data, name, label) for label in labels]
+    numbers = by_draw[draw]
 
     exploitable = (base.landed_weight * numbers * np.exp(-base.mortality / 2)).sum(axis=(1, 2))
     catch = data.catch[:, list(definition.stocks).index(name)]
@@ -146,12 +141,23 @@ def _stock(definition, data, name, labels, draw):
         past_recruits=past_recruits,
         past_f=ratio(catch, exploitable, otherwise=0),
         residuals=_residuals(definition, curve, past_ssb, past_recruits),
-        already_uncertain=varies,
+        already_uncertain=np.ptp(by_draw, axis=0).any(axis=0),
         numbers_sd=stated.numbers_sd,
         biomass_sd=stated.biomass_sd,
         has_fecundity=stated.fecundity is not None,
         was_never_fished=stated.numbers is None,
     )
+
+
+def _starting_numbers(definition, data, name, draw_label):
+    stated = definition.stocks[name]
+    tables = Tables(definition, data, name, draw_label)
+    if stated.numbers is None:
+        base = _biology(definition, tables, name, None)
+        return tables.number(stated.recruitment.R0) * equilibrium_numbers(definition, base, u=0)
+    numbers = tables.at_age(stated.numbers)
+    numbers[:, 0] = numbers[:, 0].mean()
+    return numbers
 
 
 def _residuals(definition, curve, past_ssb, past_recruits):
@@ -172,6 +178,7 @@ def _biology(definition, tables, name, year):
         return tables.at_age(value, year)
 
     catch_weight = stated.weight if stated.catch_weight is None else stated.catch_weight
+    fleet_weight = np.array([at_age(f.catch_weight.get(name, catch_weight)) for f in fleets])
     has_fecundity = stated.fecundity is not None
     return Biology(
         mortality=at_age(stated.mortality),
@@ -181,7 +188,7 @@ def _biology(definition, tables, name, year):
         spawner_weight=at_age(1 if has_fecundity else stated.weight),
         selectivity=np.array([at_age(f.selectivity.get(name, 0)) for f in fleets]),
         retention=np.array([at_age(f.retention.get(name, 1)) for f in fleets]),
-        fleet_weight=np.array([at_age(f.catch_weight.get(name, catch_weight)) for f in fleets]),
+        relative_weight=fleet_weight / at_age(catch_weight),
     )
 
 

@@ -17,11 +17,11 @@ class Biology:
     mortality: np.ndarray
     weight: np.ndarray
     catch_weight: np.ndarray
-    maturity: np.ndarray  # Or the fecundity, and then `spawner_weight` is 1.
+    maturity: np.ndarray  # Or the fecundity, and then `spawner_weight` starts at 1.
     spawner_weight: np.ndarray
     selectivity: np.ndarray
     retention: np.ndarray
-    fleet_weight: np.ndarray
+    relative_weight: np.ndarray  # Of a fleet's catch, over the stock's `catch_weight`.
     deaths: np.ndarray | None = None  # Selectivity with discards, which only the future has.
 
     @property
@@ -30,7 +30,7 @@ class Biology:
 
     @property
     def landed_weight(self):
-        return self.selectivity * self.retention * self.fleet_weight
+        return self.selectivity * self.retention * self.relative_weight * self.catch_weight
 
     def weight_at(self, time):
         return self.weight if time < 0.25 else self.catch_weight

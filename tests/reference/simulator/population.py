@@ -54,7 +54,7 @@ def unfished_twin(model, stock):
 
     year = model.years[0]
     twin.recruit(twin.expected_recruits(year, stock.base) * _starting_strength(model, stock))
-    return twin
+    return Population(model, stock, twin.numbers, {own: twin.ssb[own] for own in model.past_years})
 
 
 def _starting_strength(model, stock):
