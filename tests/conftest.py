@@ -7,6 +7,22 @@ import pytest
 import mse
 
 
+def pytest_addoption(parser):
+    parser.addoption(
+        "--definitions",
+        type=int,
+        default=50,
+        help="how many given models tests/reference generates; its other tests scale with this",
+    )
+
+
+def pytest_terminal_summary(terminalreporter):
+    """What the generated cases met, and how many replicates could not be compared to the end."""
+    for report in terminalreporter.getreports("passed"):
+        if tally := dict(report.user_properties).get("tally"):
+            terminalreporter.write_line(f"{report.head_line}: {tally}")
+
+
 def pytest_configure():
     """Where Python is told to write no bytecode, each of our many commands would compile anew."""
     compileall.compile_dir(Path(mse.__file__).parent, quiet=2, rx=re.compile("_template"))
@@ -16,6 +32,11 @@ def pytest_configure():
 def empty_folder(tmp_path, monkeypatch):
     """Every test starts in an empty folder, where the bundled hake study is read-only."""
     monkeypatch.chdir(tmp_path)
+
+
+@pytest.fixture
+def definitions(request):
+    return request.config.getoption("definitions")
 
 
 @pytest.fixture

@@ -1,4 +1,4 @@
-"""Every key of a definition moves the result, or is refused."""
+"""Every key of a definition is set by the reference's generator, moves a result, or has a reason."""
 
 import copy
 from pathlib import Path
@@ -6,11 +6,10 @@ from pathlib import Path
 import numpy as np
 import pytest
 import tomli_w
-from helpers import model, projected, setup_of, write
-
-import mse
-from mse._study.definitions.base import Strict
-from mse._study.definitions.common import BaseDefinition
+from helpers import ROOT, model, projected, setup_of, write
+from reference.generator.cases import fitted_cases, given_cases, sample
+from reference.keys import keys_of, stated_keys, values_by_key
+from reference.library import GivenModel, Model
 
 YEARS = range(2001, 2009)
 STOCKS = ("cod", "ling")
@@ -268,6 +267,34 @@ FITTED_CHANGES = {
     "catch_at_age.sigma": 0.3,
     "data.indices": {"file": "indices.csv", "years": [2003, 2030]},
     "data.reading_error": "reading_error_2.csv",
+    "data.catch": "catch_2.csv",
+    "data.ages": "ages_2.csv",
+    "data.lengths": "lengths_2.csv",
+    "data.keys": "keys_2.csv",
+    "data.catch_at_age": "catch_at_age_2.csv",
+    "spawn_time": 0.5,
+    "msy.mix": {"trawl": 1, "line": 3},
+    COD + "depletion.log_sd": 0.2,
+    "indices.survey.of": "numbers",
+    "indices.survey.ages": [1, 3],
+    "indices.survey.q_prior.cod.log_sd": 0.5,
+    "indices.survey.selectivity": {
+        "cod": [
+            {"curve": "bent", "sex": "male"},
+            {"curve": "bent", "sex": "female", "last_year": 2003},
+            {"curve": "dome", "sex": "female", "first_year": 2006},
+        ]
+    },
+    "fleets.line.selectivity.ling": [
+        {"curve": "dome", "last_year": 2002},
+        {"curve": "bent", "first_year": 2004},
+    ],
+    "lengths.trawl": {
+        "likelihood": "dirichlet_multinomial",
+        "theta": 0.5,
+        "sample_size": 50,
+        "floor": 0.01,
+    },
 }
 P = "projection."
 GIVEN_CHANGES = {
@@ -330,84 +357,64 @@ GIVEN_CHANGES = {
         }.items()
     },
 }
-# Each is refused, with these words.
-REFUSED = [
-    (
-        FITTED,
-        "fleets.line.selectivity.cod",
-        [{"curve": "dome", "last_year": 2010}, {"curve": "bent", "first_year": 2011}],
-        "starts after last_year",
-    ),
-    (
-        FITTED,
-        "fleets.line.selectivity.cod",
-        [{"curve": "dome", "last_year": 1990}, {"curve": "bent", "first_year": 1991}],
-        "ends before first_year",
-    ),
-    (FITTED, "msy.years", [1990, 2002], "expected years from 2001"),
-    (FITTED, "msy.years", [2005, 2012], "expected years from 2001"),
-    (FITTED, "catch_split.last_year", 1990, "no catch up to 1990"),
-    (FITTED, COD + "recruitment.residuals.years", [2005, 2012], "expected years from 1996"),
-    (
-        FITTED,
-        COD + "recruitment.residuals",
-        {"years": [2003, 2007], "sd": 0.4, "taper_sd": 0.3},
-        "taper_years is 0",
-    ),
-    (FITTED, COD + "gear_ratio.third", 0.5, "no index value has this gear"),
-    (FITTED, "parameters.spare", 1, "no tie uses it"),
-    (FITTED, "curves.rising.slope_from", 200, "no length lies beyond"),
-    (FITTED, "fleets.line.discards", {"ages": [1, 2]}, "extra is 0"),
-    (FITTED, "indices.cpue.last_year", 2012, "expected years from 2001"),
-    (FITTED, "indices.cpue.q_prior", {"ling": {"median": 1, "log_sd": 1}}, "no values for it"),
-    (FITTED, "indices.survey.min_sigma", 0.3, "σ is not estimated"),
-    (FITTED, "ages.line", {"weight": 2}, "no rows for it"),
-    (FITTED, "ages.trawl", {}, "no ages or keys name a `reader`"),
-    (FITTED, "keys.trawl", {"min_sigma": 0.3}, "keys have no σ"),
-    (GIVEN, COD + "past_ssb", {"2012": 300}, "expected years from 2001"),
-    (GIVEN, P + "last_year", 2005, "expected years from 2009"),
-    (GIVEN, P + "agreed_tac", {"2005": 20}, "consecutive years from 2009"),
-    (GIVEN, P + "agreed_tac", {str(year): 20 for year in range(2009, 2020)}, "ends in 2016"),
-    (GIVEN, P + "split_years", [2005, 2012], "expected years from 2001"),
-    (GIVEN, P + "recruitment_years", [2002, 2006], "states its own sd"),
-    (GIVEN, P + "cpue_fleets", [], "at least 1 item"),
-    (GIVEN, P + "surveys.missing", [2005, 2011], "generated only in 2009-2016"),
-    (GIVEN, P + "surveys.missing", [2030], "generated only in 2009-2016"),
-    (GIVEN, P + "surveys.gear", "new", "unknown gear"),
-    (GIVEN, P + "indices.cpue", {"generate": False, "drift": 0.1}, "generate = false"),
-    (GIVEN, P + "trial", "nowhere", "unknown trial"),
-]
-# Keys that other files see move, or that only label.
-ELSEWHERE = {
-    "description",
-    "caveat",
-    "units",
-    "assumed",
-    "given",
-    "starts",
-    "sheet",
-    "only",
-    "series",
-    "values",
-    "length_classes",  # test_length_classes
-    "at_age",  # test_tables, test_table_forms, test_own_fishery
-    "into",  # test_stored_fits: the 2006 models merge their coasts.
-    "from_draws",
-    "draws",
-    "by_year",  # test_draws
-    "recruitment_years",
-    "trial",
-    "reference_gear",  # test_generated_data, and below
+# Why a key is left out above: the test that checks it, or why there is nothing to check.
+REAL = "test_real_stocks.py::"
+MULTINOMIAL = REAL + "test_multinomial_and_dirichlet_multinomial_agree_with_scipy"
+FORMS = "test_table_forms.py::"
+SHARED_REASONS = {
+    "description": "It is only text for reports.",
+    "caveat": "It is only text for reports.",
+    "units": "It is only a label for reports.",
+    "assumed": "It is only text for reports.",
+    "Source.sheet": "test_tables.py::test_two_sheets_need_a_choice",
+    "Source.series": FORMS + "test_the_source_gives_the_word_that_the_message_asks_for",
+    "Source.sex": FORMS + "test_counts_of_the_two_sexes_in_two_files_sum_to_one_together",
+    "Source.values": FORMS + "test_percent_and_counts_become_proportions",
+    "Source.stock": "test_every_key.py::test_a_source_picks_and_names_its_rows",
+    "Source.fleet": "test_every_key.py::test_a_source_picks_and_names_its_rows",
+    "Source.only": "test_every_key.py::test_a_source_picks_and_names_its_rows",
 }
-# Each is checked by hand in test_biology, test_fishing, test_new_data, test_risk,
-# test_real_stocks or test_import_stock_synthesis.
-BY_HAND = """min_age spawn_time of past_recruits retention random_stream agreed_f decision_years
-banking implementation_correlation reported_factor reported_sd max_exploitation fbar_ages
-recruitment_centre recruitment_clip changes resample biology reference_year limits new_indices
-power needs_catch past
-bias_correction bias_ramp biology_years catch_sd deviations each_age indices_at_age floor
-likelihood sample_size theta readers plateau times fecundity fish_weight mix numbers_sd
-biomass_sd agreed_split"""
+GIVEN_REASONS = {
+    "Source.years": "test_every_key.py::test_a_source_picks_and_names_its_rows",
+    "projection.trial": "It picks a run's statistics, and moves no trajectory.",
+    "projection.new_indices.*.gear": "It is refused: a new index has no gear.",
+    "projection.new_indices.*.generate": "False is refused: a new index is always generated.",
+}
+FITTED_REASONS = {
+    "min_age": "test_biology.py::test_a_fit_has_the_first_age_spawning_time_and_surveys_of_plain_numpy",
+    "sexes": "It is 2 here, and 1 would be refused. The reference's stored fits have both.",
+    "starts": "It says how long a fit searches, and moves no objective.",
+    "catch_split.into": "test_stored_fits.py::test_2006_baseline",
+    "data.biology": REAL + "test_biology_by_year",
+    "biology_years": REAL + "test_biology_by_year",
+    "catch_sd": REAL + "test_estimated_f_and_yearly_selectivity",
+    "fleets.*.deviations": REAL + "test_estimated_f_and_yearly_selectivity",
+    "fleets.*.deviations.years": REAL + "test_estimated_f_and_yearly_selectivity",
+    "fleets.*.deviations.ages": REAL + "test_estimated_f_and_yearly_selectivity",
+    "fleets.*.deviations.sd": REAL + "test_estimated_f_and_yearly_selectivity",
+    "fleets.*.selectivity.*.gear": "It is refused: only a survey's blocks have gears.",
+    "data.indices_at_age": REAL + "test_a_survey_at_age_is_a_series_for_each",
+    "indices.*.each_age": REAL + "test_a_survey_at_age_is_a_series_for_each",
+    "indices.*.reference_gear": "test_likelihood.py::test_blocks_change_linearly_and_follow_the_gear",
+    "curves.*.plateau": REAL + "test_a_dome_with_a_plateau_and_age_times_length",
+    "curves.*.times": REAL + "test_a_dome_with_a_plateau_and_age_times_length",
+    "stocks.*.recruitment.residuals.bias_correction": REAL
+    + "test_bias_correction_follows_its_ramp",
+    "stocks.*.recruitment.residuals.bias_ramp": REAL + "test_bias_correction_follows_its_ramp",
+    "ages.*.likelihood": MULTINOMIAL,
+    "ages.*.sample_size": MULTINOMIAL,
+    "ages.*.theta": MULTINOMIAL,
+    "ages.*.floor": MULTINOMIAL,
+    "ages.*.readers": REAL + "test_each_year_may_have_its_own_reader",
+    "lengths.*.reader": "It is refused: lengths have no age reader.",
+    "lengths.*.readers": "It is refused: only ages have a reader for each year.",
+    "keys.*.readers": "It is refused: only ages have a reader for each year.",
+    "keys.*.likelihood": "It is refused: keys are always multinomial.",
+    "keys.*.sample_size": "It is refused, as it needs a `likelihood`.",
+    "keys.*.theta": "It is refused, as it needs a `likelihood`.",
+    "keys.*.floor": "It is refused, as it needs a `likelihood`.",
+    "keys.*.min_sigma": "It is idle: keys have no σ.",
+}
 
 
 def table(name, header, rows):
@@ -448,6 +455,10 @@ def made_up_tables(empty_folder):
         "year,stock,fleet,age,number",
         [(2005, "cod", "trawl", a, a) for a in (1, 2, 3)],
     )
+    table("catch_2", "year,stock,fleet,catch", [(*row[:3], 2 * row[3]) for row in catches])
+    for kind in ("ages", "lengths", "keys", "catch_at_age"):  # The same samples, a year later.
+        text = Path(f"operating_models/{kind}.csv").read_text()
+        write(f"operating_models/{kind}_2.csv", text.replace("2005", "2006"))
     for name, shift in (("reading_error", 0), ("reading_error_2", 0.1)):
         errors = [
             (reader, age, age + off, chance)
@@ -458,14 +469,17 @@ def made_up_tables(empty_folder):
         table(name, "reader,true_age,age,probability", errors)
 
 
-def saved(content, key=None, value=None):
+def changed(content, key, value):
     content = copy.deepcopy(content)
-    if key:
-        *path, last = key.split(".")
-        place = content
-        for part in path:
-            place = place.setdefault(part, {})
-        place[last] = value
+    *path, last = key.split(".")
+    place = content
+    for part in path:
+        place = place.setdefault(part, {})
+    place[last] = value
+    return content
+
+
+def saved(content):
     write("operating_models/m.toml", tomli_w.dumps(content))
     return "m"
 
@@ -512,7 +526,7 @@ def unmoved(content, changes, result):
             errors = Path("operating_models/reading_error.csv")
             original = errors.read_text()
             errors.write_text(original + "\nann,6,6,1")
-        after = result(saved(content, key, value))
+        after = result(saved(changed(content, key, value)))
         if key == "max_age":
             errors.write_text(original)
         assert np.isfinite(after).all(), key
@@ -529,26 +543,50 @@ def test_each_key_of_a_given_model_and_of_the_projection_moves_the_result():
     assert unmoved(GIVEN, GIVEN_CHANGES, projected_result) == []
 
 
-def test_keys_that_cannot_act_are_refused():
-    for content in (FITTED, GIVEN):
-        saved(content)
-        assert "error" not in list(mse.check()["level"])
-    for content, key, value, words in REFUSED:
-        saved(content, key, value)
-        assert words in " ".join(mse.check().query("level == 'error'")["message"]), key
+def test_a_source_picks_and_names_its_rows():
+    table("line_cod", "year,catch", [(year, year - 2000) for year in range(2001, 2011)])
+    sources = [
+        {"file": "catch.csv", "only": ["trawl"]},
+        {"file": "line_cod.csv", "stock": "cod", "fleet": "line", "years": [2006, 2008]},
+    ]
+    whole = model(saved(GIVEN)).data.catch  # (year, stock, fleet)
+    picked = model(saved(changed(GIVEN, "data.catch", sources))).data.catch
+    np.testing.assert_array_equal(picked[:, :, 0], whole[:, :, 0])
+    assert picked[:, :, 1].T.tolist() == [[0, 0, 0, 0, 0, 6, 7, 8], [0] * 8]
 
 
-def test_no_key_is_left_out():
-    def names(content):
-        if isinstance(content, dict):
-            for key, value in content.items():
-                yield from (*key.split("."), *names(value))
-        elif isinstance(content, list):
-            yield from (name for item in content for name in names(item))
+def moved_keys(schema, content, changes):
+    """The keys whose values differ under any one of the changes."""
+    before = values_by_key(schema.model_validate(content))
+    moved = set()
+    for key, value in changes.items():
+        after = values_by_key(schema.model_validate(changed(content, key, value)))
+        moved |= {own for own in before.keys() | after.keys() if before.get(own) != after.get(own)}
+    return moved
 
-    schemas = Strict.__subclasses__() + BaseDefinition.__subclasses__()
-    of_models = [s for s in schemas if not s.__module__.endswith(("trial", "sets", "catalogue"))]
-    keys = {key for schema in of_models for key in schema.model_fields}
-    assert keys - set(names([FITTED_CHANGES, GIVEN_CHANGES])) - {"catch"} <= ELSEWHERE | set(
-        BY_HAND.split()
-    )
+
+def generated_keys():
+    cases = sample(given_cases(), 400)
+    models = [content for case in cases for content in case.models.values()]
+    # A fitted model's own keys are its parent's, so its future is put on any model that is valid.
+    futures = [
+        own["projection"] for case in sample(fitted_cases(), 100) for own in case.models.values()
+    ]
+    models += [models[0] | {"projection": future} for future in futures]
+    return {key for own in models for key in stated_keys(GivenModel.model_validate(own))}
+
+
+def test_the_generator_sets_every_key_of_a_given_model_and_of_the_projection():
+    assert keys_of(GivenModel) - generated_keys() == set(SHARED_REASONS | GIVEN_REASONS)
+
+
+def test_every_key_of_a_fitted_model_is_moved():
+    keys = {key for key in keys_of(Model) if not key.startswith("projection")}
+    assert keys - moved_keys(Model, FITTED, FITTED_CHANGES) == set(SHARED_REASONS | FITTED_REASONS)
+
+
+def test_the_tests_that_the_reasons_name_exist():
+    for reason in (SHARED_REASONS | GIVEN_REASONS | FITTED_REASONS).values():
+        if "::" in reason:
+            file, test = reason.split("::")
+            assert f"def {test}(" in (ROOT / "tests" / file).read_text(encoding="utf-8"), reason

@@ -13,6 +13,7 @@ import xarray as xr
 import mse
 from reference import library
 from reference.generator.rules import rule_of
+from reference.generator.shrinking import smallest
 from reference.simulator.fitted import read_fitted
 from reference.simulator.given import draw_labels, read_given
 from reference.simulator.projection import Replicate, past_of
@@ -21,6 +22,9 @@ from reference.simulator.reference_points import reference_points
 
 TOLERANCE = 1e-9
 SINGLE_PRECISION = 2.0**-24 + TOLERANCE
+
+ALWAYS = ("tac", "catch", "cpue", "recruits", "exploitation", "ssb", "dynamic_B0")
+SOMETIMES = ("f", "ssb_before_fishing", "tac_by_stock")
 
 # Of trajectories.nc: what only labels the rest.
 LABELS = {"replicate_draw", "series_name", "series_stock", "series_kind"}
@@ -38,6 +42,7 @@ class Expected:
     arrays: dict[str, np.ndarray]
     by_year: set[str]  # The names of those whose first axis ends with the projection.
     required: set[str]  # The names that a run must store.
+    unstored: dict[str, np.ndarray]  # Where an index has a real value that a run may leave out.
     unsteady_years: int  # So many last years cannot be compared.
     was_at_limit: bool
 
@@ -53,6 +58,38 @@ def library_results(case, folder):
     oms = library.models(folder, case.models)
     rule = rule_of(case.plan, mse.F)
     return library.run_in_memory(folder, oms, rule, case.replicates, case.seed)
+
+
+def assert_agreement(cases, folder):
+    """Returns the tally. The first case that fails is made small, and is written to `folder`."""
+    tally = Counter()
+    for number, case in enumerate(cases):
+        if _disagreements(case, tally):
+            small = smallest(case, lambda own: _kinds(_disagreements(own, Counter())))
+            small.write(folder)
+            found = "\n".join(_disagreements(small, Counter())[:10])
+            raise AssertionError(
+                f"Case {number}, cut down and saved in {folder}:\n{small}\n{found}"
+            )
+    assert tally["refused"] <= 2 + len(cases) / 10
+    assert tally["unsteady"] <= 4 + tally["replicates"] / 50
+    assert tally["replicates"] / 5 < tally["at_limit"] < tally["replicates"] * 4 / 5
+    return tally
+
+
+def _disagreements(case, tally):
+    try:
+        return compare(case, tally)
+    except Exception as error:
+        return [f"the run: {type(error).__name__} {error}"]
+
+
+def _kinds(disagreements):
+    """Which variables differ, or the last words of an error, which name no file."""
+    return {
+        text[-30:] if text.startswith("the run") else text.split(": ")[1].split()[0]
+        for text in disagreements
+    }
 
 
 def is_rightly_refused(error):
@@ -77,7 +114,9 @@ def compare(case, tally, with_file=True):
     found = []
     for name, replicates in expected.items():
         for number, own in enumerate(replicates):
-            tally += Counter(replicates=1, at_limit=own.was_at_limit, unsteady=own.unsteady_years > 0)
+            tally += Counter(
+                replicates=1, at_limit=own.was_at_limit, unsteady=own.unsteady_years > 0
+            )
             for route, results in runs.items():
                 place = f"{name}, replicate {number}, in {route}"
                 found += [f"{place}: {text}" for text in _differences(results[name][number], own)]
@@ -109,7 +148,10 @@ def _differences(actual, expected):
             continue
         wanted = expected.arrays[name]
         if name.startswith("index "):
-            wanted = _last_years(wanted, len(values))
+            is_left_out = np.isnan(values) & (
+                _last_years(expected.unstored[name], len(values)) == 1
+            )
+            wanted = np.where(is_left_out, np.nan, _last_years(wanted, len(values)))
         if name in expected.by_year and expected.unsteady_years:
             values, wanted = (own[: -expected.unsteady_years] for own in (values, wanted))
         tolerance = SINGLE_PRECISION if values.dtype == np.float32 else TOLERANCE
@@ -155,24 +197,26 @@ def _expected(replicate, fixed):
     if not model.definition.spawn_time:
         required.discard("ssb_before_fishing")
 
-    for (series, stock), monitor in replicate.monitors.items():
-        name = f"index {series} {stock}"
-        years = [*model.past_years, *model.years]
-        yearly[name] = np.array([monitor.values.get(year, np.nan) for year in years])
-        if monitor.series.settings.generate:
+    generated = [series for series in model.series if series.settings.generate]
+    stored_from = min((series.first_generated for series in generated), default=0) - 1
+    years = [*model.past_years, *model.years]
+    unstored = {}
+    for series in model.series:
+        name = f"index {series.name} {series.stock}"
+        values = replicate.monitors[series.name, series.stock].values
+        yearly[name] = np.array([values.get(year, np.nan) for year in years])
+        unstored[name] = np.less(years, stored_from if series.settings.generate else np.inf)
+        if series.settings.generate:
             required.add(name)
     stopped = replicate.unsteady_year
     return Expected(
         arrays=yearly | fixed,
         by_year=set(yearly),
         required=required,
+        unstored=unstored,
         unsteady_years=model.years.stop - stopped if stopped else 0,
         was_at_limit=bool(replicate.years_at_limit),
     )
-
-
-ALWAYS = ("tac", "catch", "cpue", "recruits", "exploitation", "ssb", "dynamic_B0")
-SOMETIMES = ("f", "ssb_before_fishing", "tac_by_stock")
 
 
 def _stored_results(case, folder, oms):

@@ -11,10 +11,10 @@ from mse._rules.loading import load_rule
 from mse._study.definitions.base import Strict as Table
 from mse._study.definitions.catalogue import Catalogue
 from mse._study.definitions.given import GivenModel
-from mse._study.definitions.model import Model as FittedModel
+from mse._study.definitions.model import Model
 from mse._study.folders import Study
 
-__all__ = ["FittedModel", "GivenModel", "Table"]
+__all__ = ["GivenModel", "Model", "Table"]
 
 
 def models(folder, names):

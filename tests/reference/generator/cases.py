@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 import tomli_w
+from hypothesis import HealthCheck, given, seed, settings
 from hypothesis import strategies as st
 
 from reference.generator.choices import Choices
@@ -35,9 +36,10 @@ class Case:
             _write_table(models / f"{kind}.csv", rows)
 
     def __repr__(self):
-        """Hypothesis prints this for the smallest case that fails."""
-        files = [f"# {name}.toml\n{tomli_w.dumps(_as_toml(own))}" for name, own in self.models.items()]
-        return "\n".join(["", *files, f"# {self.plan}"])
+        files = [
+            f"# {name}.toml\n{tomli_w.dumps(_as_toml(own))}" for name, own in self.models.items()
+        ]
+        return "\n".join([*files, f"# {self.plan}, seed {self.seed}"])
 
 
 def _as_toml(value):
@@ -56,19 +58,35 @@ def _write_table(path, rows):
         writer.writerows(filled)
 
 
+def sample(strategy, count):
+    """The same cases in every run."""
+    cases = []
+
+    @seed(1)
+    @settings(
+        max_examples=count, database=None, deadline=None, suppress_health_check=list(HealthCheck)
+    )
+    @given(strategy)
+    def collect(case):
+        cases.append(case)
+
+    collect()
+    return cases
+
+
 def _variants(choose, outline, content, most):
     futures = FutureMaker(choose, outline).futures(min(choose.one_of([1, 1, 2, 3]), most))
     return {f"variant_{i}": content | {"projection": own} for i, own in enumerate(futures)}
 
 
 @st.composite
-def given_cases(draw, most_variants=3, always_fished=False, may_be_greedy=True):
+def given_cases(draw, most_variants=3, always_fished=False):
     choose = Choices(draw)
     maker = GivenModelMaker(choose, always_fished)
     models = _variants(choose, maker.outline, maker.content, most_variants)
     return Case(
         models=models,
-        plan=make_plan(choose, maker.outline, models, may_be_greedy),
+        plan=make_plan(choose, maker.outline, models),
         replicates=len(maker.draws) + 1 if maker.draws else 2,
         seed=choose.whole(1, 9),
         tables=maker.tables,

@@ -93,5 +93,6 @@ class Outline:
     biology_years: range = range(0)  # Those that can be resampled.
     selectivity_years: range = range(0)
     fished_years: range = range(0)  # In which every fleet took each of its stocks.
-    gears: tuple[str, ...] = ()
+    cpue_gears: tuple[str, ...] = ()
+    survey_gears: tuple[str, ...] = ()
     ended_series: tuple[str, ...] = ()  # Those that cannot be generated.

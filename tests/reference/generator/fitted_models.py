@@ -57,9 +57,16 @@ def outline_of(stored):
         has_lengths=all(stock.growth for stock in definition.stocks.values()),
         selectivity_years=stored.selectivity_years,
         fished_years=_as_range(years[-4:]),
-        gears=tuple(gear for gear in fit["gear"].values if gear),
+        cpue_gears=_gears(om, is_cpue=True),
+        survey_gears=_gears(om, is_cpue=False),
         ended_series=tuple(name for name, index in definition.indices.items() if index.effort),
     )
+
+
+def _gears(om, is_cpue):
+    indices, rows = om.definition.indices, om.data.tables["indices"]
+    gears = {row.get("gear") for row in rows if bool(indices[row["series"]].fleet) == is_cpue}
+    return tuple(sorted(gears - {None}))
 
 
 def _as_range(years):

@@ -3,6 +3,8 @@
 from reference.generator.choices import BIOMASS, PLAIN, WEIGHT, Quantity, catchability
 from reference.generator.given_models import some_ages
 
+NEW_SERIES = ["new_a", "new_b", "new_c"]
+
 
 class FutureMaker:
     def __init__(self, choose, outline):
@@ -67,7 +69,9 @@ class FutureMaker:
             keys["tac_interval"] = choose.whole(2, 3)
         elif choose.chance(0.25):
             keys["decision_years"] = choose.some_of(self.years[len(agreed) :])
-        waits = min(keys.get("decision_years", [0])) > self.years[len(agreed)]  # WORKAROUND
+        # WORKAROUND: the library stops if it must bank a decision that was carried over from
+        # before the rule's first, and that is of another kind than the rule's.
+        waits = min(keys.get("decision_years", [0])) > self.years[len(agreed)]
         if not waits and choose.chance(0.25):
             keys["banking"] = choose.numbers(-0.6, 0.6, choose.whole(1, 3))
         return keys | choose.optional(
@@ -149,7 +153,10 @@ class FutureMaker:
         if outline.has_draws and choose.chance(0.5):
             keys["from_draws"] = True
         if outline.is_fitted and len(outline.residual_years) > 3 and choose.chance(0.4):
-            keys["recruitment_years"] = [choose.one_of(outline.residual_years[:-3]), outline.residual_years[-2]]
+            keys["recruitment_years"] = [
+                choose.one_of(outline.residual_years[:-3]),
+                outline.residual_years[-2],
+            ]
         elif choose.chance(0.3) or (outline.is_fitted and not outline.residual_years):
             keys["recruitment_sd"] = choose.number(0.1, 0.7)
         if outline.residual_years and choose.chance(0.3):
@@ -175,7 +182,9 @@ class FutureMaker:
             keys["changes"] = {f"change_{count - i}": self._change() for i in range(count)}
         windows = {"biology": outline.biology_years, "selectivity": outline.selectivity_years}
         resample = {
-            kind: choose.span(years) for kind, years in windows.items() if years and choose.chance(0.4)
+            kind: choose.span(years)
+            for kind, years in windows.items()
+            if years and choose.chance(0.4)
         }
         if resample:
             return keys | {"resample": resample}
@@ -221,11 +230,11 @@ class FutureMaker:
         choose, outline = self.choose, self.outline
         keys = {}
         if outline.cpue_series and choose.chance(0.5):
-            keys["cpue"] = self._settings_of_own_series()
+            keys["cpue"] = self._settings_of_own_series(is_cpue=True)
         if len(outline.cpue_series) < len(outline.series) and choose.chance(0.5):
-            keys["surveys"] = self._settings_of_own_series(outline.gears)
+            keys["surveys"] = self._settings_of_own_series(is_cpue=False)
         keys["indices"] = {
-            name: self._settings_of_own_series(() if name in outline.cpue_series else outline.gears)
+            name: self._settings_of_own_series(is_cpue=name in outline.cpue_series)
             for name in outline.series
             if choose.chance(0.4)
         }
@@ -234,8 +243,9 @@ class FutureMaker:
         keys["new_indices"] = {name: self._new_index() for name in NEW_SERIES[:count]}
         return keys
 
-    def _settings_of_own_series(self, gears=()):
+    def _settings_of_own_series(self, is_cpue):
         choose = self.choose
+        gears = self.outline.cpue_gears if is_cpue else self.outline.survey_gears
         if choose.chance(0.15):
             return {"generate": False}
         gear = choose.optional(0.6, gear=lambda: choose.one_of(gears)) if gears else {}
@@ -272,8 +282,13 @@ class FutureMaker:
         if choose.chance(0.3):
             years = choose.some_of(outline.past_years[-4:])
             index["past"] = {year: choose.number(20, 200) for year in years}
-        if of in ("ssb", "recruits") and "past" not in index and outline.fished_years != outline.past_years:
-            index.pop("needs_catch", None)  # WORKAROUND
+        if (
+            of in ("ssb", "recruits")
+            and "past" not in index
+            and outline.fished_years != outline.past_years
+        ):
+            # WORKAROUND: the library ignores needs_catch in the past years that it generates.
+            index.pop("needs_catch", None)
         needs_stock = len(outline.stocks) > 1 and ("past" in index or "length" in index)
         if needs_stock or choose.chance(0.4):
             seen = outline.fleets.get(index.get("fleet"), outline.stocks)
@@ -288,6 +303,3 @@ class FutureMaker:
         return gear | choose.optional(
             0.5, selectivity=lambda: choose.numbers(0.1, 1, len(outline.ages))
         )
-
-
-NEW_SERIES = ["new_a", "new_b", "new_c"]

@@ -150,10 +150,13 @@ class GivenModelMaker:
     def _stock(self, stock):
         choose, count = self.choose, len(self.ages)
         M = choose.number(0.15, 0.7)
+        # Only roughly, but near enough that a Ricker stock does not overshoot to nothing.
+        per_recruit = np.linspace(0, 2, count) @ np.exp(-M * np.arange(count))
+        usual_ssb = R0 / self.sexes * per_recruit
         content = {
             "mortality": self._at_age(stock, "mortality", [M] * count),
             "weight": self._weights(stock, "weight"),
-            "recruitment": self._recruitment(stock),
+            "recruitment": self._recruitment(stock, usual_ssb),
         }
         recruits_maturity = 0.4 if self.ages[0] > 0 and choose.chance(0.7) else 0
         maturity = np.linspace(recruits_maturity, 1, count)
@@ -170,9 +173,9 @@ class GivenModelMaker:
             numbers_sd=lambda: choose.one_of([0.2, choose.numbers(0, 0.4, count)]),
             biomass_sd=lambda: choose.number(0.05, 0.3),
         )
-        return content | self._past(stock)
+        return content | self._past(stock, usual_ssb)
 
-    def _recruitment(self, stock):
+    def _recruitment(self, stock, usual_ssb):
         choose = self.choose
         curve = choose.one_of(CURVES)
         content = {
@@ -182,18 +185,18 @@ class GivenModelMaker:
             "sd": 0.0 if choose.chance(0.1) else self._number(stock, "sd", 0.1, 0.7),
         }
         if curve == "ricker" and choose.chance(0.6):
-            content["gamma"] = self._number(stock, "gamma", 0.4, 1.5)
+            content["gamma"] = self._number(stock, "gamma", 0.4, 1.2)
         if curve == "beverton_holt" and self.draws and choose.chance(0.3):
             content["curve"] = "curve"
             for draw in self.draws:
                 self._put("draws", "curve", choose.one_of(CURVES), stock=stock, draw=draw)
         return content | choose.optional(
             0.25,
-            K=lambda: self._number(stock, "k", 40, 120, lambda x: Quantity(x, BIOMASS)),
+            K=lambda: self._number(stock, "k", 1, 2, lambda x: Quantity(x * usual_ssb, BIOMASS)),
             correlation=lambda: self._number(stock, "correlation", -0.4, 0.8),
         )
 
-    def _past(self, stock):
+    def _past(self, stock, usual_ssb):
         choose, years = self.choose, self.past_years
         # The parents of the second year's recruits, and of all later ones, must be known.
         needed = [year for year in years if year >= LAST_YEAR + 2 - self.ages[0]]
@@ -204,7 +207,7 @@ class GivenModelMaker:
             recruit_years = [year for year in years if choose.chance(0.6)]
         past = {}
         if ssb_years:
-            past["past_ssb"] = self._by_year(stock, "ssb", ssb_years, 150 / self.sexes, BIOMASS)
+            past["past_ssb"] = self._by_year(stock, "ssb", ssb_years, usual_ssb, BIOMASS)
         if recruit_years:
             past["past_recruits"] = self._by_year(stock, "recruits", recruit_years, R0, COUNT)
         return past
@@ -232,7 +235,9 @@ class GivenModelMaker:
             seen = self.takes[content["fleet"]]
         else:
             seen = choose.some_of(self.stocks)
-            content = {"selectivity": {s: self._selectivity(s, f"{name}_selectivity") for s in seen}}
+            content = {
+                "selectivity": {s: self._selectivity(s, f"{name}_selectivity") for s in seen}
+            }
         content |= choose.optional(
             0.35,
             timing=lambda: choose.one_of(["start", 0.1, 0.25, 0.8]),
@@ -269,24 +274,32 @@ class GivenModelMaker:
     # ---- The files.
 
     def _add_catches(self):
-        """Each fleet may rest in some years. All fish in `fished_years`, if there are any."""
+        """All fleets fish in `fished_years`. In other years they may rest."""
         choose, years = self.choose, self.past_years
         has_rests = not self.always_fished and choose.chance(0.5)
         first, last = choose.span(years) if has_rests else (years[0], years[-1])
         self.fished_years = range(first, last + 1)
-        for fleet, stocks in self.takes.items():
-            pattern = choose.one_of(["some", "some", "some", "none", "none", "all", "never"]) if has_rests else "all"
-            if pattern == "never":
+        for fleet in self.takes:
+            never_fishes = has_rests and choose.chance(0.1)
+            if never_fishes:
                 self.fished_years = range(0)
+            keenness = choose.one_of([0, 0.5, 1])
             for year in years:
-                is_usual = first <= year <= last and pattern != "never"
-                fishes = is_usual or pattern == "all" or (pattern == "some" and choose.chance(0.5))
-                # One stock is taken whenever the fleet fishes, so that it has a reference stock.
-                for stock in stocks:
-                    skips = stock != stocks[0] and not is_usual and pattern == "some" and choose.chance(0.5)
-                    catch = choose.number(2, 20) if fishes and not skips else 0
-                    row = {"year": year, "stock": stock, "fleet": fleet}
-                    self._put("catch", "catch", Quantity(catch, BIOMASS), **row)
+                taken = self.takes[fleet]
+                if never_fishes:
+                    taken = []
+                elif not first <= year <= last:
+                    taken = self._taken_in_a_quiet_year(fleet, keenness)
+                for stock in self.takes[fleet]:
+                    catch = Quantity(choose.number(2, 20) if stock in taken else 0, BIOMASS)
+                    self._put("catch", "catch", catch, year=year, stock=stock, fleet=fleet)
+
+    def _taken_in_a_quiet_year(self, fleet, keenness):
+        """One stock is taken whenever the fleet fishes, so that it has a reference stock."""
+        if not self.choose.chance(keenness):
+            return []
+        always, *others = self.takes[fleet]
+        return [always, *(stock for stock in others if self.choose.chance(0.6))]
 
     def _tables(self):
         if self.always_fished or not self.choose.chance(0.15):
@@ -305,7 +318,9 @@ class GivenModelMaker:
         if self.table_years and self.table_years[-1] <= LAST_YEAR:  # Or the table has the future.
             listed = range(self.table_years[0], self.table_years[-1] + 1)
         varying = {column for _, column in self.columns_by_year}
-        of_fleets = {f"{fleet}_{key}" for fleet in self.takes for key in ("selectivity", "retention")}
+        of_fleets = {
+            f"{fleet}_{key}" for fleet in self.takes for key in ("selectivity", "retention")
+        }
         return Outline(
             past_years=self.past_years,
             ages=self.ages,

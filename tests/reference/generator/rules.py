@@ -8,7 +8,7 @@ from reference.generator.choices import BIOMASS, Quantity
 from reference.generator.futures import NEW_SERIES
 
 KINDS = ["TAC", "TAC by stock", "F", "F by stock"]
-CLOSED, USUAL, GREEDY = 0.0, 1.0, 12.0
+CLOSED, USUAL, GREEDY = 0.0, 1.0, 12.0  # A greedy year asks for more than the limit allows.
 
 
 @dataclass
@@ -22,12 +22,12 @@ class Plan:
     closes_a_stock: bool
 
 
-def make_plan(choose, outline, models, may_be_greedy=True):
+def make_plan(choose, outline, models):
     futures = [model["projection"] for model in models.values()]
     kinds = [choose.one_of(["TAC", *KINDS]) for _ in range(3 if choose.chance(0.3) else 1)]
     if any("banking" in future for future in futures):  # It needs TACs, of one kind.
         kinds = [choose.one_of(["TAC", "TAC by stock"])]
-    levels = [USUAL, USUAL, CLOSED, *([GREEDY] if may_be_greedy else [])]
+    levels = [USUAL, USUAL, USUAL, USUAL, CLOSED, GREEDY]
     own = [(name, stock) for name, stocks in outline.series.items() for stock in stocks]
     new = [(name, stock) for name in NEW_SERIES for stock in (*outline.stocks, "all")]
     return Plan(
@@ -49,7 +49,9 @@ def rule_of(plan, F):
         for name, value in seen.items():
             data.record(name, value)
         # Smooth and bounded, so that the loop does not blow up differences of rounding.
-        signal = 1 + 0.5 * np.mean([np.tanh(np.nan_to_num(v, nan=-1)) for v in seen.values()], axis=0)
+        signal = 1 + 0.5 * np.mean(
+            [np.tanh(np.nan_to_num(v, nan=-1)) for v in seen.values()], axis=0
+        )
 
         turn = data.year - data.first_year
         kind = plan.kinds[turn % len(plan.kinds)]
@@ -60,7 +62,9 @@ def rule_of(plan, F):
         if kind == "TAC":
             return plan.usual_catch * level
         if kind == "TAC by stock":
-            return {stock: plan.usual_catch / len(by_stock) * own for stock, own in by_stock.items()}
+            return {
+                stock: plan.usual_catch / len(by_stock) * own for stock, own in by_stock.items()
+            }
         if kind == "F":
             return F(0.2 * level)
         return F({stock: 0.2 * own for stock, own in by_stock.items()})

@@ -22,7 +22,10 @@ def true_value(model, series, biologies, numbers, u):
         landed = np.array([_landed(model, series, *state) for state in states])
         lengths = series.settings.length or [stock.length for stock in stocks]
         return ratio((landed * lengths).sum(), landed.sum(), otherwise=np.nan)
-    return sum(_seen(model, series, stock, *state).sum() for stock, state in zip(stocks, states, strict=True))
+    return sum(
+        _seen(model, series, stock, *state).sum()
+        for stock, state in zip(stocks, states, strict=True)
+    )
 
 
 def _landed(model, series, biology, numbers, u):
@@ -118,7 +121,9 @@ def fleet_cpue(model, biologies, numbers, u):
     """The stored `cpue`."""
     fleets = [model.fleets.index(name) for name in model.future.cpue_fleets or model.fleets]
     return sum(
-        (biology.landed_weight[fleets] * own * alive_after(model.definition, biology, own_u, 0.5)).sum()
+        (
+            biology.landed_weight[fleets] * own * alive_after(model.definition, biology, own_u, 0.5)
+        ).sum()
         for biology, own, own_u in zip(biologies, numbers, u, strict=True)
     )
 

@@ -38,7 +38,10 @@ def fish(model, year, aim, biologies, numbers, random):
     for _ in range(MOST_ROUNDS):
         u = [exploitation(biology, own) for biology, own in zip(biologies, f, strict=True)]
         per_f = np.array(
-            [landings_per_f(model.definition, *own) for own in zip(biologies, numbers, u, strict=True)]
+            [
+                landings_per_f(model.definition, *own)
+                for own in zip(biologies, numbers, u, strict=True)
+            ]
         )
         before, f = f, _in_turn(model, biologies, limit, wanted_f, per_f)
         if np.abs(f - before).max() <= 4e-15 * f.max():
@@ -74,7 +77,9 @@ def _wanted_f(model, year, aim, biologies, random):
     if aim.kind == "TAC":
         catches = aim.amount * fleet_shares(model, year)
         ratios = f_ratios(model, year, random)
-        return lambda fleet, per_f, room: _for_one_tac(catches[fleet], ratios[:, fleet], per_f, room)
+        return lambda fleet, per_f, room: _for_one_tac(
+            catches[fleet], ratios[:, fleet], per_f, room
+        )
 
     if aim.kind == "TAC by stock":
         parts = np.array([parts_of_stock(model, s, model.past_catch[:, s]) for s in places])

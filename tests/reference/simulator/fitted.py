@@ -95,17 +95,16 @@ def _residuals_outside_the_years(definition, fit, name):
     stated = definition.stocks[name].recruitment.residuals
     if not stated:
         return {}
-    assert not (stated.bias_ramp or stated.taper_years) or set(years_of(stated.years)) <= set(
-        past_years(definition)
-    ), "the reference has only a constant bias correction outside the model's years"
+    outside = [year for year in years_of(stated.years) if year not in past_years(definition)]
+    varies = stated.bias_ramp or (stated.bias_correction and stated.taper_years)
+    assert not (outside and varies), "the reference has only a constant bias correction here"
     share = stated.bias_correction
     if definition.projection.from_draws:
         share = float(share > 0)
     estimates = dict(zip(fit["parameter"], fit["estimate"], strict=True))
     return {
         year: estimates[f"stocks.{name}.residual[{year}]"] - share * stated.sd**2 / 2
-        for year in years_of(stated.years)
-        if year not in past_years(definition)
+        for year in outside
     }
 
 

@@ -5,6 +5,8 @@ import numpy as np
 from reference.simulator.dynamics import a_year_older, equilibrium_numbers, spawning_biomass
 from reference.simulator.recruitment import expected_recruits, own_capacity
 
+LEAST_SSB = 1e-100
+
 
 class Population:
     def __init__(self, model, stock, numbers, past_ssb):
@@ -14,7 +16,7 @@ class Population:
         self.ssb = dict(past_ssb)
 
     def spawning_biomass(self, biology, u=0):
-        return spawning_biomass(self.model.definition, biology, self.numbers, u)
+        return max(spawning_biomass(self.model.definition, biology, self.numbers, u), LEAST_SSB)
 
     def expected_recruits(self, year, biology, u=0):
         """Recruits of age 0 come from this year's B, which depends on u."""
@@ -22,7 +24,8 @@ class Population:
         if definition.min_age == 0:
             parents = self.spawning_biomass(biology, u)
         else:
-            parents = self.ssb.get(year - definition.min_age, self.ssb.get(definition.first_year))
+            born = year - definition.min_age
+            parents = self.ssb[born if born in self.ssb else definition.first_year]
         return expected_recruits(self.model, self.stock, year, parents)
 
     def recruit(self, of_all_sexes):
@@ -43,7 +46,9 @@ def unfished_twin(model, stock):
     biology = stock.biology_in(first)
     R0 = stock.curve.R0 / own_capacity(stock, definition.last_year)
     twin = Population(model, stock, R0 * equilibrium_numbers(definition, biology, u=0), {})
-    twin.ssb = dict.fromkeys(range(first - definition.min_age, first), twin.spawning_biomass(biology))
+    twin.ssb = dict.fromkeys(
+        range(first - definition.min_age, first), twin.spawning_biomass(biology)
+    )
     for place in range(1, twin.numbers.shape[1]):
         twin.numbers[:, place] *= np.exp(stock.residuals.get(first - place, 0))
 

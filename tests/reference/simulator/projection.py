@@ -51,7 +51,9 @@ class Replicate:
             twin = unfished_twin(model, stock)
             twin.numbers *= errors
             self.twins.append(twin)
-            self.populations.append(Population(model, stock, stock.numbers * errors, stock.past_ssb))
+            self.populations.append(
+                Population(model, stock, stock.numbers * errors, stock.past_ssb)
+            )
         self.errors = [recruitment_errors(model, stock, random) for stock in model.stocks]
 
         self.monitors = {(own.name, own.stock): Monitor(model, own, random) for own in model.series}

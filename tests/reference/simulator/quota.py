@@ -51,7 +51,9 @@ def agreed_decision(model, year):
         return as_decision(model, model.future.agreed_tac[year])
     listed = dict(sorted(model.future.agreed_f.items()))
     by_stock = {
-        stock.name: np.interp(year, list(listed), [for_stock(f, stock.name) for f in listed.values()])
+        stock.name: np.interp(
+            year, list(listed), [for_stock(f, stock.name) for f in listed.values()]
+        )
         for stock in model.stocks
     }
     return as_decision(model, F(by_stock))

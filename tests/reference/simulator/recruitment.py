@@ -11,8 +11,6 @@ from reference.simulator.inputs import years_of
 def relative_recruits(curve, d):
     """R/R0 at d = B/K."""
     h, gamma = curve.h, curve.gamma
-    if d == 0:
-        return 0.0
     if curve.shape == "beverton_holt":
         return 4 * h * d / (1 - h + (5 * h - 1) * d)
     if curve.shape == "ricker":
@@ -108,9 +106,8 @@ def _resampled_errors(model, stock, random):
 
 def _held_and_centred(model, error, sigma, spread, default_centre):
     """`spread` is the SD of the error, which is under σR while autocorrelation builds up."""
-    if sigma == 0 and model.future.recruitment_clip is None:
-        return error
-    bound = sigma * (model.future.recruitment_clip or np.inf)
+    clip = model.future.recruitment_clip
+    bound = clip * sigma if clip else np.inf
     held = np.clip(error, -bound, bound)
     if (model.future.recruitment_centre or default_centre) == "median" or spread == 0:
         return held
