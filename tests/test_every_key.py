@@ -1,4 +1,4 @@
-"""Every key of a definition is set by the reference's generator, moves a result, or has a reason."""
+"""Every key of a definition is generated for the reference, moves a result, or has a reason."""
 
 import copy
 from pathlib import Path
@@ -367,6 +367,7 @@ SHARED_REASONS = {
     "units": "It is only a label for reports.",
     "assumed": "It is only text for reports.",
     "Source.sheet": "test_tables.py::test_two_sheets_need_a_choice",
+    "Source.length_classes": "test_length_classes.py::test_how_classes_are_read",
     "Source.series": FORMS + "test_the_source_gives_the_word_that_the_message_asks_for",
     "Source.sex": FORMS + "test_counts_of_the_two_sexes_in_two_files_sum_to_one_together",
     "Source.values": FORMS + "test_percent_and_counts_become_proportions",
@@ -381,7 +382,9 @@ GIVEN_REASONS = {
     "projection.new_indices.*.generate": "False is refused: a new index is always generated.",
 }
 FITTED_REASONS = {
-    "min_age": "test_biology.py::test_a_fit_has_the_first_age_spawning_time_and_surveys_of_plain_numpy",
+    "min_age": (
+        "test_biology.py::test_a_fit_has_the_first_age_spawning_time_and_surveys_of_plain_numpy"
+    ),
     "sexes": "It is 2 here, and 1 would be refused. The reference's stored fits have both.",
     "starts": "It says how long a fit searches, and moves no objective.",
     "catch_split.into": "test_stored_fits.py::test_2006_baseline",
@@ -395,7 +398,9 @@ FITTED_REASONS = {
     "fleets.*.selectivity.*.gear": "It is refused: only a survey's blocks have gears.",
     "data.indices_at_age": REAL + "test_a_survey_at_age_is_a_series_for_each",
     "indices.*.each_age": REAL + "test_a_survey_at_age_is_a_series_for_each",
-    "indices.*.reference_gear": "test_likelihood.py::test_blocks_change_linearly_and_follow_the_gear",
+    "indices.*.reference_gear": (
+        "test_likelihood.py::test_blocks_change_linearly_and_follow_the_gear"
+    ),
     "curves.*.plateau": REAL + "test_a_dome_with_a_plateau_and_age_times_length",
     "curves.*.times": REAL + "test_a_dome_with_a_plateau_and_age_times_length",
     "stocks.*.recruitment.residuals.bias_correction": REAL

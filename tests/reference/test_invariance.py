@@ -52,7 +52,7 @@ def assert_same(pairs, factor_of=lambda name: 1):
 
 
 def doubtful_years(case, result):
-    """How many last years follow a Baranov stock's coming near the limit, where F may not settle."""
+    """The years from the first in which a Baranov stock nears the limit, as F may not settle."""
     model = case.models[NAME]
     limit = model["projection"].get("max_exploitation", np.log(10))
     is_near = (result["exploitation"] > 0.95 * limit).any(axis=1)
