@@ -5,6 +5,7 @@ from pathlib import Path
 import pytest
 
 import mse
+from mse._support.own_process import set_up_for_speed
 
 
 def pytest_addoption(parser):
@@ -24,7 +25,8 @@ def pytest_terminal_summary(terminalreporter):
 
 
 def pytest_configure():
-    """Where Python is told to write no bytecode, each of our many commands would compile anew."""
+    set_up_for_speed()  # As the command line does, so that compiled fits are kept.
+    # Where Python is told to write no bytecode, each of our many commands would compile anew.
     compileall.compile_dir(Path(mse.__file__).parent, quiet=2, rx=re.compile("_template"))
 
 

@@ -5,7 +5,7 @@ In the toy model 80 fish of each age are alive at mid-year, and the fleet select
 
 import numpy as np
 import pytest
-from helpers import given_model, projected, setup_of, variant, write
+from helpers import given_model, projected, setup_of, trajectories, variant, write
 
 import mse
 
@@ -93,8 +93,13 @@ def test_banking_and_borrowing():
     run = toy(lambda data: 10.0 * (data.year - 2020), banking=[0.1, -0.1])
     assert run["catch"][:3].ravel() == pytest.approx([9, 22 + 1, 27 - 2])
     assert run["tac"][:3].ravel() == pytest.approx([10, 20, 30])
-    with pytest.raises(mse.InputError, match="expected the rule to set TACs"):
-        toy(lambda data: mse.F(0.1), banking=[0.1])
+
+
+def test_an_f_is_not_banked_and_the_run_says_so(caplog):
+    name = given_model(projection={"banking": [0.1]})
+    mse.run(om=name, cmp=lambda data: mse.F(0.1), replicates=1, report=False, out="out")
+    assert trajectories("out")["exploitation"].values == pytest.approx(0.1)
+    assert "no banking, as the rule set an F" in caplog.text
 
 
 def test_decisions_are_made_in_the_listed_years_in_simulation_and_in_advice():
@@ -149,3 +154,10 @@ def test_borrowed_catch_is_owed_through_a_closure():
     run = toy(lambda data: 100.0 * (data.year != 2022), banking=[-0.1, 0, 0, 0], last_year=2024)
     assert run["tac"][:, 0].tolist() == [100, 0, 100, 100]
     assert run["catch"][:3].ravel() == pytest.approx([110, 0, 90])
+
+
+def test_a_debt_passes_from_one_tac_to_those_of_each_stock():
+    """The 45 of 2020 holds in 2021, and 4.5 is borrowed. TACs of 30 and 15 repay 3 and 1.5."""
+    future = {"banking": [-0.1, 0], "decision_years": [2022]}
+    run = toy(lambda data: {"cod": 30, "ling": 15}, catches=TWO_STOCKS, **future)
+    assert run["catch"][1].ravel() == pytest.approx([27, 13.5])

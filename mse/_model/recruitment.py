@@ -18,7 +18,7 @@ def ricker(depletion: Array, h: Array, gamma: Array, xp: Any = np) -> Array:
 
 
 def ricker_of_strength(depletion: Array, strength: Array, gamma: Array, xp: Any = np) -> Array:
-    power = xp.exp(gamma * xp.log(depletion))  # Several times quicker than **.
+    power = xp.exp(gamma * xp.log(depletion + 1e-300))  # Several times quicker than **.
     return depletion * xp.exp(strength * (1 - power))
 
 

@@ -12,7 +12,7 @@ from mse._projection.population import Population
 from mse._projection.quota import Quota
 from mse._rules.calling import decide
 from mse._rules.decision import Aim, Decision
-from mse._rules.flags import CLOSED_YEARS
+from mse._rules.flags import CLOSED_YEARS, NO_BANKING
 from mse._rules.rule import Rule
 
 BY_STOCK = ("catch", "ssb", "recruits", "exploitation")
@@ -98,6 +98,8 @@ class Loop:
         data = self.monitor.known(year)
         data._working = {} if self.record else None
         decision = decide(self.rule, data, partial(self.batch.place, year), self._copy)
+        if decision.aim == Aim.F and self.batch.setup.settings.banking:
+            data._flags[NO_BANKING] = np.ones(self.batch.count, int)
         for name, raised in data._flags.items():
             self.flags[name] = self.flags.get(name, 0) + raised
         for name, values in (data._working or {}).items():

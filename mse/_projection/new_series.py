@@ -6,14 +6,16 @@ import numpy as np
 
 from mse._model.conditioned import Conditioned
 from mse._model.observed import ObservedIndex
-from mse._projection.surveys import FutureSeries, one_after_the_other, years_taken
+from mse._projection.surveys import FutureSeries, one_after_the_other, was_fished, years_taken
+from mse._study.definitions.catalogue import OperatingModel
 from mse._study.definitions.common import MOST_PAST_YEARS
 from mse._study.definitions.future import NewIndex
 from mse._study.definitions.given import GivenModel
 from mse._study.definitions.model import Model
 
 
-def new_series(model: Model | GivenModel, conditioned: Conditioned) -> Iterator[FutureSeries]:
+def new_series(om: OperatingModel, conditioned: Conditioned) -> Iterator[FutureSeries]:
+    model = om.definition
     years = model.projection.years_after(model.last_year)
     for name, index in model.projection.new_indices.items():
         for stock in model.stocks_seen(name):
@@ -22,6 +24,7 @@ def new_series(model: Model | GivenModel, conditioned: Conditioned) -> Iterator[
             own_from = years.start - past.shape[1]
             drift = (1 + index.drift) ** (np.array([years]) - model.last_year)
             generated = np.arange(own_from, years.stop)
+            taken = years_taken(model, index, generated, max(index.past, default=model.last_year))
             yield FutureSeries(
                 past=ObservedIndex(name, stock, real, real * np.nan, [None] * len(real)),
                 place=None,
@@ -36,9 +39,7 @@ def new_series(model: Model | GivenModel, conditioned: Conditioned) -> Iterator[
                 power=index.power,
                 last_error=None,
                 scale=index.q * one_after_the_other(past**index.power, drift).T,
-                taken=years_taken(
-                    model, index, generated, max(index.past, default=model.last_year)
-                ),
+                taken=taken & was_fished(om, index, stock, own_from),
                 gear=[None] * len(generated),
                 gear_factor={"": 1.0},
             )

@@ -5,7 +5,6 @@ import numpy as np
 from mse._projection.batches import Batch
 from mse._rules.decision import Aim, Decision
 from mse._study.definitions.future import Projection, for_each_stock
-from mse._support.errors import InputError
 
 
 def agreed_decisions(settings: Projection, stocks: list[str]) -> dict[int, Decision]:
@@ -27,14 +26,14 @@ class Quota:
         self.setup = batch.setup
         self.agreed = agreed_decisions(self.setup.settings, self.setup.stocks)
         self.in_force = Decision(Aim.TAC, batch.by_lane(lambda own: own.past["tac"].T[-1:]))
-        self._balance: np.ndarray | float = 0.0  # What is banked, less what is owed.
+        self._balance = np.zeros((1, 1))  # What is banked, less what is owed.
 
     def aimed_at(self, year: int) -> Decision:
         """With banking, and then the error of implementation. An agreed F has neither."""
         aim, values = self.in_force
         if aim == Aim.F and year in self.agreed:
             return self.in_force
-        if self.setup.settings.banking and year not in self.agreed:
+        if self.setup.settings.banking and year not in self.agreed and aim != Aim.F:
             values = self._after_banking(year)
         return Decision(
             aim, values * self.batch.inputs.implementation[year - self.setup.years.start]
@@ -42,11 +41,11 @@ class Quota:
 
     def _after_banking(self, year: int) -> np.ndarray:
         """What is banked is taken in the next year. What is borrowed is owed until it is paid."""
-        aim, tac = self.in_force
-        if aim == Aim.F or np.shape(self._balance)[:1] not in ((), tac.shape[:1]):
-            raise InputError(
-                f"key projection.banking: in {year}, expected the rule to set TACs, of one kind"
-            )
+        tac = self.in_force.values
+        if len(self._balance) != len(tac):  # TACs of another kind take it over, in proportion.
+            total = tac.sum(axis=0)
+            parts = np.divide(tac, total, out=np.full(tac.shape, 1 / len(tac)), where=total > 0)
+            self._balance = self._balance.sum(axis=0) * parts
         cycle = self.setup.settings.banking
         banked = tac * cycle[(year - self.setup.ruled_years.start) % len(cycle)]
         allowed = tac - banked + self._balance

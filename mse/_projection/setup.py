@@ -125,7 +125,7 @@ def _arranged(om: OperatingModel, conditioned: Conditioned) -> Setup:
 
     series = future_series(om, conditioned)
     outlook = Outlook.of(model, [own.past for own in series], conditioned)
-    series += new_series(model, conditioned)
+    series += new_series(om, conditioned)
     generated = [own for own in series if own.is_generated]
     future, biology = outlook.by_year()
     wanted = measures(model, generated, future, biology)

@@ -9,7 +9,7 @@ from mse._model.observed import ObservedIndex, observed_indices
 from mse._projection.autocorrelation import carried_forward
 from mse._study.definitions.base import time_of
 from mse._study.definitions.catalogue import OperatingModel
-from mse._study.definitions.common import BaseDefinition
+from mse._study.definitions.common import ALL_STOCKS, BaseDefinition
 from mse._study.definitions.future import FutureIndex
 from mse._support.errors import InputError, unknown
 
@@ -71,6 +71,7 @@ def future_series(om: OperatingModel, conditioned: Conditioned) -> list[FutureSe
             q = q * _anchor(model, conditioned, place, index.timing) ** (1 - settings.power)
         last_taken = _last_year_taken(model, observed, past.series) or own_from - 1
         taken = years_taken(model, settings, np.arange(own_from, years.stop), last_taken)
+        taken = taken & was_fished(om, settings, past.stock, own_from)
         result.append(
             FutureSeries(
                 past=past,
@@ -129,3 +130,13 @@ def years_taken(
     is_missed = np.isin(years, settings.missing)
     has_stopped = settings.stopped & (years >= first_ruled)
     return settings.generate & is_due & ~is_missed & ~has_stopped
+
+
+def was_fished(om: OperatingModel, settings: FutureIndex, stock: str, first: int) -> np.ndarray:
+    """By year from `first`. False in the past years that a series loses for want of a catch."""
+    model = om.definition
+    years = np.arange(first, model.projection.years_after(model.last_year).stop)
+    if not (settings.needs_catch and model.data.catch):
+        return np.ones(len(years), bool)
+    catch = om.data.catch[:, [stock in (name, ALL_STOCKS) for name in model.stocks]]
+    return ~np.isin(years, np.array(model.years)[~catch.any(axis=(1, 2))])

@@ -1,6 +1,7 @@
 """Events that are counted in a run, so that a rule does nothing that its author cannot see."""
 
 CLOSED_YEARS = "closed years, with a TAC of zero"
+NO_BANKING = "no banking, as the rule set an F"
 
 
 def flag_line(rule: str, flag: str, count: int, decisions: int, years: int) -> str:

@@ -86,7 +86,7 @@ def given_cases(draw, most_variants=3, always_fished=False):
     models = _variants(choose, maker.outline, maker.content, most_variants)
     return Case(
         models=models,
-        plan=make_plan(choose, maker.outline, models),
+        plan=make_plan(choose, maker.outline),
         replicates=len(maker.draws) + 1 if maker.draws else 2,
         seed=choose.whole(1, 9),
         tables=maker.tables,
@@ -103,7 +103,7 @@ def fitted_cases(draw):
     models = _variants(choose, outline, parent, most=3)
     return Case(
         models=models,
-        plan=make_plan(choose, outline, models),
+        plan=make_plan(choose, outline),
         replicates=2,
         seed=choose.whole(1, 9),
         study=stored.study,

@@ -69,10 +69,7 @@ class FutureMaker:
             keys["tac_interval"] = choose.whole(2, 3)
         elif choose.chance(0.25):
             keys["decision_years"] = choose.some_of(self.years[len(agreed) :])
-        # WORKAROUND: the library stops if it must bank a decision that was carried over from
-        # before the rule's first, and that is of another kind than the rule's.
-        waits = min(keys.get("decision_years", [0])) > self.years[len(agreed)]
-        if not waits and choose.chance(0.25):
+        if choose.chance(0.25):
             keys["banking"] = choose.numbers(-0.6, 0.6, choose.whole(1, 3))
         return keys | choose.optional(
             0.35,
@@ -282,13 +279,6 @@ class FutureMaker:
         if choose.chance(0.3):
             years = choose.some_of(outline.past_years[-4:])
             index["past"] = {year: choose.number(20, 200) for year in years}
-        if (
-            of in ("ssb", "recruits")
-            and "past" not in index
-            and outline.fished_years != outline.past_years
-        ):
-            # WORKAROUND: the library ignores needs_catch in the past years that it generates.
-            index.pop("needs_catch", None)
         needs_stock = len(outline.stocks) > 1 and ("past" in index or "length" in index)
         if needs_stock or choose.chance(0.4):
             seen = outline.fleets.get(index.get("fleet"), outline.stocks)

@@ -22,11 +22,8 @@ class Plan:
     closes_a_stock: bool
 
 
-def make_plan(choose, outline, models):
-    futures = [model["projection"] for model in models.values()]
+def make_plan(choose, outline):
     kinds = [choose.one_of(["TAC", *KINDS]) for _ in range(3 if choose.chance(0.3) else 1)]
-    if any("banking" in future for future in futures):  # It needs TACs, of one kind.
-        kinds = [choose.one_of(["TAC", "TAC by stock"])]
     levels = [USUAL, USUAL, USUAL, USUAL, CLOSED, GREEDY]
     own = [(name, stock) for name, stocks in outline.series.items() for stock in stocks]
     new = [(name, stock) for name in NEW_SERIES for stock in (*outline.stocks, "all")]

@@ -65,7 +65,8 @@ class Quota:
     def __init__(self, model, random):
         self.model = model
         self.random = random
-        self.balances = {"TAC": 0.0, "TAC by stock": 0.0}
+        self.balance = 0.0
+        self.kind = None  # Of the TACs that the balance is of.
         self.error = None
 
     def aim(self, decision, year):
@@ -79,9 +80,12 @@ class Quota:
     def _after_banking(self, decision, year):
         shares = self.model.future.banking or [0]
         share = shares[(year - self.model.first_ruled_year) % len(shares)]
-        balance = self.balances[decision.kind]
-        allowed = np.maximum(decision.amount * (1 - share) + balance, 0)
-        self.balances[decision.kind] = balance + decision.amount - allowed
+        if decision.kind != self.kind:
+            parts = decision.amount if np.any(decision.amount) else np.ones_like(decision.amount)
+            self.balance = np.sum(self.balance) * parts / np.sum(parts)
+            self.kind = decision.kind
+        allowed = np.maximum(decision.amount * (1 - share) + self.balance, 0)
+        self.balance = self.balance + decision.amount - allowed
         return allowed
 
     def _implementation_factor(self, year):
