@@ -19,7 +19,7 @@ FUTURE = {
     "uncertain_ages": 2,
     "implementation_sd": 0.2,
     "fbar_ages": [1, 2],
-    "discards": {"line": {"factor": 1.2, "extra": 0.1}},
+    "discards": {"line": {"factor": 1.2, "extra": 0.1, "ages": [1, 1]}},
     "capacity": {"factor": 0.7, "years": 4},
     "changes": {"warm": {"of": "mortality", "factor": {"2022": 1, "2026": 1.3}}},
     "new_indices": {"survey": {"of": "biomass", "timing": 0.8, "sigma": 0.2}},
