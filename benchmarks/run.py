@@ -31,7 +31,7 @@ from mse._evaluation.results.writing import simulate
 from mse._projection.batches import Batch, Part
 from mse._projection.loop import project
 from mse._projection.setup import Setup
-from mse._report.tables import markdown
+from mse._report.table_files import markdown
 from mse._rules.rule import Rule
 from mse._study.folders import Study
 

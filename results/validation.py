@@ -12,7 +12,7 @@ import mse
 from mse._model.stored import current_draws, current_fit
 from mse._projection.setup import prepare
 from mse._study.definitions.catalogue import Catalogue
-from mse._study.definitions.tables import load_data
+from mse._study.definitions.model_data import load_data
 from mse._study.folders import Study
 
 HERE = Path(__file__).resolve().parent

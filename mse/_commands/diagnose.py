@@ -10,10 +10,10 @@ from mse._model.stored import estimates
 from mse._projection.sources import conditioned_model
 from mse._report import fit_tables, set_figures
 from mse._report.drawing import write_chart
-from mse._report.tables import write_csv
+from mse._report.table_files import write_csv
 from mse._study.definitions.catalogue import Catalogue
 from mse._study.definitions.model import Model
-from mse._study.definitions.tables import ModelData
+from mse._study.definitions.model_data import ModelData
 from mse._study.folders import Study
 from mse._support.errors import InputError, unknown
 from mse._support.outputs import output_folder

@@ -10,7 +10,7 @@ from mse._evaluation.exceptional import Projected, tally
 from mse._evaluation.results.reading import Runs, open_results, trajectory_files
 from mse._report.drawing import write_chart
 from mse._report.exceptional_chart import exceptional_chart
-from mse._report.tables import write_csv
+from mse._report.table_files import write_csv
 from mse._study.tables.inputs import Tables, inputs_of
 from mse._support.errors import InputError
 from mse._support.outputs import Output, output_folder, writing

@@ -18,7 +18,7 @@ from mse._report import fit_tables
 from mse._study.definitions.catalogue import Catalogue, OperatingModel
 from mse._study.definitions.idle import idle_keys_of_the_past
 from mse._study.definitions.model import Model
-from mse._study.definitions.tables import ModelData
+from mse._study.definitions.model_data import ModelData
 from mse._study.folders import Study
 from mse._support.errors import ConvergenceError, InputError, Problems
 from mse._support.files import NewerFormatError, write_text

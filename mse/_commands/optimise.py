@@ -19,7 +19,7 @@ from mse._evaluation.resources import check_memory
 from mse._evaluation.tuned_files import as_tuned, write_rules
 from mse._evaluation.tuning import parameter_to_tune
 from mse._evaluation.worth import stopping, worth
-from mse._report.tables import write_csv
+from mse._report.table_files import write_csv
 from mse._rules.carried import carrying
 from mse._rules.loading import RuleLike, load_rules
 from mse._rules.rule import Rule

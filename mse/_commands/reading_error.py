@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from mse._report.tables import write_csv
+from mse._report.table_files import write_csv
 from mse._study.tables.columns import KINDS, MOST_AGES
 from mse._study.tables.grids import plain_name
 from mse._study.tables.inputs import Tables, inputs_of, label_of

@@ -13,7 +13,7 @@ from mse._evaluation.results.reading import (
     pointing_to,
     trajectory_files,
 )
-from mse._report import decision, figures, tables
+from mse._report import decision, figures, table_files
 from mse._report.cells import Cells
 from mse._report.pictures import drawing_helper
 from mse._study.definitions.trial import Trial
@@ -86,14 +86,14 @@ def write_report(
         "differences": performance.differences(),
     }
     for name, sheet in sheets.items():
-        tables.write_csv(sheet, folder / f"{name}.csv")
+        table_files.write_csv(sheet, folder / f"{name}.csv")
     groups = decision.shown_groups(performance)
     shown = {group: decision.formatted(cells, group) for group in groups}
     write_text(folder / "performance.md", decision.as_markdown(cells, shown, table))
     if drawer:
         by_statistic = [figures.by_statistic(cells, group, for_files=True) for group in with_files]
         figures.draw_files(by_statistic, folder / "plots", drawer)
-        tables.write_xlsx(sheets, folder / "performance.xlsx")
+        table_files.write_xlsx(sheets, folder / "performance.xlsx")
         _write_page(cells, charts, folder)
         drawer.finish()
     for line in decision.flag_lines(results):

@@ -8,7 +8,7 @@ import pandas as pd
 
 from mse._commands.fit import fitted_models
 from mse._model.stored import current_fit, write_draws
-from mse._report.tables import write_csv
+from mse._report.table_files import write_csv
 from mse._study.definitions.catalogue import Catalogue, OperatingModel
 from mse._study.folders import Study
 from mse._support.errors import ConvergenceError, InputError, Problems

@@ -6,7 +6,7 @@ import pandas as pd
 from mse._evaluation.evaluator import Evaluator
 from mse._evaluation.experiment import assemble, starting_biomass
 from mse._evaluation.resources import check_memory
-from mse._report.tables import write_csv
+from mse._report.table_files import write_csv
 from mse._rules.observations import Observations
 from mse._study.definitions.trial import Statistic
 from mse._study.folders import Study

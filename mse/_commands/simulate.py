@@ -8,7 +8,7 @@ import pandas as pd
 
 from mse._model.earlier import as_fitted
 from mse._model.stored import current_fit, estimates, misread_lengths
-from mse._report.tables import write_csv
+from mse._report.table_files import write_csv
 from mse._study.definitions.catalogue import Catalogue
 from mse._study.definitions.model import Model
 from mse._study.folders import Study

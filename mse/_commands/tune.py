@@ -14,7 +14,7 @@ from mse._evaluation.resources import check_memory
 from mse._evaluation.sweep import Goal, Sweep
 from mse._evaluation.tuned_files import as_tuned, write_rules
 from mse._evaluation.tuning import Tuner, parameter_to_tune
-from mse._report.tables import write_csv
+from mse._report.table_files import write_csv
 from mse._rules.carried import carrying
 from mse._rules.loading import RuleLike
 from mse._study.folders import Study

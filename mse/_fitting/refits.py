@@ -10,8 +10,8 @@ from mse._fitting.quantities import quantities
 from mse._fitting.search import faults, jittered, large_enough
 from mse._likelihood.problem import Problem
 from mse._study.definitions.model import Model
+from mse._study.definitions.model_data import ModelData, load_data
 from mse._study.definitions.references import findings
-from mse._study.definitions.tables import ModelData, load_data
 from mse._support.errors import InputError, Problems
 
 PROFILE_POINTS = 4  # On each side of the estimate.

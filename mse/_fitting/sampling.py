@@ -18,7 +18,7 @@ from mse._likelihood.problem import Problem
 from mse._model.stored import current_fit, estimates
 from mse._study.definitions.catalogue import OperatingModel
 from mse._study.definitions.model import Model
-from mse._study.definitions.tables import ModelData
+from mse._study.definitions.model_data import ModelData
 from mse._support.errors import InputError
 from mse._support.hashes import code_hash, digest
 from mse._support.parallel import completed, job_count

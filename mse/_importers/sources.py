@@ -3,8 +3,8 @@
 from pathlib import Path
 
 from mse._importers.ices import files, flr
+from mse._importers.ices.assessed import given_model
 from mse._importers.ices.fitted import fitted_model
-from mse._importers.ices.given import given_model
 from mse._importers.ices.stock import Stock
 from mse._importers.imported import distinct_names, safe_name
 from mse._importers.ss3.model import import_report

@@ -12,7 +12,7 @@ from mse._importers.toml_text import toml_text
 from mse._model.conditioned import Conditioned
 from mse._model.given import condition_given
 from mse._study.definitions.catalogue import Catalogue
-from mse._study.definitions.given import GivenModel
+from mse._study.definitions.given_model import GivenModel
 from mse._study.folders import Study
 from mse._support.errors import InputError
 from mse._support.files import write_text

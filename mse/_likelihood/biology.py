@@ -14,8 +14,8 @@ from jax.scipy.special import erf
 from mse._likelihood.parameters import NOT_NEGATIVE, Parameters, Slots
 from mse._model.recruitment import Array
 from mse._model.yearly import Departures, Tabled
-from mse._study.definitions.biology import BySex, Growth, LengthWeight, Maturity, Mortality, Stock
 from mse._study.definitions.model import Model
+from mse._study.definitions.stocks import BySex, Growth, LengthWeight, Maturity, Mortality, Stock
 
 START, MID = 0, 1  # The "timing" axis.
 SHORTEST = 1e-3  # Keeps logs finite where an age is at or below t0.

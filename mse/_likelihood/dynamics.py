@@ -14,8 +14,8 @@ from mse._likelihood.selectivity import times_of_year
 from mse._model import survival
 from mse._model.recruitment import Array, relative_recruitment
 from mse._study.definitions.base import Estimated
-from mse._study.definitions.biology import InitialState, Stock
 from mse._study.definitions.model import Model
+from mse._study.definitions.stocks import InitialState, Stock
 
 RESIDUAL_BOUNDS = (-5.0, 5.0)  # Table B.1.
 

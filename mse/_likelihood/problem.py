@@ -27,7 +27,7 @@ from mse._likelihood.samples import Sampler
 from mse._model.observed import observed_indices
 from mse._model.yearly import Tabled
 from mse._study.definitions.model import Component, Model
-from mse._study.definitions.tables import ModelData
+from mse._study.definitions.model_data import ModelData
 
 
 class Problem:

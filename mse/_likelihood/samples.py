@@ -11,7 +11,7 @@ from mse._likelihood.selectivity import PieceList, Pieces
 from mse._model.recruitment import Array
 from mse._study.definitions.common import ALL_STOCKS
 from mse._study.definitions.model import Sampling
-from mse._study.definitions.tables import ModelData
+from mse._study.definitions.model_data import ModelData
 from mse._study.definitions.wide_classes import place_on
 from mse._study.tables.grids import plain_name
 from mse._study.tables.reader import Row, grouped

@@ -9,7 +9,7 @@ from mse._model.observed import ObservedIndex
 from mse._study.definitions.base import has_start_weights
 from mse._study.definitions.common import ALL_STOCKS, BaseDefinition
 from mse._study.definitions.future import Change
-from mse._study.definitions.given import GivenModel
+from mse._study.definitions.given_model import GivenModel
 from mse._study.definitions.model import Model
 from mse._support.errors import InputError
 

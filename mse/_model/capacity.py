@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mse._study.definitions.given import GivenModel
+from mse._study.definitions.given_model import GivenModel
 from mse._study.definitions.model import Model
 
 

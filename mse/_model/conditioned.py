@@ -11,7 +11,7 @@ import numpy as np
 import xarray as xr
 
 from mse._model.observed import ObservedIndex
-from mse._study.definitions.given import GivenModel
+from mse._study.definitions.given_model import GivenModel
 from mse._study.definitions.model import Model
 
 _LIFE = ("stock", "sex", "age")

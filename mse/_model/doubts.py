@@ -9,7 +9,7 @@ import xarray as xr
 from mse._model.observed import observed_indices
 from mse._model.stored import misread_lengths
 from mse._study.definitions.catalogue import OperatingModel
-from mse._study.definitions.given import GivenModel
+from mse._study.definitions.given_model import GivenModel
 from mse._study.definitions.model import Model
 
 RECENT_YEARS = 5

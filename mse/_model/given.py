@@ -13,8 +13,8 @@ from mse._model.given_values import DATED, Values, values_by_draw
 from mse._model.observed import ObservedIndex, observed_indices
 from mse._model.recruitment import relative_recruitment
 from mse._model.survival import per_recruit
-from mse._study.definitions.given import GivenModel
-from mse._study.definitions.tables import ModelData
+from mse._study.definitions.given_model import GivenModel
+from mse._study.definitions.model_data import ModelData
 from mse._support.errors import InputError
 
 

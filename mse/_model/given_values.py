@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from mse._study.definitions.findings import one_for_each_age
-from mse._study.definitions.given import CURVES, GivenModel, ProfileBySex
-from mse._study.definitions.tables import GIVEN_TABLES, ModelData
+from mse._study.definitions.given_model import CURVES, GivenModel
+from mse._study.definitions.model_data import GIVEN_TABLES, ModelData
 from mse._study.tables.cells import plain_name
 from mse._study.tables.rows import Row, grouped
 from mse._support.errors import InputError, Problems, unknown
@@ -110,7 +110,7 @@ class _Draw:
     def _years_of(self, stock: str, value: Any) -> list[int | None]:
         """The years that the table gives this value for. None stands for rows with no year."""
         sexes = self.model.sex_names
-        names = [(sex, getattr(value, sex, value)) for sex in sexes]
+        names = [(sex, (value[sex] if isinstance(value, dict) else value)) for sex in sexes]
         rows = [
             row
             for sex, name in names
@@ -158,11 +158,14 @@ class _Draw:
         return InputError(f"{files}, column {plain_name(name)}: {expected}")
 
     def _by_sex_and_age(self, key: str, stock: str, value: Any, year: int | None) -> np.ndarray:
-        if isinstance(value, ProfileBySex) and self.model.sexes == 1:
-            raise InputError(f"key {key}: values by sex need sexes = 2")
         sexes = self.model.sex_names
         return np.array(
-            [self._by_age(key, stock, sex, getattr(value, sex, value), year) for sex in sexes]
+            [
+                self._by_age(
+                    key, stock, sex, (value[sex] if isinstance(value, dict) else value), year
+                )
+                for sex in sexes
+            ]
         )
 
     def _by_age(self, key: str, stock: str, sex: str, value: Any, year: int | None) -> list[float]:

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from mse._study.definitions.common import ALL_STOCKS
-from mse._study.definitions.given import GivenModel
+from mse._study.definitions.given_model import GivenModel
 from mse._study.definitions.model import Model
-from mse._study.definitions.tables import ModelData
+from mse._study.definitions.model_data import ModelData
 from mse._study.tables.rows import Row, grouped, once
 from mse._support.errors import Problems
 

@@ -7,9 +7,9 @@ from mse._model.conditioned import Conditioned
 from mse._model.recruitment import relative_recruitment
 from mse._model.survival import per_recruit
 from mse._model.yearly import Tabled
-from mse._study.definitions.given import GivenModel
+from mse._study.definitions.given_model import GivenModel
 from mse._study.definitions.model import Model
-from mse._study.definitions.tables import ModelData
+from mse._study.definitions.model_data import ModelData
 
 
 def unfished_past(

@@ -6,8 +6,8 @@ import numpy as np
 
 from mse._model.fishing_pattern import RECENT_YEARS
 from mse._model.recruitment import Array
-from mse._study.definitions.biology import LengthWeight
 from mse._study.definitions.model import Model
+from mse._study.definitions.stocks import LengthWeight
 from mse._study.tables.columns import BIOLOGY_COLUMNS
 from mse._study.tables.rows import Row, grouped, spans
 from mse._support.errors import InputError, Problems

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from mse._model.fishing_pattern import window
-from mse._study.definitions.given import GivenModel
+from mse._study.definitions.given_model import GivenModel
 from mse._study.definitions.model import Model
 from mse._support.errors import InputError
 

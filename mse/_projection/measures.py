@@ -11,7 +11,7 @@ from mse._projection.kernel import IN_THE_CATCH
 from mse._projection.surveys import FutureSeries
 from mse._study.definitions.base import time_of
 from mse._study.definitions.future import NewIndex
-from mse._study.definitions.given import GivenModel
+from mse._study.definitions.given_model import GivenModel
 from mse._study.definitions.model import Model
 from mse._support.errors import InputError
 

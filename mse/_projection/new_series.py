@@ -10,7 +10,7 @@ from mse._projection.surveys import FutureSeries, one_after_the_other, was_fishe
 from mse._study.definitions.catalogue import OperatingModel
 from mse._study.definitions.common import MOST_PAST_YEARS
 from mse._study.definitions.future import NewIndex
-from mse._study.definitions.given import GivenModel
+from mse._study.definitions.given_model import GivenModel
 from mse._study.definitions.model import Model
 
 

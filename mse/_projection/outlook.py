@@ -9,7 +9,7 @@ import numpy as np
 from mse._model import biology as life
 from mse._model.conditioned import Biology, Conditioned, Future
 from mse._model.observed import ObservedIndex
-from mse._study.definitions.given import GivenModel
+from mse._study.definitions.given_model import GivenModel
 from mse._study.definitions.model import Model
 from mse._support.errors import InputError
 

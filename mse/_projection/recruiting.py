@@ -12,7 +12,7 @@ from mse._model.conditioned import Conditioned
 from mse._model.recruitment import beverton_holt, hockey_stick, ricker_of_strength, ricker_strength
 from mse._projection.autocorrelation import carried_forward
 from mse._projection.kernel import SMALLEST
-from mse._study.definitions.given import GivenModel
+from mse._study.definitions.given_model import GivenModel
 from mse._study.definitions.model import Model
 from mse._support.errors import InputError
 

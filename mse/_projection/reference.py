@@ -9,7 +9,7 @@ from mse._model.fishing_pattern import fleet_mix
 from mse._projection.recruiting import regime_in
 from mse._projection.tables import stated_f
 from mse._study.definitions.future import LIMIT, for_each_stock
-from mse._study.definitions.given import GivenModel
+from mse._study.definitions.given_model import GivenModel
 from mse._study.definitions.model import Model
 from mse._support.errors import InputError
 

@@ -10,7 +10,7 @@ from mse._model.fishing_pattern import has_outdated_reference_points
 from mse._model.given import condition_given
 from mse._model.stored import UnfittedError, current_draws, current_fit
 from mse._study.definitions.catalogue import OperatingModel
-from mse._study.definitions.given import GivenModel
+from mse._study.definitions.given_model import GivenModel
 from mse._study.definitions.model import Model
 from mse._support.errors import InputError
 

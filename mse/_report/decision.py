@@ -9,7 +9,7 @@ import pandas as pd
 from mse._evaluation.performance import Column, Performance
 from mse._evaluation.results.reading import Results
 from mse._report.cells import Cells
-from mse._report.tables import markdown
+from mse._report.table_files import markdown
 from mse._rules.flags import flag_line
 
 MISS = "!"

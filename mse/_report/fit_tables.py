@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from mse._report.tables import write_csv
+from mse._report.table_files import write_csv
 
 DATA_COMPONENTS = ("indices", "ages", "lengths", "keys", "catch_at_age")
 

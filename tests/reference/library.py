@@ -10,7 +10,7 @@ from mse._projection.streams import Streams
 from mse._rules.loading import load_rule
 from mse._study.definitions.base import Strict as Table
 from mse._study.definitions.catalogue import Catalogue
-from mse._study.definitions.given import GivenModel
+from mse._study.definitions.given_model import GivenModel
 from mse._study.definitions.model import Model
 from mse._study.folders import Study
 

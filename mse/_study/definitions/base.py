@@ -23,6 +23,10 @@ MOST_YEARS = 1000
 MOST_FLEETS = 100
 MOST_STOCKS = 50
 MOST_LENGTHS = 1000
+MOST_SEASONS = 52
+MOST_AREAS = 50
+MOST_MORPHS = 100
+SHARES_ROUNDING = 1e-6
 
 Year = Annotated[int, Field(ge=1, le=LAST_YEAR)]
 Age = Annotated[int, Field(ge=0, le=MOST_AGES)]
@@ -39,6 +43,16 @@ def _ordered(pair: tuple[int, int]) -> tuple[int, int]:
 
 Years = Annotated[tuple[Year, Year], AfterValidator(_ordered)]
 Ages = Annotated[tuple[Age, Age], AfterValidator(_ordered)]
+
+
+def summing_to_one(shares: Any) -> Any:
+    total = sum(shares.values() if isinstance(shares, dict) else shares)
+    require(abs(total - 1) <= SHARES_ROUNDING, f"expected a sum of 1, found {total:.7g}")
+    return shares
+
+
+Season = Annotated[int, Field(ge=1, le=MOST_SEASONS)]
+SeasonShares = Annotated[list[Fraction], AfterValidator(summing_to_one)]
 
 
 def require(condition: object, message: str) -> None:
@@ -70,7 +84,8 @@ class Strict(BaseModel):
             for item in error.errors():
                 text, kind = item["msg"], item["type"]
                 if kind == "extra_forbidden":
-                    text, kind = unknown("key", item["loc"][-1], cls.model_fields), "unknown_key"
+                    keys = [own.alias or name for name, own in cls.model_fields.items()]
+                    text, kind = unknown("key", item["loc"][-1], keys), "unknown_key"
                 wrapped = PydanticCustomError(kind, "{text}", {"text": text})
                 details.append({"type": wrapped, "loc": item["loc"], "input": item["input"]})
             raise ValidationError.from_exception_data(cls.__name__, details) from None

@@ -10,12 +10,12 @@ from typing import Any, NamedTuple
 
 from mse._study.definitions.base import Origin, Strict, validate
 from mse._study.definitions.corrections import Release, earlier_releases
-from mse._study.definitions.given import GivenModel
+from mse._study.definitions.given_model import GivenModel
 from mse._study.definitions.layers import Content, keeping_regimes, laid_over, leaf_keys
-from mse._study.definitions.model import Model
+from mse._study.definitions.model import ANNUAL, OF_A_GIVEN_MODEL, Model
+from mse._study.definitions.model_data import ModelData, TableCache, load_data
 from mse._study.definitions.references import findings
 from mse._study.definitions.sets import ModelSet
-from mse._study.definitions.tables import ModelData, TableCache, load_data
 from mse._study.folders import Study
 from mse._support.errors import InputError, Problems, unknown
 from mse._support.hashes import digest
@@ -56,6 +56,10 @@ class Stage:
 
 def resolved(stage: Stage) -> Model | GivenModel:
     schema: Any = GivenModel if "given" in stage.content else Model
+    if schema is Model:
+        found = (re.match(rf"({OF_A_GIVEN_MODEL})(\.|$)", key) for key in leaf_keys(stage.content))
+        keys = sorted({match[1] for match in found if match})
+        Problems(f"{stage.path}, key {key}: {ANNUAL}" for key in keys).raise_any()
     definition = validate(schema, keeping_regimes(stage.content, stage.origins), stage.origins)
     Problems(f"{stage.path}, key {key}: {text}" for key, text in findings(definition)).raise_any()
     return definition

@@ -2,7 +2,7 @@
 
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import BeforeValidator, Field, Tag, model_validator
 
 from mse._study.definitions.base import (
     MOST_YEARS,
@@ -13,7 +13,9 @@ from mse._study.definitions.base import (
     Strict,
     Year,
     Years,
+    either,
     require,
+    shape_of,
 )
 from mse._study.definitions.future import Projection
 from mse._study.tables.cells import plain_name
@@ -58,16 +60,24 @@ def _as_sources(content: Any) -> Any:
 Sources = Annotated[list[Source], BeforeValidator(_as_sources)]
 
 
+BySeason = Annotated[
+    Annotated[NonNegative, Tag("<number>")] | Annotated[list[NonNegative], Tag("<list>")],
+    either(shape_of, "expected a number or a list by season"),
+]
+
+
 class ReferencePoints(Strict):
     """The fishing pattern that MSY refers to. By default: all fleets in the last five years."""
 
     years: Years | None = None
     fleets: list[str] | None = None
-    mix: dict[str, NonNegative] = Field(default_factory=dict)  # The relative F of each fleet.
+    mix: dict[str, BySeason] = Field(default_factory=dict)  # Each fleet's relative F, or by season.
+    of: Literal["landings", "dead_catch"] = "landings"
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        require(not self.mix or any(self.mix.values()), "mix: expected a value above zero")
+        is_fished = any(any(own) if isinstance(own, list) else own for own in self.mix.values())
+        require(not self.mix or is_fished, "mix: expected a value above zero")
         require(not (self.mix and self.fleets), "expected mix or fleets, not both")
         return self
 
@@ -106,6 +116,11 @@ class BaseDefinition(Strict):
     @property
     def sex_names(self) -> list[str]:
         return ["female", "male"] if self.sexes == 2 else ["both"]
+
+    @property
+    def directed_fleets(self) -> list[str]:
+        """Those that a rule controls. The others take bycatch at an F of their own."""
+        return [name for name, own in vars(self)["fleets"].items() if own.bycatch_f is None]
 
     @property
     def series(self) -> dict[str, Any]:

@@ -12,6 +12,8 @@ from mse._study.definitions.base import (
     Fraction,
     NonNegative,
     Positive,
+    Season,
+    SeasonShares,
     Strict,
     Timing,
     Year,
@@ -19,6 +21,7 @@ from mse._study.definitions.base import (
     either,
     require,
     shape_of,
+    summing_to_one,
 )
 
 DEFAULT_HORIZON = 20
@@ -64,17 +67,20 @@ class NewIndex(FutureIndex):
     selectivity: list[NonNegative] | None = None
     ages: Ages | None = None
     timing: Timing = "mid"
+    area: str | None = None
+    season: Season | None = None
     length: list[Positive] | None = None
     past: dict[Year, Positive] = Field(default_factory=dict)
 
     @model_validator(mode="after")
     def _check(self) -> Self:
+        gear = ("fleet", "selectivity", "ages", "timing", "area", "season")
         allowed = {
-            "ssb": (),
+            "ssb": ("area",),
             "recruits": (),
-            "mean_length": ("fleet", "ages", "length"),
-        }.get(self.of, ("fleet", "selectivity", "ages", "timing"))
-        for key in self.changed("fleet", "selectivity", "ages", "timing", "length", "gear"):
+            "mean_length": ("fleet", "ages", "length", "area", "season"),
+        }.get(self.of, gear)
+        for key in self.changed(*gear, "length", "gear"):
             require(key in allowed, f"an index of {self.of} has no {key}")
         require(self.generate, "a new index is always generated")
         require(
@@ -91,24 +97,64 @@ ByAge = Annotated[
     Annotated[NonNegative, Tag("<number>")] | Annotated[list[NonNegative], Tag("<list>")],
     either(shape_of, "expected a number or a list by age"),
 ]
+ByAgeOrArea = Annotated[
+    Annotated[NonNegative, Tag("<number>")]
+    | Annotated[list[NonNegative], Tag("<list>")]
+    | Annotated[dict[str, Fraction], Tag("<table>")],
+    either(shape_of, "expected a number, a list by age or shares by area"),
+]
+Share = Annotated[float, Field(gt=0, lt=1)]
 
 
 class Change(Strict):
     """A factor, or new values, for each listed year. It is linear between them, and then holds."""
 
-    of: Literal["mortality", "weight", "maturity", "selectivity", "recruitment"]
+    of: Literal[
+        "mortality", "weight", "maturity", "selectivity", "recruitment", "movement",
+        "recruitment_areas",
+    ]  # fmt: skip
     stock: str | None = None
     fleet: str | None = None
+    area: str | None = None
+    season: Season | None = None
+    source: str | None = Field(None, alias="from")
+    to: str | None = None
     factor: dict[Year, ByAge] = Field(default_factory=dict)
-    values: dict[Year, ByAge] = Field(default_factory=dict)
+    values: dict[Year, ByAgeOrArea] = Field(default_factory=dict)
 
     @model_validator(mode="after")
     def _check(self) -> Self:
         require(bool(self.factor) != bool(self.values), "expected `factor` or `values`, by year")
         require(self.of == "selectivity" or not self.fleet, "only selectivity is by fleet")
+        is_move = self.of == "movement"
+        require(is_move or not (self.source or self.to), "only movement has `from` and `to`")
+        require(not (is_move and self.area), "movement has `from` and `to` in place of `area`")
+        if self.of.startswith("recruitment"):
+            require(not (self.area or self.season), f"{self.of} has no area or season")
         if self.of == "recruitment":
             numbers = [own for own in self.factor.values() if isinstance(own, float) and own > 0]
             require(numbers and len(numbers) == len(self.factor), "expected factors above zero")
+        tables = [own for own in self.values.values() if isinstance(own, dict)]
+        if self.of == "recruitment_areas":
+            is_by_area = tables and len(tables) == len(self.values)
+            require(is_by_area, "expected `values` as year = { area = share }")
+            for shares in tables:
+                summing_to_one(shares)
+        else:
+            require(not tables, "expected a number or a list by age for each year")
+        return self
+
+
+class Proxy(Strict):
+    """A stand-in for MSY: the F at which one measure has fallen to a share of its unfished size."""
+
+    spr: Share | None = None
+    slope: Share | None = None
+    depletion: Share | None = None
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        require(len(self.changed()) == 1, "expected one of spr, slope and depletion")
         return self
 
 
@@ -163,6 +209,7 @@ class Projection(Strict):
 
     sectors: dict[str, Sector] = Field(default_factory=dict)
     split_years: Years | None = None
+    season_split: dict[str, SeasonShares] = Field(default_factory=dict)  # By fleet.
     ratio_years: Years | None = None
     ratio_varies: bool = True
     ratio_factor: Positive = 1.0
@@ -179,6 +226,8 @@ class Projection(Strict):
     changes: dict[str, Change] = Field(default_factory=dict)
     resample: Resample = Resample()
     reference_year: Year | None = None
+    proxies: dict[str, Proxy] = Field(default_factory=dict)
+    kobe: str | None = None
     limits: dict[str, ByStock] = Field(default_factory=dict)
 
     catch_lag: Count = 2

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from mse._study.definitions.base import MOST_YEARS
 from mse._study.definitions.common import ALL_STOCKS
 from mse._study.definitions.findings import Finding, among_ages, known, one_for_each_age, within
-from mse._study.definitions.given import GivenModel
+from mse._study.definitions.given_model import GivenModel
 from mse._study.definitions.model import Model
 from mse._study.tables.cells import plain_name
 
@@ -30,7 +30,7 @@ def projection_findings(model: Model | GivenModel) -> Iterator[Finding]:
     total = sum(sector.share for sector in future.sectors.values())
     if future.sectors and abs(total - 1) > 1e-6:
         yield "projection.sectors", f"expected shares that sum to 1, found {total:g}"
-    if future.sectors and sorted(allotted) != sorted(model.fleets):
+    if future.sectors and sorted(allotted) != sorted(model.directed_fleets):
         yield "projection.sectors", "expected each fleet in exactly one sector (a share may be 0)"
     if future.uncertain_ages > len(model.age_range):
         yield "projection.uncertain_ages", f"expected at most {len(model.age_range)} age classes"
@@ -70,6 +70,12 @@ def _fishing(model: Model | GivenModel) -> Iterator[Finding]:
             yield f"limits.{name}", "expected a name of letters, digits and _, not that of K or MSY"
         if not all(value.values() if isinstance(value, dict) else [value]):
             yield f"limits.{name}", "expected a value above zero"
+    for name in future.proxies:
+        taken = {f"{kind}_{name}" for kind in "FBY"} & {"B_MSY", "B_start", *future.limits}
+        if taken or not name.isidentifier() or not name.isascii() or name.endswith("by_area"):
+            text = "expected a name of letters, digits and _, not that of MSY, start or a limit"
+            yield f"proxies.{name}", text
+    yield from known("kobe", "proxy", [future.kobe], ["MSY", *future.proxies])
     if model.catch_equation == "pope" and (future.max_exploitation or 0) >= 1:
         yield "max_exploitation", "under Pope's equation it is a proportion, so expected under 1"
     yield from among_ages("fbar_ages", future.fbar_ages, model)

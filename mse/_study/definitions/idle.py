@@ -11,11 +11,11 @@ from typing import Any
 
 from mse._study.definitions.catalogue import OperatingModel, Stage, resolved
 from mse._study.definitions.findings import Finding
-from mse._study.definitions.given import GivenModel
+from mse._study.definitions.given_model import GivenModel
 from mse._study.definitions.idle_future import idle_in_projection
 from mse._study.definitions.idle_past import idle_in_the_past
 from mse._study.definitions.model import Model
-from mse._study.definitions.tables import load_data
+from mse._study.definitions.model_data import load_data
 from mse._support.errors import InputError
 
 

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from mse._study.definitions.findings import Finding
 from mse._study.definitions.future import FutureIndex
-from mse._study.definitions.given import GivenModel
+from mse._study.definitions.given_model import GivenModel
 from mse._study.definitions.model import Model
 
 

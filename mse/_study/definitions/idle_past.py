@@ -5,11 +5,11 @@ from itertools import combinations
 from typing import Any
 
 from mse._study.definitions.base import Estimated
-from mse._study.definitions.biology import Mortality, Stock
 from mse._study.definitions.findings import Finding
-from mse._study.definitions.given import GivenModel
+from mse._study.definitions.given_model import GivenModel
 from mse._study.definitions.model import Model
-from mse._study.definitions.tables import ModelData
+from mse._study.definitions.model_data import ModelData
+from mse._study.definitions.stocks import Mortality, Stock
 from mse._study.tables.reader import grouped
 
 DATA_KINDS = ("indices", "ages", "lengths", "keys", "catch_at_age")
@@ -18,12 +18,32 @@ DATA_KINDS = ("indices", "ages", "lengths", "keys", "catch_at_age")
 def idle_in_the_past(model: Model | GivenModel, data: ModelData) -> Iterator[Finding]:
     if model.msy.mix and len(model.fleets) == 1:
         yield "msy.mix", "there is one fleet"
+    keeps_all = not any(getattr(fleet, "retention", None) for fleet in model.fleets.values())
+    future = model.projection
+    if (
+        model.msy.of == "dead_catch"
+        and keeps_all
+        and not (future.discards and future.reference_year)
+    ):
+        yield "msy.of", "the fleets of the reference points discard nothing"
     if model.msy.fleets == []:
         yield "msy.fleets", "an empty list stands for all the fleets"
-    yield from _fitted(model, data) if isinstance(model, Model) else _given(model)
+    yield from _fitted(model, data) if isinstance(model, Model) else _given(model, data)
 
 
-def _given(model: GivenModel) -> Iterator[Finding]:
+def _given(model: GivenModel, data: ModelData) -> Iterator[Finding]:
+    for name, stock in model.stocks.items():
+        key, own = f"stocks.{name}.recruitment", stock.recruitment
+        tables = {key: own} | {f"{key}.morphs.{n}": morph for n, morph in own.morphs.items()}
+        for place, shares in tables.items():
+            if model.sexes == 1 and shares.changed("female_share"):
+                yield f"{place}.female_share", "the model has one sex"
+        for setting in own.changed("areas", "seasons", "female_share") if own.morphs else ():
+            if all(getattr(morph, setting) is not None for morph in own.morphs.values()):
+                yield f"{key}.{setting}", "every morph has its own"
+    for f, (name, fleet) in enumerate(model.fleets.items()):
+        if fleet.seasons and data.catch_by_season is not None and data.catch[-1, :, f].any():
+            yield f"fleets.{name}.seasons", "the catch table has the seasons"
     for table in ("by_year", "draws"):
         if getattr(model.data, table) and not [*model.columns(table), *model.curve_columns]:
             yield f"data.{table}", "no key names a column of it"

@@ -1,7 +1,7 @@
 """The definition of a model that is fitted to data."""
 
 from itertools import pairwise
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import BeforeValidator, Field, Tag, model_validator
 
@@ -23,9 +23,9 @@ from mse._study.definitions.base import (
     require,
     shape_of,
 )
-from mse._study.definitions.biology import Stock
 from mse._study.definitions.common import BaseDefinition, Sources
 from mse._study.definitions.future import Discards
+from mse._study.definitions.stocks import Stock
 from mse._study.tables.columns import MOST_AGES
 from mse._support.errors import unknown
 
@@ -34,6 +34,16 @@ Component = Literal[
     "indices", "ages", "lengths", "keys", "catch_at_age",
     "recruitment", "smoothing", "catchability", "mortality", "exploitation", "priors",
 ]  # fmt: skip
+
+ANNUAL = (
+    "a fitted model is annual and in one area, with one kind of fish; seasons, areas, movement, "
+    "morphs and bycatch fleets need a given model (given = true)"
+)
+# The keys that only a given model has, as patterns.
+OF_A_GIVEN_MODEL = (
+    r"areas|seasons|fleets\.[^.]+\.(area|seasons|bycatch_f)|indices\.[^.]+\.(area|season)"
+    r"|stocks\.[^.]+\.(movement|recruitment\.(areas|seasons|morphs|female_share))"
+)
 
 _SHAPE_KEYS = {  # shape: (required, optional)
     "logistic": ({"x50", "width"}, {"slope", "slope_from", "zero_below"}),
@@ -110,6 +120,10 @@ class Fleet(Strict):
     scale: dict[str, dict[Sex, Value]] = Field(default_factory=dict)
     discards: Discards = Discards()
     deviations: Deviations | None = None
+    # Only a given model has these as keys.
+    area: ClassVar[None] = None
+    seasons: ClassVar[None] = None
+    bycatch_f: ClassVar[None] = None
 
 
 class Index(Strict):
@@ -132,6 +146,9 @@ class Index(Strict):
     effort: dict[str, Value] = Field(default_factory=dict)
     drift: dict[str, Annotated[float, Field(gt=-1, le=1)]] = Field(default_factory=dict)
     weight: NonNegative = 1.0
+    # Only a given model has these as keys.
+    area: ClassVar[None] = None
+    season: ClassVar[None] = None
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -273,6 +290,12 @@ class Model(BaseDefinition):
     catch_sd: Positive | None = None  # With it, catches have an error, and each F is estimated.
     biology_years: Years | None = None
     starts: Annotated[int, Field(ge=1, le=1000)] = 8
+    # Only a given model has these as keys.
+    areas: ClassVar[list[str]] = []
+    seasons: ClassVar[list[float]] = [1.0]
+
+    def morphs_of(self, stock: str) -> list[str]:
+        return []
 
     @property
     def surveys(self) -> dict[str, Index]:

@@ -3,12 +3,13 @@
 from collections.abc import Iterator
 from itertools import pairwise
 
-from mse._study.definitions.biology import BySex, Stock
 from mse._study.definitions.common import ALL_STOCKS
 from mse._study.definitions.findings import Finding, among_ages, known, one_for_each_age, within
 from mse._study.definitions.future_references import projection_findings
-from mse._study.definitions.given import CURVES, GivenModel
+from mse._study.definitions.given_model import CURVES, GivenModel
 from mse._study.definitions.model import Block, Fleet, Index, Model
+from mse._study.definitions.stocks import BySex, Stock
+from mse._study.definitions.structure_references import structure_findings
 
 
 def findings(model: Model | GivenModel) -> Iterator[Finding]:
@@ -21,6 +22,7 @@ def findings(model: Model | GivenModel) -> Iterator[Finding]:
         if name in model.fleets and index.selectivity:
             yield f"indices.{name}", "a survey cannot have the name of a fleet"
     yield from projection_findings(model)
+    yield from structure_findings(model)
     yield from known("msy.fleets", "fleet", model.msy.fleets, model.fleets)
     yield from known("msy.mix", "fleet", model.msy.mix, model.fleets)
     yield from within("msy.years", model.msy.years, model.years)

@@ -1,6 +1,6 @@
 """The names that a model allows in each kind of table."""
 
-from mse._study.definitions.given import GivenModel
+from mse._study.definitions.given_model import GivenModel
 from mse._study.definitions.model import Model
 from mse._study.tables.cells import plain_name
 from mse._study.tables.columns import ALL_STOCKS
@@ -20,6 +20,9 @@ def valid_names(model: Model | GivenModel, kind: str) -> dict[str, list[str]]:
         "series": list(model.indices),
         "sex": ["female", "male"] if model.sexes == 2 else [],
     }
+    if kind == "at_age":
+        valid["area"] = model.areas
+        valid["morph"] = [name for stock in model.stocks for name in model.morphs_of(stock)]
     if isinstance(model, Model):
         if kind == "catch" and model.catch_split:
             valid["fleet"] += model.catch_split.fleets

@@ -7,6 +7,9 @@ from pydantic import Field, Tag, model_validator
 
 from mse._study.definitions.base import Strict, Year, Years, either, require, shape_of
 
+BY_AREA = ("ssb", "catch", "tac", "exploitation")
+BY_FLEET = ("catch", "tac")
+
 # One year, [first, last], or the name of a period.
 Span = Annotated[
     Annotated[Year, Tag("<number>")]
@@ -26,6 +29,8 @@ class Statistic(Strict):
 
     of: Literal["tac", "catch", "ssb", "recruits", "cpue", "exploitation", "f", "kobe_green"]
     stock: str | None = None
+    area: str | None = None
+    fleet: str | None = None
     years: Span
     summary: Literal[
         "mean", "min", "max", "aav", "largest_fall", "falls", "recovery", "prob1", "prob2", "prob3"
@@ -72,6 +77,15 @@ class Statistic(Strict):
     def _check(self) -> Self:
         require(None in (self.above, self.below), "expected `above` or `below`, not both")
         require(self.stock is None or self.of != "cpue", "cpue is not by stock")
+        require(not (self.area and self.fleet), "expected an area or a fleet, not both")
+        require(not self.area or self.of in BY_AREA, f"only {', '.join(BY_AREA)} are by area")
+        require(
+            not self.fleet or self.of in BY_FLEET, f"only {' and '.join(BY_FLEET)} are by fleet"
+        )
+        require(
+            self.of != "tac" or not (self.stock and (self.area or self.fleet)),
+            "a fleet's TAC is of all its stocks, so it has no `stock`",
+        )
         require(self.stock or self.of != "exploitation", "exploitation needs a stock")
         require(
             not self.is_chance or self.headline == "median", "a chance has no choice of headline"

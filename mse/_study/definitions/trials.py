@@ -7,7 +7,7 @@ from typing import Any
 from mse._study.definitions.base import Origin, validate
 from mse._study.definitions.catalogue import Catalogue
 from mse._study.definitions.corrections import earlier_releases
-from mse._study.definitions.given import GivenModel
+from mse._study.definitions.given_model import GivenModel
 from mse._study.definitions.layers import merged
 from mse._study.definitions.model import Model
 from mse._study.definitions.trial import Trial

@@ -1,6 +1,6 @@
 """Loads the tables that a definition names, and checks their rows against it."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -9,7 +9,7 @@ import numpy as np
 from mse._study.definitions.catch_split import split_catch
 from mse._study.definitions.common import Source
 from mse._study.definitions.fitted_rows import as_fitted
-from mse._study.definitions.given import GivenModel
+from mse._study.definitions.given_model import GivenModel
 from mse._study.definitions.model import Model
 from mse._study.definitions.table_names import possible_pairs, spelt, valid_names, with_known_names
 from mse._study.definitions.wide_classes import Joined, LengthTable, WideClasses, wide_classes
@@ -46,6 +46,7 @@ class ModelData:
 
     tables: dict[str, list[Row]]
     catch: np.ndarray  # (year, stock, fleet)
+    catch_by_season: np.ndarray | None  # (year, season, stock, fleet), if the table has seasons.
     notes: list[str]
     warnings: list[str]  # What may well have been misread.
     joined_lengths: Joined  # Empty unless some length class is wider than the model's.
@@ -82,10 +83,11 @@ def load_data(model: Model | GivenModel, cache: TableCache) -> ModelData:
     catch = np.zeros((len(model.years), len(model.stocks), len(model.fleets)))
     if model.data.catch:
         catch = _catch_array(model, tables["catch"], problems)
+    by_season = _catch_by_season(model, tables["catch"], problems)
     problems.raise_any()
     notes = list(dict.fromkeys(found.notes + wide.notes))
     warnings = list(dict.fromkeys(found.warnings + wide.warnings))
-    return ModelData(tables, catch, notes, warnings, wide.joined)
+    return ModelData(tables, catch, by_season, notes, warnings, wide.joined)
 
 
 def _rows_of_kind(
@@ -95,6 +97,8 @@ def _rows_of_kind(
         columns = _given_kind(model, kind)
     else:
         columns = KINDS[kind]
+    if kind == "catch":
+        columns = replace(columns, optional=_season_column(model))
     valid = valid_names(model, kind)
     own = Problems()
     parts = []
@@ -138,7 +142,17 @@ def _given_kind(model: GivenModel, kind: str) -> TableKind:
             if isinstance(name := stock.recruitment.correlation, str):
                 values[plain_name(name)] = Column("a number between -1 and 1", lambda x: -1 < x < 1)
     required, optional = GIVEN_TABLES[kind]
+    if kind == "at_age":  # A model with no such axis leaves its column alone, like any other.
+        has_morphs = any(map(model.morphs_of, model.stocks))
+        named = {"area": bool(model.areas), "morph": has_morphs}
+        optional = optional | {name: NAME for name in named if named[name]} | _season_column(model)
     return TableKind(required, optional | values, tuple(values))
+
+
+def _season_column(model: Model | GivenModel) -> dict[str, Column]:
+    count = len(model.seasons)
+    column = Column(f"a season from 1 to {count}", lambda x: 1 <= x <= count, whole=True)
+    return {"season": column} if count > 1 else {}
 
 
 def _without_idle_keys(source: Source, kind: TableKind, warnings: list[str]) -> Source:
@@ -172,7 +186,8 @@ def _cached_table(
     problems: Problems,
 ) -> Table:
     names = Names(pairs, source.stated_names, source.only, has_source=True)
-    key = (source.file, source.sheet, repr(names), *kind.columns)
+    expected = [(name, column.expected) for name, column in kind.columns.items()]
+    key = (source.file, source.sheet, repr(names), *expected)
     if key not in cache:
         found = Problems()
         cache[key] = read_table(Path(source.file), kind, source.sheet, found, names=names), found
@@ -251,4 +266,18 @@ def _catch_array(model: Model | GivenModel, rows: list[Row], problems: Problems)
     for fleet in fleets:
         if report_gaps and not any(row["fleet"] == fleet for row in rows):
             problems.append(f"{files}, column fleet: expected rows for {fleet}, found none")
+    return catch
+
+
+def _catch_by_season(
+    model: Model | GivenModel, rows: list[Row], problems: Problems
+) -> np.ndarray | None:
+    if not any(row.get("season") for row in rows):
+        return None
+    problems += once([row for row in rows if not row["season"]], "season", "expected a season")
+    stocks, fleets = list(model.stocks), list(model.fleets)
+    catch = np.zeros((len(model.years), len(model.seasons), len(stocks), len(fleets)))
+    for row in rows:
+        when = row["year"] - model.first_year, (row["season"] or 1) - 1
+        catch[*when, stocks.index(row["stock"]), fleets.index(row["fleet"])] += row["catch"]
     return catch

@@ -1,37 +1,37 @@
 """The definition of a model given by an assessment made elsewhere. It needs no fit."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, Tag, model_validator
+from pydantic import AfterValidator, Field, Tag, model_validator
 
 from mse._study.definitions.base import (
+    MOST_AREAS,
     MOST_FLEETS,
+    MOST_MORPHS,
+    MOST_SEASONS,
     MOST_STOCKS,
+    SHARES_ROUNDING,
     Ages,
     Correlation,
+    Fraction,
     NonNegative,
     Positive,
+    Season,
+    SeasonShares,
     Strict,
     Timing,
     Year,
     either,
     require,
     shape_of,
+    summing_to_one,
 )
 from mse._study.definitions.common import BaseDefinition, Sources
-from mse._study.definitions.future import ByAge
+from mse._study.definitions.future import ByAge, ByStock, Change
+from mse._study.definitions.structure import AreaShares, AtAge, Morph, Movement, Settlement, leaves
 
 CURVES = ("beverton_holt", "ricker", "hockey_stick")
-
-# One number for all ages, a list by age, or the name of a column of the at_age table.
-Profile = Annotated[
-    Annotated[NonNegative, Tag("<number>")]
-    | Annotated[list[NonNegative], Tag("<list>")]
-    | Annotated[str, Tag("<text>")],
-    either(shape_of, "expected a number, a list by age or a column name"),
-]
-
 
 # A number, or the name of a column of the draws table.
 Number = Annotated[
@@ -42,21 +42,6 @@ Number = Annotated[
 ByYear = Annotated[
     Annotated[dict[Year, Positive], Tag("<table>")] | Annotated[str, Tag("<text>")],
     either(shape_of, "expected a table of year = value, or a column name"),
-]
-
-
-class ProfileBySex(Strict):
-    female: Profile
-    male: Profile
-
-
-def _by_sex(content: Any) -> str:
-    return "<by sex>" if isinstance(content, Mapping | ProfileBySex) else "<shared>"
-
-
-AtAge = Annotated[
-    Annotated[Profile, Tag("<shared>")] | Annotated[ProfileBySex, Tag("<by sex>")],
-    either(_by_sex, "expected values by age, or {female, male}"),
 ]
 
 
@@ -71,6 +56,17 @@ class GivenRecruitment(Strict):
         Annotated[Correlation, Tag("<number>")] | Annotated[str, Tag("<text>")],
         either(shape_of, "expected a number or a column name"),
     ] = 0.0
+    areas: AreaShares | None = None
+    seasons: Settlement | None = None
+    female_share: Fraction = 0.5
+    morphs: Annotated[dict[str, Morph], Field(max_length=MOST_MORPHS)] = Field(default_factory=dict)
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        total = sum(morph.share for morph in self.morphs.values()) if self.morphs else 1
+        text = f"morphs: expected shares that sum to 1, found {total:.7g}"
+        require(abs(total - 1) <= SHARES_ROUNDING, text)
+        return self
 
 
 class GivenStock(Strict):
@@ -81,6 +77,7 @@ class GivenStock(Strict):
     maturity: AtAge | None = None
     fecundity: AtAge | None = None  # What one female adds to SSB, in place of maturity·weight.
     recruitment: GivenRecruitment
+    movement: list[Movement] = Field(default_factory=list)
     past_ssb: ByYear = Field(default_factory=dict)
     past_recruits: ByYear = Field(default_factory=dict)
     numbers_sd: ByAge = 0.0  # Of each age's own lognormal error.
@@ -97,13 +94,18 @@ class GivenFleet(Strict):
     selectivity: Annotated[dict[str, AtAge], Field(min_length=1)]
     retention: dict[str, AtAge] = Field(default_factory=dict)  # Of the fish that it kills.
     catch_weight: dict[str, AtAge] = Field(default_factory=dict)  # In place of the stock's.
+    area: str | None = None  # Without one, it fishes them all.
+    seasons: SeasonShares | None = None  # Of its catch, where the catch table does not say.
+    bycatch_f: ByStock | None = None
 
 
 class GivenIndex(Strict):
     fleet: str | None = None
     selectivity: dict[str, AtAge] = Field(default_factory=dict)
     fish_weight: dict[str, AtAge] = Field(default_factory=dict)  # In place of the stock's.
-    timing: Timing = "mid"
+    timing: Timing = "mid"  # Of the season, if one is named.
+    area: str | None = None
+    season: Season | None = None
     of: Literal["biomass", "numbers"] = "biomass"
     ages: Ages | None = None
     q: Annotated[dict[str, Number], Field(min_length=1)]
@@ -129,11 +131,41 @@ class GivenData(Strict):
 class GivenModel(BaseDefinition):
     given: Literal[True]
     data: GivenData = GivenData()
+    areas: Annotated[list[str], Field(max_length=MOST_AREAS)] = Field(default_factory=list)
+    seasons: Annotated[
+        list[Positive], Field(max_length=MOST_SEASONS), AfterValidator(summing_to_one)
+    ] = Field(default_factory=lambda: [1.0])  # Their lengths.
     stocks: Annotated[dict[str, GivenStock], Field(min_length=1, max_length=MOST_STOCKS)]
     fleets: Annotated[dict[str, GivenFleet], Field(min_length=1, max_length=MOST_FLEETS)]
     indices: Annotated[dict[str, GivenIndex], Field(max_length=MOST_FLEETS)] = Field(
         default_factory=dict
     )
+
+    def morphs_of(self, stock: str) -> list[str]:
+        return list(self.stocks[stock].recruitment.morphs)
+
+    def axes_of(self, stock: str, key: str = "") -> dict[str, list[str]]:
+        """The names along each axis that the value by age of this `key` may vary along."""
+        seasons = [str(number + 1) for number in range(len(self.seasons))]
+        is_move = key.startswith(f"stocks.{stock}.movement.")
+        is_yearly = is_move or key == f"stocks.{stock}.numbers" or len(seasons) == 1
+        return {
+            "season": [] if is_yearly else seasons,
+            "area": [] if is_move else self.areas,
+            "morph": self.morphs_of(stock),
+            "sex": self.sex_names if self.sexes == 2 else [],
+        }
+
+    def movements_of(self, change: Change) -> Iterator[bool]:
+        """Whether the change is of each movement, for one stock after another."""
+        for name, stock in self.stocks.items():
+            for move in stock.movement:
+                yield (
+                    change.stock in (None, name)
+                    and change.source in (None, move.source)
+                    and change.to in (None, move.to)
+                    and change.season in (None, move.season or len(self.seasons))
+                )
 
     def profiles(self) -> dict[str, tuple[str, Any]]:
         """Every value by age, with its stock, under its key."""
@@ -142,6 +174,9 @@ class GivenModel(BaseDefinition):
             for name, stock in self.stocks.items()
             for key in ("numbers", "mortality", "weight", "catch_weight", "maturity", "fecundity")
         }
+        for name, stock in self.stocks.items():
+            for place, move in enumerate(stock.movement):
+                found[f"stocks.{name}.movement.{place}.share"] = name, move.share
         for key, by_stock in self.gear_profiles().items():
             found |= {f"{key}.{stock}": (stock, value) for stock, value in by_stock.items()}
         return {key: value for key, value in found.items() if value[1] is not None}
@@ -183,7 +218,7 @@ class GivenModel(BaseDefinition):
         values: list[Any] = []
         if table == "at_age":
             for _, value in self.profiles().values():
-                values += [value.female, value.male] if isinstance(value, ProfileBySex) else [value]
+                values += leaves(value)
         elif table == "by_year":
             values = [v for s in self.stocks.values() for v in (s.past_ssb, s.past_recruits)]
         else:
