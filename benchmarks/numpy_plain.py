@@ -12,7 +12,7 @@ from plain_model import PlainModel
 from scipy.special import ndtr, ndtri
 
 from mse._projection.noise import Noise
-from mse._projection.setup import Setup
+from mse._projection.scenario import Scenario
 
 SERIES = ("wc_cpue", "sc_cpue", "wc_summer", "sc_autumn")
 LAGS = (2, 2, 1, 1)
@@ -22,43 +22,45 @@ NEW_GEAR = (0.95, 0.80)
 FIRST = 2004  # The first year that the rule looks at.
 
 
-def draw_noise(setup: Setup, seed: int, replicates: range) -> Noise:
+def draw_noise(scenario: Scenario, seed: int, replicates: range) -> Noise:
     """The same distributions as the library's, from NumPy's generator."""
     rng, count, years = (
         np.random.default_rng([seed, replicates.start]),
         len(replicates),
-        len(setup.years),
+        len(scenario.years),
     )
-    sd = setup.recruitment.sd[..., None]
-    model = PlainModel.of(setup)
+    sd = scenario.recruitment.sd[..., None]
+    model = PlainModel.of(scenario)
     mean, spread = (a[*model.varying.T][:, None] for a in (model.ratio, model.ratio_sd))
     low = ndtr(np.maximum(-2, -mean / spread))
     return Noise(
-        reported=np.ones((len(setup.years), 1)),
+        reported=np.ones((len(scenario.years), 1)),
         picks={},
         replicates=replicates,
-        initial=np.exp(sd * rng.standard_normal((len(sd), setup.settings.uncertain_ages, count))),
+        initial=np.exp(
+            sd * rng.standard_normal((len(sd), scenario.settings.uncertain_ages, count))
+        ),
         recruitment=np.exp(sd * rng.standard_normal((len(sd), years - 1, count)) - sd**2 / 2),
         ratios=mean + spread * ndtri(low + (ndtr(2) - low) * rng.random((years, len(mean), count))),
         implementation=np.ones((years, 1)),
         indices=[
-            np.exp(s.sigma * rng.standard_normal((len(s.scale), count))) for s in setup.generated
+            np.exp(s.sigma * rng.standard_normal((len(s.scale), count))) for s in scenario.generated
         ],
     )
 
 
 def starting_indices(
-    setup: Setup, model: PlainModel, noise: Noise
+    scenario: Scenario, model: PlainModel, noise: Noise
 ) -> tuple[ndarray, list[tuple[int, int, bool, int]]]:
     """(stock, series, year, replicate) on the old gear's scale, not yet times biomass."""
     index = np.ones(
-        (len(setup.stocks), len(SERIES), setup.years.stop - FIRST, len(noise.replicates))
+        (len(scenario.stocks), len(SERIES), scenario.years.stop - FIRST, len(noise.replicates))
     )
     places = []
-    for measure, (series, error) in enumerate(zip(setup.generated, noise.indices, strict=True)):
-        s, i = setup.stocks.index(series.past.stock), SERIES.index(series.past.series)
-        real = series.own_from - setup.past_years.start
-        gears = (series.past.gear[:real] + series.gear)[FIRST - setup.past_years.start :]
+    for measure, (series, error) in enumerate(zip(scenario.generated, noise.indices, strict=True)):
+        s, i = scenario.stocks.index(series.past.stock), SERIES.index(series.past.series)
+        real = series.own_from - scenario.past_years.start
+        gears = (series.past.gear[:real] + series.gear)[FIRST - scenario.past_years.start :]
         calibration = np.array([NEW_GEAR[s] if gear == "new" else 1 for gear in gears])
         known = series.own_from - FIRST
         index[s, i, :known] = series.past.value[real - known : real, None]
@@ -98,29 +100,29 @@ def by_stock(values: ndarray, weights: ndarray) -> ndarray:
     return np.stack([values[:, s] @ own.T for s, own in enumerate(weights)], axis=1)
 
 
-def project(setup: Setup, noise: Noise) -> dict[str, ndarray]:
+def project(scenario: Scenario, noise: Noise) -> dict[str, ndarray]:
     """Returns arrays of (replicate, year[, stock])."""
-    fishery = PlainModel.of(setup)
+    fishery = PlainModel.of(scenario)
     curve = fishery.curve
     count = len(noise.replicates)
-    half, shape = np.exp(-fishery.mortality / 2), (count, len(setup.years), len(setup.stocks))
+    half, shape = np.exp(-fishery.mortality / 2), (count, len(scenario.years), len(scenario.stocks))
     numbers, ratio = (
         np.tile(fishery.numbers, (count, 1, 1, 1)),
         np.tile(fishery.ratio, (count, 1, 1)),
     )
     numbers[..., : noise.initial.shape[1]] *= noise.initial.transpose(2, 0, 1)[:, :, None]
-    cells = numbers.reshape(count, len(setup.stocks), -1)
-    index, places = starting_indices(setup, fishery, noise)
+    cells = numbers.reshape(count, len(scenario.stocks), -1)
+    index, places = starting_indices(scenario, fishery, noise)
     index = np.moveaxis(index, -1, 0).copy()
     catch, ssb, recruits, exploitation = np.empty((4, *shape))
     tac, cpue = np.empty((2, *shape[:2]))
 
-    for t, year in enumerate(setup.years):
+    for t, year in enumerate(scenario.years):
         ssb[:, t] = by_stock(cells, fishery.ssb_weights)[..., 0]
         if t == 0:
-            tac[:, t] = setup.settings.agreed_tac[year]
+            tac[:, t] = scenario.settings.agreed_tac[year]
         else:
-            landed = catch[:, t - 2] if t > 1 else setup.past["catch"][0, -1:]
+            landed = catch[:, t - 2] if t > 1 else scenario.past["catch"][0, -1:]
             tac[:, t] = omp2011(
                 year, tac[:, t - 1], landed / landed.sum(axis=1, keepdims=True), index
             )
@@ -141,7 +143,7 @@ def project(setup: Setup, noise: Noise) -> dict[str, ndarray]:
 
         at_mid_year = by_stock(fish * (1 - rate / 2), fishery.mid_weights)
         cpue[:, t] = sum(
-            at_mid_year[:, s, row] for _, s, row in fishery.places[len(setup.generated)]
+            at_mid_year[:, s, row] for _, s, row in fishery.places[len(scenario.generated)]
         )
         for s, i, is_at_start, row in places:
             index[:, s, i, year - FIRST] *= (at_start if is_at_start else at_mid_year)[:, s, row]

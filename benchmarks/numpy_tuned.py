@@ -9,7 +9,7 @@ from numpy_plain import FIRST, LAGS, WEIGHTS, recruitment, starting_indices
 from plain_model import PlainModel
 
 from mse._projection.noise import Noise
-from mse._projection.setup import Setup
+from mse._projection.scenario import Scenario
 
 SLOPE = (np.arange(6) - 2.5) / 17.5
 
@@ -36,11 +36,11 @@ def omp2011(year: int, tac: ndarray, share: ndarray, index: ndarray, logs: ndarr
     return np.clip((w * by_slope + (1 - w) * by_level).sum(axis=0), tac * (1 - down), tac * 1.1)
 
 
-def project(setup: Setup, noise: Noise) -> dict[str, ndarray]:
+def project(scenario: Scenario, noise: Noise) -> dict[str, ndarray]:
     """Returns arrays of (replicate, year[, stock])."""
-    fishery = PlainModel.of(setup)
+    fishery = PlainModel.of(scenario)
     curve = {name: value[:, None] for name, value in fishery.curve.items()}
-    count, years = len(noise.replicates), len(setup.years)
+    count, years = len(noise.replicates), len(scenario.years)
     stocks, sexes, ages = fishery.numbers.shape
     half = np.exp(-fishery.mortality / 2)[..., None]
     numbers = np.repeat(fishery.numbers[..., None], count, axis=-1)
@@ -50,20 +50,20 @@ def project(setup: Setup, noise: Noise) -> dict[str, ndarray]:
         np.repeat(fishery.ratio[..., None], count, axis=-1),
     )
 
-    index, places = starting_indices(setup, fishery, noise)
+    index, places = starting_indices(scenario, fishery, noise)
     logs = np.empty_like(index)
-    logs[:, :, : setup.years.start - FIRST] = np.log(index[:, :, : setup.years.start - FIRST])
+    logs[:, :, : scenario.years.start - FIRST] = np.log(index[:, :, : scenario.years.start - FIRST])
 
     out = {
         name: np.empty((years, stocks, count))
         for name in ("catch", "ssb", "recruits", "exploitation")
     }
     out |= {name: np.empty((years, count)) for name in ("tac", "cpue")}
-    for t, year in enumerate(setup.years):
+    for t, year in enumerate(scenario.years):
         if t == 0:
-            out["tac"][t] = setup.settings.agreed_tac[year]
+            out["tac"][t] = scenario.settings.agreed_tac[year]
         else:
-            landed = out["catch"][t - 2] if t > 1 else setup.past["catch"][0, -1, :, None]
+            landed = out["catch"][t - 2] if t > 1 else scenario.past["catch"][0, -1, :, None]
             out["tac"][t] = omp2011(
                 year, out["tac"][t - 1], landed / landed.sum(axis=0), index, logs
             )
@@ -86,7 +86,7 @@ def project(setup: Setup, noise: Noise) -> dict[str, ndarray]:
 
         at_mid_year = fishery.mid_weights @ (fish * (1 - rate / 2))
         out["cpue"][t] = sum(
-            at_mid_year[s, row] for _, s, row in fishery.places[len(setup.generated)]
+            at_mid_year[s, row] for _, s, row in fishery.places[len(scenario.generated)]
         )
         for s, i, is_at_start, row in places:
             index[s, i, year - FIRST] *= (at_start if is_at_start else at_mid_year)[s, row]

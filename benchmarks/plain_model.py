@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy import ndarray
 
-from mse._projection.setup import Setup
+from mse._projection.scenario import Scenario
 
 
 @dataclass(frozen=True)
@@ -25,15 +25,17 @@ class PlainModel:
     places: dict[int, list[tuple[bool, int, int]]]  # By measure: at the start?, stock and row.
 
     @classmethod
-    def of(cls, setup: Setup) -> "PlainModel":
-        tables = setup.tables[0]
+    def of(cls, scenario: Scenario) -> "PlainModel":
+        tables = scenario.tables[0]
         places = {}
         for is_at_start, measures in ((True, tables.at_start), (False, tables.at_mid_year)):
             for (s, row), target in np.ndenumerate(measures.targets):
                 places.setdefault(target, []).append((is_at_start, s, row))
-        curve = {name: array[0, :, 0] for name, array in setup.recruitment.curve._asdict().items()}
+        curve = {
+            name: array[0, :, 0] for name, array in scenario.recruitment.curve._asdict().items()
+        }
         return cls(
-            numbers=setup.numbers[..., 0],
+            numbers=scenario.numbers[..., 0],
             mortality=tables.mortality[..., 0],
             selectivity=tables.selectivity[..., 0],
             selected_weight=tables.catch_weight[..., 0] / tables.half_survival[:, None, :, 0],
@@ -41,8 +43,8 @@ class PlainModel:
             mid_weights=tables.at_mid_year.weights[..., 0],
             ssb_weights=tables.after.weights[..., 0],
             fleet_share=tables.fleet_share,
-            ratio=setup.allocation.ratio[0],
-            ratio_sd=setup.allocation.ratio_sd[0],
+            ratio=scenario.allocation.ratio[0],
+            ratio_sd=scenario.allocation.ratio_sd[0],
             varying=tables.varying,
             curve=curve,
             places=places,

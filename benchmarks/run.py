@@ -30,7 +30,7 @@ from mse._evaluation.results.pieces import packed
 from mse._evaluation.results.writing import simulate
 from mse._projection.batches import Batch, Part
 from mse._projection.loop import project
-from mse._projection.setup import Setup
+from mse._projection.scenario import Scenario
 from mse._report.table_files import markdown
 from mse._rules.rule import Rule
 from mse._study.folders import Study
@@ -68,19 +68,19 @@ def race(contenders: dict[Any, Work], rounds: int) -> dict[Any, float]:
     return {name: median(own[1:]) for name, own in times.items()}
 
 
-def whole_loop(setup: Setup, rule: Rule, span: range) -> object:
-    (result,) = project(Batch([Part(setup, span)], seed=1), rule, probe=span.start == 0)
+def whole_loop(scenario: Scenario, rule: Rule, span: range) -> object:
+    (result,) = project(Batch([Part(scenario, span)], seed=1), rule, probe=span.start == 0)
     return packed(result)
 
 
 def with_draws() -> Rows:
     """Neighbouring replicates never share a draw, and in the smaller run none do."""
     best, sampled = (experiment(name, 1) for name in ("rs1", "rs1+posterior"))
-    draws = sampled.setups["rs1+posterior"].draws
+    draws = sampled.scenarios["rs1+posterior"].draws
 
     def loop(run: Experiment, replicates: int) -> Work:
-        (setup,) = run.setups.values()
-        return lambda: whole_loop(setup, run.rules[0], range(replicates))
+        (scenario,) = run.scenarios.values()
+        return lambda: whole_loop(scenario, run.rules[0], range(replicates))
 
     for replicates in (draws, 10_000):
         seconds = race({"best": loop(best, replicates), "draws": loop(sampled, replicates)}, 21)
@@ -93,14 +93,14 @@ def with_draws() -> Rows:
 def one_core() -> Rows:
     """Each does 20,000 replicates. The NumPy versions get the batch size that suits them."""
     rs1, total = experiment("rs1", 1), 20_000
-    setup, rule = rs1.setups["rs1"], rs1.rules[0]
+    scenario, rule = rs1.scenarios["rs1"], rs1.rules[0]
     versions = {
-        "hake-mse": lambda span: whole_loop(setup, rule, span),
+        "hake-mse": lambda span: whole_loop(scenario, rule, span),
         "plain NumPy": lambda span: numpy_plain.project(
-            setup, numpy_plain.draw_noise(setup, 1, span)
+            scenario, numpy_plain.draw_noise(scenario, 1, span)
         ),
         "tuned NumPy": lambda span: numpy_tuned.project(
-            setup, numpy_plain.draw_noise(setup, 1, span)
+            scenario, numpy_plain.draw_noise(scenario, 1, span)
         ),
     }
 
@@ -118,7 +118,8 @@ def one_core() -> Rows:
         {(n, size): in_batches(versions[n], size) for n in versions for size in sizes[n]}, rounds=11
     )
     rates = {
-        n: total * len(setup.years) / min(seconds[n, size] for size in sizes[n]) for n in versions
+        n: total * len(scenario.years) / min(seconds[n, size] for size in sizes[n])
+        for n in versions
     }
     for name, rate in rates.items():
         yield f"One core, {name}", f"{round(rate, -4):,.0f} replicate-years a second"

@@ -30,19 +30,24 @@ if TYPE_CHECKING:
     from mse._commands.screen import screen
     from mse._commands.simulate import simulate
     from mse._commands.tune import tune
-    from mse._rules.decision import F
+    from mse._rules.decision import ByFleet, F
     from mse._rules.observations import Observations
     from mse._rules.rule import cmp
 
 # `list` is left out, so that `from mse import *` does not hide the built-in.
 __all__ = [
-    "ConvergenceError", "F", "InputError", "Observations", "RuleError", "__version__", "advice",
-    "check", "cmp", "diagnose", "exceptional", "export", "fit", "import_", "init",
+    "ByFleet", "ConvergenceError", "F", "InputError", "Observations", "RuleError", "__version__",
+    "advice", "check", "cmp", "diagnose", "exceptional", "export", "fit", "import_", "init",
     "observations", "optimise", "parts", "plots", "reading_error", "report", "run", "sample",
     "screen", "simulate", "tune",
 ]  # fmt: skip
 
-_HOMES = {"F": "_rules.decision", "Observations": "_rules.observations", "cmp": "_rules.rule"}
+_HOMES = {
+    "ByFleet": "_rules.decision",
+    "F": "_rules.decision",
+    "Observations": "_rules.observations",
+    "cmp": "_rules.rule",
+}
 
 
 def __getattr__(name: str) -> object:

@@ -366,6 +366,9 @@ def advice(
     past_tac: Annotated[
         list[str] | None, Option(metavar="YEAR=TAC", help="An earlier TAC.")
     ] = None,
+    fleet_tac: Annotated[
+        list[str] | None, Option(metavar="FLEET=TAC", help="A fleet's part of the previous TAC.")
+    ] = None,
     lag: Annotated[
         list[str] | None, Option(metavar="SERIES=YEARS", help="A lag other than the model's.")
     ] = None,
@@ -392,6 +395,7 @@ def advice(
         _pairs("--set", set_),
         None,
         trial=trial,
+        fleet_tac=_pairs("--fleet-tac", fleet_tac, float),
     )
     if as_json:
         print(

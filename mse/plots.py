@@ -36,6 +36,8 @@ def worms(
     cmp: _Names = None,
     variables: _Names = None,
     stocks: _Names = None,
+    areas: _Names = None,
+    fleets: _Names = None,
     years: _Years = None,
     size: _Size = None,
     caption: bool = True,
@@ -44,9 +46,10 @@ def worms(
     """One rule's medians and bands, with single replicates. By default it is the first rule.
 
     `variables` are among tac, cpue, catch, ssb, depletion, ssb_over_B_MSY, ssb_over_start,
-    recruits, exploitation, f and f_over_F_MSY.
+    recruits, exploitation, f and f_over_F_MSY. With `areas` or `fleets`, each of those gets its own
+    panels: an area has catch, biomass and exploitation, and a fleet has tac and catch.
     """
-    chart = _choices.over_time("worms", runs, om, cmp, variables, stocks, years)
+    chart = _choices.over_time("worms", runs, om, cmp, variables, stocks, years, areas, fleets)
     return _choices.drawn(chart, size, caption, axes)
 
 
@@ -57,13 +60,15 @@ def overlay(
     cmp: _Names = None,
     variables: _Names = None,
     stocks: _Names = None,
+    areas: _Names = None,
+    fleets: _Names = None,
     years: _Years = None,
     size: _Size = None,
     caption: bool = True,
     axes: _Any = None,
 ) -> Figure:
     """The medians and risky tails of the rules. `variables` are as in `worms`."""
-    chart = _choices.over_time("overlay", runs, om, cmp, variables, stocks, years)
+    chart = _choices.over_time("overlay", runs, om, cmp, variables, stocks, years, areas, fleets)
     return _choices.drawn(chart, size, caption, axes)
 
 

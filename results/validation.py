@@ -10,7 +10,7 @@ import xarray as xr
 
 import mse
 from mse._model.stored import current_draws, current_fit
-from mse._projection.setup import prepare
+from mse._scenario.preparing import prepare
 from mse._study.definitions.catalogue import Catalogue
 from mse._study.definitions.model_data import load_data
 from mse._study.folders import Study
@@ -152,7 +152,7 @@ def write(trials: dict[str, pd.DataFrame], work: Path) -> None:
         jitter=pd.read_csv(HERE / "fresh_starts.csv"),
         sampled={om: current_draws(CATALOGUE.model(om)) for om in members("rsa_sampled")},
         calibration=pd.read_csv(HERE / "calibration.csv")["covered"],
-        setups=[prepare(CATALOGUE.model(name)) for name in ("rs1", "rs1+posterior")],
+        scenarios=[prepare(CATALOGUE.model(name)) for name in ("rs1", "rs1+posterior")],
         frontier=pd.read_csv(HERE / "search/frontier.csv"),
         worth=pd.read_csv(HERE / "search/worth_of_surveys.csv"),
         median=np.median,

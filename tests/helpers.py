@@ -10,8 +10,8 @@ import xarray as xr
 
 from mse._projection.batches import Batch, Part
 from mse._projection.loop import project
-from mse._projection.setup import prepare
 from mse._rules.loading import load_rule
+from mse._scenario.preparing import prepare
 from mse._study.definitions.catalogue import Catalogue
 from mse._study.definitions.layers import merged
 from mse._study.folders import Study
@@ -51,11 +51,11 @@ def setup_of(name):
     return prepare(model(name))
 
 
-def projected(setup, rule="constant", replicates=200, seed=1, **parameters):
+def projected(scenario, rule="constant", replicates=200, seed=1, **parameters):
     """Arrays by (year, ..., replicate)."""
-    setup = setup_of(setup) if isinstance(setup, str) else setup
+    scenario = setup_of(scenario) if isinstance(scenario, str) else scenario
     chosen = load_rule(Study.at(None), rule).with_parameters(parameters)
-    return project(Batch([Part(setup, range(replicates))], seed), chosen)[0].arrays
+    return project(Batch([Part(scenario, range(replicates))], seed), chosen)[0].arrays
 
 
 def trajectories(folder):

@@ -15,8 +15,8 @@ USUAL = {"year": 2011, "indices": "i.csv", "previous_tac": 119.8, "share": {"par
 
 @pytest.mark.parametrize("rule", ["omp2011", "omp7", "cmpe_five_year", "fox"])
 def test_advice_on_a_simulated_replicate_returns_its_tac(rule):
-    setup, year, replicate = setup_of("rs1"), 2019, 3
-    run = {name: values[..., replicate] for name, values in projected(setup, rule, 5).items()}
+    scenario, year, replicate = setup_of("rs1"), 2019, 3
+    run = {name: values[..., replicate] for name, values in projected(scenario, rule, 5).items()}
     real = (
         pd.read_csv(DATA / "2014/indices.csv")
         .query("year <= 2008 or (year == 2009 and se > 0)")
@@ -30,18 +30,18 @@ def test_advice_on_a_simulated_replicate_returns_its_tac(rule):
             run["index"][y - 2008, i],
             "new" if series.is_survey else None,
         )
-        for i, series in enumerate(setup.generated)
+        for i, series in enumerate(scenario.generated)
         for y in range(series.own_from, 2031)  # Advice must leave out what lies beyond the lags.
     ]
     pd.concat([real, pd.DataFrame(generated, columns=real.columns)]).to_csv("i.csv", index=False)
-    catch = np.vstack([setup.past["catch"][0], run["catch"]])
+    catch = np.vstack([scenario.past["catch"][0], run["catch"]])
     rows = [
         (1917 + y, stock, "all fleets", catch[y, s])
         for y in range(len(catch))
-        for s, stock in enumerate(setup.stocks)
+        for s, stock in enumerate(scenario.stocks)
     ]
     pd.DataFrame(rows, columns=["year", "stock", "fleet", "catch"]).to_csv("c.csv", index=False)
-    tacs = dict(zip(setup.years, run["tac"], strict=True))
+    tacs = dict(zip(scenario.years, run["tac"], strict=True))
     earlier = {y: tacs[y] for y in range(year - 5, year - 1)}
     result = mse.advice(
         rule,

@@ -11,7 +11,7 @@ from helpers import given_model, model, projected, setup_of, trajectories, varia
 import mse
 from mse._model.stored import current_draws
 from mse._projection.noise import draw_noise
-from mse._projection.setup import prepare
+from mse._scenario.preparing import prepare
 from mse._statistics.pooling import estimate
 from mse._study.definitions.trial import Statistic
 

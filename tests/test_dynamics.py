@@ -13,8 +13,8 @@ from mse._model.stored import current_fit
 from mse._projection.batches import Batch, Part
 from mse._projection.noise import draw_noise
 from mse._projection.population import Population
-from mse._projection.setup import prepare
 from mse._rules.decision import Aim, Decision
+from mse._scenario.preparing import prepare
 
 STEADY = {"recruitment_sd": 0, "uncertain_ages": 0, "ratio_varies": False}
 
@@ -31,13 +31,13 @@ def test_fitting_and_projection_agree_over_the_historical_catches(name):
     fit["selectivity"] = by_year, state.selectivity
     fit["selected_weight"] = by_year, state.selected_weight
     fit["numbers"][:] = state.past.numbers[0]
-    setup = prepare(om, fit.assign(exploitation_MSY=fit["MSY"]))
+    scenario = prepare(om, fit.assign(exploitation_MSY=fit["MSY"]))
     for year, landed in enumerate(catch):
         ratio = state.past.fishing[year][..., None].copy()  # Only its mix of stocks acts.
-        setup.tables[year] = setup.tables[year]._replace(
+        scenario.tables[year] = scenario.tables[year]._replace(
             fleet_share=landed.sum(axis=0), ratio=ratio
         )
-    batch = Batch([Part(setup, range(1))], seed=1)
+    batch = Batch([Part(scenario, range(1))], seed=1)
     residuals = problem.parameters.values(x)[problem.plan.dynamics.residual[1:-1]]
     batch.inputs.recruitment[..., 0] = np.exp(residuals).T
     population = Population(batch)
@@ -55,10 +55,10 @@ def test_fitting_and_projection_agree_over_the_historical_catches(name):
 @pytest.mark.parametrize("name", ["rs1", "rs4"])
 @pytest.mark.parametrize("numpy_loop", [numpy_plain, numpy_tuned])
 def test_closed_loop_agrees_with_numpy(name, numpy_loop):
-    setup = setup_of(name)
+    scenario = setup_of(name)
     expected, found = (
-        numpy_loop.project(setup, draw_noise(setup, 1, range(300))),
-        projected(setup, "omp2011", 300),
+        numpy_loop.project(scenario, draw_noise(scenario, 1, range(300))),
+        projected(scenario, "omp2011", 300),
     )
     unlimited = expected["exploitation"].max(axis=(1, 2)) < 0.9
     assert unlimited.sum() > 100
@@ -73,11 +73,11 @@ def test_closed_loop_agrees_with_numpy(name, numpy_loop):
 @pytest.mark.parametrize("name", ["rs1", "base2006", "hutton_ricker"])
 def test_unfished_stock_stays_at_k(name):
     problem, x = at_stored_fit(name)
-    setup = setup_of(variant(name, projection=STEADY | {"catch_factor": 0}))
+    scenario = setup_of(variant(name, projection=STEADY | {"catch_factor": 0}))
     ssb = projected(
-        replace(setup, numbers=problem.state(x).past.numbers[0][..., None]), replicates=1
+        replace(scenario, numbers=problem.state(x).past.numbers[0][..., None]), replicates=1
     )["ssb"][..., 0]
-    np.testing.assert_allclose(ssb / setup.reference["K"][0], 1, rtol=1e-12)
+    np.testing.assert_allclose(ssb / scenario.reference["K"][0], 1, rtol=1e-12)
 
 
 @pytest.mark.parametrize("name", ["rs1", "rs5", "base2006", "hutton_bh"])
@@ -115,20 +115,20 @@ def test_constant_f_msy_yields_msy(name):
 
 
 def test_a_tac_of_msy_holds_the_engine_at_b_msy():
-    setup = setup_of(
+    scenario = setup_of(
         given_model(projection={"last_year": 3000}, stocks={"cod": {"recruitment": {"h": 0.4}}})
     )
-    run = projected(setup, replicates=1, tac=setup.reference["MSY"].item())
-    assert run["ssb"][-1, 0, 0] == pytest.approx(setup.reference["B_MSY"].item(), rel=0.02)
+    run = projected(scenario, replicates=1, tac=scenario.reference["MSY"].item())
+    assert run["ssb"][-1, 0, 0] == pytest.approx(scenario.reference["B_MSY"].item(), rel=0.02)
     assert run["exploitation"][-1, 0, 0] == pytest.approx(
-        setup.reference["exploitation_MSY"].item(), rel=0.02
+        scenario.reference["exploitation_MSY"].item(), rel=0.02
     )
 
 
 @pytest.mark.parametrize(("name", "limit"), [("rs1", 0.9), ("base2006", np.log(10))])
 def test_tac_of_ten_times_the_stock(name, limit):
-    setup = setup_of(name)
-    run = projected(setup, tac=20 * setup.reference["K"][0].sum())
+    scenario = setup_of(name)
+    run = projected(scenario, tac=20 * scenario.reference["K"][0].sum())
     assert all(np.isfinite(values).all() and (values >= 0).all() for values in run.values())
     assert (run["catch"].sum(axis=1)[1:] < run["tac"][1:] / 5).all()
     assert run["exploitation"].max() == pytest.approx(limit, rel=1e-12)
@@ -179,8 +179,8 @@ def test_fleets_fish_in_their_order(order, catch):
 
 def test_allocation_follows_the_thesis():
     """T App. 10.I, step 3. The coasts are by hand from the 2014 paper's Table A.1b."""
-    setup = setup_of("rs1")
-    shares = dict(zip(setup.fleets, setup.allocation.fleet_share, strict=True))
+    scenario = setup_of("rs1")
+    shares = dict(zip(scenario.fleets, scenario.allocation.fleet_share, strict=True))
     west = np.array([98.231, 95.267, 93.497, 108.869, 99.375])
     south = np.array([34.770, 29.246, 24.627, 17.245, 17.507])
     assert shares["wc_offshore"] == pytest.approx(0.84 * (west / (west + south)).mean())

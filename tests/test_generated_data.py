@@ -49,10 +49,12 @@ def test_index_errors_have_the_stated_variances():
         "sc_autumn capensis": 0.112,
     }
     fit = current_fit(model("rs1"))
-    setup = setup_of(variant("rs1", projection={"recruitment_sd": 0, "ratio_varies": False}))
-    logs = np.log(projected(setup, replicates=4000)["index"][2:])  # The stock is the same in all.
-    assert len(setup.generated) == 8
-    for i, series in enumerate(setup.generated):
+    scenario = setup_of(variant("rs1", projection={"recruitment_sd": 0, "ratio_varies": False}))
+    logs = np.log(
+        projected(scenario, replicates=4000)["index"][2:]
+    )  # The stock is the same in all.
+    assert len(scenario.generated) == 8
+    for i, series in enumerate(scenario.generated):
         if series.is_survey:
             added = (
                 fit["estimate"].sel(parameter=f"stocks.{series.past.stock}.added_variance").item()
@@ -91,11 +93,11 @@ def test_future_surveys_use_the_new_gear():
 
 
 def test_recruitment_and_initial_errors():
-    setup = setup_of("rs1")
+    scenario = setup_of("rs1")
     sd = (
         current_fit(model("rs1"))["residual"].sel(year=slice(1985, 2004)).std("year", ddof=1).values
     )
-    noise = draw_noise(setup, 1, range(10_000))
+    noise = draw_noise(scenario, 1, range(10_000))
     assert np.log(noise.recruitment).std(axis=(1, 2)) == pytest.approx(sd, rel=0.01)
     assert noise.recruitment.mean(axis=(1, 2)) == pytest.approx(1, abs=0.003)
     assert np.log(noise.initial[:, :4]).std(axis=(1, 2)) == pytest.approx(sd, rel=0.015)
@@ -112,10 +114,10 @@ def test_f_ratio_is_truncated_normal(first_year):
     )
     mean, sd = (ratios := fishing[:, 0] / fishing[:, 1]).mean(), ratios.std(ddof=1)
     assert (mean < 2 * sd) == (first_year == 1930)
-    setup = setup_of(variant("rs1", projection={"ratio_years": [first_year, 2009]}))
+    scenario = setup_of(variant("rs1", projection={"ratio_years": [first_year, 2009]}))
     drawn = (
-        draw_noise(setup, 1, range(5000))
-        .ratios[:, setup.allocation.varying[:, 1].tolist().index(setup.fleets.index(fleet))]
+        draw_noise(scenario, 1, range(5000))
+        .ratios[:, scenario.allocation.varying[:, 1].tolist().index(scenario.fleets.index(fleet))]
         .ravel()
     )
     assert kstest(drawn, truncnorm(max(-2, -mean / sd), 2, mean, sd).cdf).pvalue > 0.01

@@ -71,14 +71,14 @@ def write_long():
 
 
 def check_the_given_model():
-    setup = setup_of("cod")
-    np.testing.assert_allclose(setup.numbers[0, 0, 1:, 0], SURVIVORS[1:], rtol=1e-5)
+    scenario = setup_of("cod")
+    np.testing.assert_allclose(scenario.numbers[0, 0, 1:, 0], SURVIVORS[1:], rtol=1e-5)
     ssb = (TABLES["n"] * TABLES["sw"] * TABLES["mo"]).sum(axis=1)
-    np.testing.assert_allclose(setup.past["ssb"][0, :, 0], ssb, rtol=1e-6)
+    np.testing.assert_allclose(scenario.past["ssb"][0, :, 0], ssb, rtol=1e-6)
     catch = (TABLES["cn"] * TABLES["cw"]).sum(axis=1)
-    np.testing.assert_allclose(setup.past["catch"][0, :, 0], catch, rtol=1e-6)
+    np.testing.assert_allclose(scenario.past["catch"][0, :, 0], catch, rtol=1e-6)
     for level in (700, 3000):
-        recruits = setup.recruitment.curve.recruits(0, np.full((1, setup.draws), level))
+        recruits = scenario.recruitment.curve.recruits(0, np.full((1, scenario.draws), level))
         assert np.median(recruits) == pytest.approx(1000 * level / (level + 600), rel=0.02)
         assert recruits.std() > 0
     assert model("cod").definition.plus_group

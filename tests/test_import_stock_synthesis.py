@@ -40,8 +40,8 @@ def test_forecast_and_msy_are_the_reports(kind):
 
 def test_survey_goes_on_with_its_q_and_timing():
     stock, _ = imported(growth=1.3)
-    setup = setup_of("fish_forecast")
-    first = projected(setup, replicates=1)["index"][setup.index_years.index(LAST + 1), 0, 0]
+    scenario = setup_of("fish_forecast")
+    first = projected(scenario, replicates=1)["index"][scenario.index_years.index(LAST + 1), 0, 0]
     assert first == pytest.approx(SURVEY_Q * stock.years[LAST + 1]["surveyed"], rel=1e-3)
     assert setup_of("fish").generated[0].sigma == pytest.approx(0.2)
 

@@ -5,7 +5,7 @@ import pytest
 from helpers import model, problem_of, projected, variant
 
 from mse._fitting.conditioning import condition
-from mse._projection.setup import prepare
+from mse._scenario.preparing import prepare
 
 
 @pytest.mark.parametrize("ages", [[0, 10], [2, 4]])

@@ -16,9 +16,10 @@ from helpers import (
 )
 
 import mse
-from mse._projection.setup import prepare
+from mse._scenario.preparing import prepare
 from mse._statistics.pooling import estimate
-from mse._statistics.statistics import Frame, Trajectories, per_replicate
+from mse._statistics.statistics import per_replicate
+from mse._statistics.trajectories import Frame, Trajectories
 from mse._study.definitions.trial import Statistic
 
 BIOMASS = np.array(

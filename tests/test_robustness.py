@@ -34,20 +34,21 @@ def curve_share(own, year, capacity=1.0):
 
 @pytest.mark.parametrize("name", ["rob35", "rob31f", "rs2006_m2_c1_h1+rob35"])
 def test_cpue_drifts_by_two_percent_a_year(name):
-    setup = setup_of(name)
+    scenario = setup_of(name)
     years, is_cpue = (
-        len(setup.years),
-        np.array([not series.is_survey for series in setup.generated]),
+        len(scenario.years),
+        np.array([not series.is_survey for series in scenario.generated]),
     )
     ratio = (
-        projected(setup, replicates=3)["index"] / projected(setup.stream, replicates=3)["index"]
+        projected(scenario, replicates=3)["index"]
+        / projected(scenario.stream, replicates=3)["index"]
     )[-years:]
     np.testing.assert_allclose(
         ratio[:, is_cpue] / 1.02 ** np.arange(1, years + 1)[:, None, None], 1
     )
     if name == "rob31f":
         assert np.isnan(ratio[1:, ~is_cpue]).all()
-        assert np.isfinite(projected(setup, "omp2011")["tac"]).all()
+        assert np.isfinite(projected(scenario, "omp2011")["tac"]).all()
     else:
         np.testing.assert_allclose(ratio[:, ~is_cpue], 1)
 
@@ -62,13 +63,13 @@ def test_missing_surveys():
 
 @pytest.mark.parametrize("name", ["rob37", "rob37_rs11", "base2006+rob37"])
 def test_k_falls_by_30_percent_over_five_years(name):
-    setup = setup_of(name)
-    first = setup.decision_years[0] - setup.years.start
-    capacity = setup.recruitment.curve.K[:, 0, 0] / setup.reference["K"][0, 0]
+    scenario = setup_of(name)
+    first = scenario.decision_years[0] - scenario.years.start
+    capacity = scenario.recruitment.curve.K[:, 0, 0] / scenario.reference["K"][0, 0]
     assert capacity[first : first + 6] == pytest.approx([0.94, 0.88, 0.82, 0.76, 0.7, 0.7])
     long = variant(name, projection={"catch_factor": 0, "last_year": 2400, "recruitment_sd": 0})
     assert projected(long, "zero", 1)["ssb"][-1, :, 0] == pytest.approx(
-        0.7 * setup.reference["K"][0], rel=1e-3
+        0.7 * scenario.reference["K"][0], rel=1e-3
     )
 
 

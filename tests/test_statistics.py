@@ -12,7 +12,8 @@ import mse
 from mse._evaluation.evaluator import Evaluator
 from mse._evaluation.experiment import assemble
 from mse._statistics.pooling import estimate, estimates, pooled_quantiles, spread
-from mse._statistics.statistics import Frame, Trajectories, per_replicate
+from mse._statistics.statistics import per_replicate
+from mse._statistics.trajectories import Frame, Trajectories
 from mse._study.definitions.trial import Statistic
 from mse._study.folders import Study
 

@@ -22,6 +22,7 @@ def advice(
     share: Mapping[str, float] | None = None,
     catch: "Tables | None" = None,
     past_tac: Mapping[int, float] | None = None,
+    fleet_tac: Mapping[str, float] | None = None,
     lag: Mapping[str, int] | None = None,
     om: str | None = None,
     trial: PathLike | None = None,
@@ -33,14 +34,27 @@ def advice(
     The series, their lags and the decision years are those of the model `om` (by default, the
     trial's first) under `trial`, as in `run`, unless `lag` says otherwise. `share` is each stock's
     part of the latest known catch; one stock may be left out. `catch` and `past_tac` are needed
-    only by rules that look further back. Between decision years `tac` is the previous TAC, and
+    only by rules that look further back, and `fleet_tac` by those that use each fleet's last TAC.
+    Between decision years `tac` is the previous TAC, and
     `rule_tac` is what the rule would give. `indices` and `catch` are each a file, a DataFrame or
     a list of those.
     """
     import pandas as pd
 
     result = working(
-        cmp, year, indices, previous_tac, share, catch, past_tac, lag, om, set, study, trial=trial
+        cmp,
+        year,
+        indices,
+        previous_tac,
+        share,
+        catch,
+        past_tac,
+        lag,
+        om,
+        set,
+        study,
+        trial=trial,
+        fleet_tac=fleet_tac,
     )
     return pd.Series(result, dtype=object)
 
@@ -59,6 +73,7 @@ def working(
     study: PathLike | None,
     *,
     trial: PathLike | None = None,
+    fleet_tac: Mapping[str, float] | None = None,
 ) -> dict[str, Any]:
     """The same as a plain dictionary: the command line answers sooner without pandas."""
     has_catch = bool(catch) if isinstance(catch, str | list | tuple) else catch is not None
@@ -71,6 +86,7 @@ def working(
         shares=share or {},
         catch=inputs_of(catch, "catch") if has_catch else [],
         past_tacs=past_tac or {},
+        fleet_tacs=fleet_tac or {},
         lags=lag or {},
         om=om,
         trial=trial,

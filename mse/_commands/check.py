@@ -6,11 +6,12 @@ from importlib.util import find_spec
 import pandas as pd
 
 from mse._commands.fit import check_model
-from mse._evaluation.experiment import assemble, prepare_and_doubt
+from mse._evaluation.experiment import assemble
 from mse._model.earlier import as_fitted
 from mse._model.observed import observed_indices
 from mse._model.stored import UnfittedError, current_draws
 from mse._rules.loading import load_rule
+from mse._scenario.preparing import prepare
 from mse._study.definitions.catalogue import Catalogue
 from mse._study.definitions.idle import idle_keys
 from mse._study.definitions.model import Model
@@ -104,7 +105,7 @@ def _check_model(
             load_trial(catalogue.study, trial)
     with errors.collect():
         try:
-            warnings += prepare_and_doubt(om)[1]
+            warnings += prepare(om).warnings
         except UnfittedError as error:
             notes += error.problems
     if om.fit_name == name and om.draws_path.exists():

@@ -7,10 +7,10 @@ import pandas as pd
 
 from mse._commands.fit import fitted_models, write_overview, write_tables
 from mse._model.stored import estimates
-from mse._projection.sources import conditioned_model
 from mse._report import fit_tables, set_figures
 from mse._report.drawing import write_chart
 from mse._report.table_files import write_csv
+from mse._scenario.sources import stored_fit
 from mse._study.definitions.catalogue import Catalogue
 from mse._study.definitions.model import Model
 from mse._study.definitions.model_data import ModelData
@@ -53,7 +53,7 @@ def diagnose(
     name = catalogue.name_of(name)
     models = fitted_models(catalogue, name)
     folder = output_folder(out, "runs/fits")
-    fits = {om.name: conditioned_model(om) for om in models}
+    fits = {om.name: stored_fit(om) for om in models}
     for om in models:
         write_tables(om, fits[om.name], folder, with_copy=False)
 

@@ -33,7 +33,7 @@ def exceptional(
     """Set new data beside their 95% projected ranges (Rademeyer 2012, Appendix 10.III).
 
     `indices` checks each index and each survey-CPUE discrepancy, and `catch` each stock's share of
-    the catch. `recruits` checks new estimates of recruitment. Their scale depends on the model, so
+    the catch, in all and by fleet. `recruits` checks new estimates of recruitment. Their scale depends on the model, so
     they are set against `recruits_om` alone, which by default is the first member of `om`. Each
     is a file, a DataFrame or a list of those.
 

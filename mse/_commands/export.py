@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from mse._evaluation.results.pieces import RECORDED
 from mse._evaluation.results.reading import Results, Runs, open_results, trajectories_path
-from mse._statistics.statistics import stored_as
+from mse._evaluation.results.variables import RECORDED, VARIABLES, variable_named
+from mse._statistics.trajectories import stored_as
 from mse._support.errors import InputError, unknown
 from mse._support.files import replacing
 from mse._support.netcdf import write_dataset
@@ -21,7 +21,7 @@ from mse._support.paths import PathLike
 log = logging.getLogger("mse")
 
 FORMS = ("csv", "slick")
-VARIABLES = ("tac", "catch", "ssb", "recruits", "exploitation", "cpue", "f", "dynamic_B0")
+FILES = {"area": "by_area.csv", "fleet": "by_fleet.csv"}  # By the last axis of their variables.
 REPLICATES_AT_A_TIME = 2000
 
 
@@ -29,6 +29,7 @@ def export(run: Runs, *, to: str = "csv", out: PathLike | None = None) -> xr.Dat
     """Write a run's trajectories to the folder `out` (default: the run's), and return them.
 
     "csv" writes trajectories.csv, with columns cmp, om, replicate, year, variable, stock, value.
+    What a run has by area or by fleet goes to by_area.csv or by_fleet.csv, with one column more.
     "slick" writes results.slick, which Slick opens, and slick.nc, one array of replicate × om ×
     cmp × indicator × year. `run` is a run's folder, or the table that `run` returned.
     """
@@ -56,10 +57,16 @@ def exported(run: Runs, to: str, out: PathLike | None) -> Iterator[xr.Dataset]:
 def _write_csv(results: Results, folder: Path) -> xr.Dataset:
     stored = results.runs[0].arrays
     recorded = sorted(name for name in map(str, stored) if name.startswith(RECORDED))
-    names = [name for name in VARIABLES if name in stored] + recorded
+    names = [name for name in VARIABLES if name in stored and name != "index"] + recorded
     result = stored[names].drop_attrs(deep=False)
-    with replacing(folder / "trajectories.csv") as scratch:
-        _write_long(result, scratch)
+    by_file: dict[str, list[str]] = {}
+    for name in names:
+        last_axis = variable_named(name).axes[-1]
+        by_file.setdefault(FILES.get(last_axis, "trajectories.csv"), []).append(name)
+    starts = [frame.future_years[0] for frame in results.runs[0].frames.values()]
+    for file, own in by_file.items():
+        with replacing(folder / file) as scratch:
+            _write_long(result[own], starts, scratch)
     return result
 
 
@@ -73,8 +80,10 @@ def _write_slick(results: Results, folder: Path) -> xr.Dataset:
     return result
 
 
-def _write_long(arrays: xr.Dataset, path: Path) -> None:
-    columns = ["cmp", "om", "replicate", "year", "variable", "stock", "value"]
+def _write_long(arrays: xr.Dataset, starts: list[int], path: Path) -> None:
+    """`starts` has each model's first future year, which is that of its B_start."""
+    parts = [axis for axis in FILES if axis in arrays.dims]
+    columns = ["cmp", "om", "replicate", "year", "variable", "stock", *parts, "value"]
     with path.open("w", encoding="utf-8", newline="") as file:
         pd.DataFrame(columns=columns).to_csv(file, index=False, lineterminator="\n")
         for rule, model in np.ndindex(arrays.sizes["cmp"], arrays.sizes["om"]):
@@ -84,6 +93,7 @@ def _write_long(arrays: xr.Dataset, path: Path) -> None:
                 )
                 for name in arrays.data_vars:
                     table = part[name].to_dataframe("value").reset_index().assign(variable=name)
+                    table["year"] = table.get("year", starts[model])
                     table.reindex(columns=columns).to_csv(
                         file, index=False, header=False, lineterminator="\n"
                     )

@@ -30,19 +30,19 @@ def observations(
     By default that is the first year that a rule decides. `cmp` sets the TACs before it.
     """
     experiment = assemble(Study.at(study), trial, om, cmp, set, None, seed)
-    if len(experiment.setups) > 1:
-        raise InputError(f"{om} is a set; expected one of {', '.join(experiment.setups)}")
-    (setup,) = experiment.setups.values()
-    rule, years = experiment.only_rule, setup.ruled_years
+    if len(experiment.scenarios) > 1:
+        raise InputError(f"{om} is a set; expected one of {', '.join(experiment.scenarios)}")
+    (scenario,) = experiment.scenarios.values()
+    rule, years = experiment.only_rule, scenario.ruled_years
     rule.check_complete()
-    if not setup.decision_years:
+    if not scenario.management.decision_years:
         raise InputError(f"in {om}, every year is agreed, so a rule sees nothing")
-    year = setup.decision_years[0] if year is None else year
+    year = scenario.management.decision_years[0] if year is None else year
     if not (isinstance(year, Integral) and year in years):
         raise InputError(f"year: expected one from {years[0]} to {years[-1]}, found {year}")
     if not (isinstance(replicate, Integral) and replicate >= 0):
         raise InputError(f"replicate: expected a whole number of 0 or more, found {replicate}")
-    batch = Batch([Part(setup, range(replicate, replicate + 1))], experiment.seed)
-    loop = Loop(batch, rule, range(setup.years.start, year), probe=False, record=False)
+    batch = Batch([Part(scenario, range(replicate, replicate + 1))], experiment.seed)
+    loop = Loop(batch, rule, range(scenario.years.start, year), probe=False, record=False)
     loop.run()
     return loop.monitor.known(int(year))

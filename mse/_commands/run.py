@@ -32,6 +32,8 @@ RECORD = ("trajectories.nc", "manifest.json")
 # What other commands make from a run, and put in its folder.
 EXPORTS = (
     "trajectories.csv",
+    "by_area.csv",
+    "by_fleet.csv",
     "slick.nc",
     "results.slick",
     "exceptional/exceptional.csv",

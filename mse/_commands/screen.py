@@ -38,18 +38,18 @@ def screen(
         raise InputError(f"catch: expected a number of zero or more, found {catch}")
     experiment = assemble(Study.at(study), None, om, _constant, {"tac": catch}, replicates, seed)
     jobs = check_memory(experiment, jobs)
-    first = next(iter(experiment.setups.values()))
+    first = next(iter(experiment.scenarios.values()))
     bases: dict[str, str | int] = {
         "B_BMSY": "B_MSY",
         "B_K": "K",
-        "B_Bstart": starting_biomass(experiment.setups),
+        "B_Bstart": starting_biomass(experiment.scenarios),
     }
     statistics = {
         f"{name} {stock}": Statistic(of="ssb", stock=stock, years=first.years[-1], over=base)
         for stock in first.stocks
         for name, base in bases.items()
     }
-    models = {name: {name: 1.0} for name in experiment.setups}
+    models = {name: {name: 1.0} for name in experiment.scenarios}
     found = Evaluator(experiment, experiment.seed, jobs, None)(
         experiment.rules[0], statistics, models
     )

@@ -37,6 +37,7 @@ def advise(
     shares: Mapping[str, float],
     catch: list[Input],
     past_tacs: Mapping[int, float],
+    fleet_tacs: Mapping[str, float],
     lags: Mapping[str, int],
     om: str | None,
     trial: PathLike | None,
@@ -50,7 +51,8 @@ def advise(
 
     real = RealIndices(indices, year, model, lags, is_chosen=not tested.is_bundled_default)
     catches = read_catches(catch, real)
-    data = RealObservations(real, catches, {**past_tacs, year - 1: previous_tac}, shares)
+    tacs = {**past_tacs, year - 1: previous_tac}
+    data = RealObservations(real, catches, tacs, shares, fleet_tacs)
     if real.is_ours:
         data.first_year = min(first_decision_year(model.definition), year)
     is_held, notes = _place_in_cycle(model, year) if real.is_ours else (False, [])
@@ -125,8 +127,9 @@ def _decision(rule: Rule, data: RealObservations) -> tuple[float, dict[str, floa
     if aim == Aim.TAC:
         return float(values[0, 0]), {}
     name = "f" if aim == Aim.F else "tac"
-    by_stock = {f"{name}.{s}": float(own[0]) for s, own in zip(data.stocks, values, strict=True)}
-    return math.nan if aim == Aim.F else float(values.sum()), by_stock
+    owners = data.fleets if aim == Aim.TAC_BY_FLEET else data.stocks
+    each = {f"{name}.{owner}": float(own[0]) for owner, own in zip(owners, values, strict=True)}
+    return math.nan if aim == Aim.F else float(values.sum()), each
 
 
 def _place_in_cycle(om: OperatingModel, year: int) -> tuple[bool, list[str]]:

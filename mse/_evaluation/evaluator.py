@@ -9,20 +9,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mse._evaluation.experiment import Experiment, frame_of
-from mse._evaluation.results.pieces import DTYPES, EXTRAS
+from mse._evaluation.results.variables import VARIABLES
 from mse._projection.batches import Batch, Part, bytes_per_replicate, gathered, parts_of
 from mse._projection.loop import Projected, project
 from mse._rules.flags import flag_line
 from mse._rules.rule import Rule, where_they_can_run
 from mse._statistics.pooling import Estimate, estimate
-from mse._statistics.statistics import (
-    Periods,
-    Trajectories,
-    needed_years,
-    per_replicate,
-    stored_as,
-    years_of,
-)
+from mse._statistics.statistics import Periods, needed_years, per_replicate, years_of
+from mse._statistics.trajectories import Trajectories, stored_as
 from mse._study.definitions.trial import Statistic
 from mse._support.parallel import completed, fewest_tasks
 
@@ -50,7 +44,8 @@ class Job:
 
     def last_year(self, wanted: Wanted) -> int:
         last_years = [needed_years(own.statistic, self.periods)[1] for own in wanted]
-        return max(self.batches[0].setup.years.start, *last_years)
+        # B_start is known only once its year has been reached.
+        return max(frame_of(self.batches[0].scenario).future_years[0], *last_years)
 
     def tasks(self, rule: Rule, wanted: Wanted, probe: bool) -> list[tuple[Any, ...]]:
         shared = rule, wanted, self.periods, self.last_year(wanted), probe, self.keeps_noise
@@ -61,8 +56,8 @@ class Job:
         draws = {}
         for batch, found in zip(self.batches, by_batch, strict=True):
             for part, (values, _) in zip(batch.parts, found, strict=True):
-                by_model.setdefault(part.setup.name, []).append(values)
-                draws[part.setup.name] = part.setup.draws
+                by_model.setdefault(part.scenario.name, []).append(values)
+                draws[part.scenario.name] = part.scenario.draws
         estimates = []
         for place, (statistic, members) in enumerate(wanted):
             joined = [np.concatenate([part[place] for part in by_model[om]]) for om in members]
@@ -86,10 +81,12 @@ class Evaluator:
         self.experiment = experiment
         self.jobs = jobs
         self.scheduler = scheduler
-        setups = experiment.setups.values()
-        parts = [part for setup in setups for part in parts_of(setup, experiment.replicates)]
+        scenarios = experiment.scenarios.values()
+        parts = [
+            part for scenario in scenarios for part in parts_of(scenario, experiment.replicates)
+        ]
         batches = [Batch(own, seed) for own in gathered(parts, fewest_tasks(jobs, scheduler))]
-        size = experiment.replicates * sum(map(bytes_per_replicate, setups))
+        size = experiment.replicates * sum(map(bytes_per_replicate, scenarios))
         self.job = Job(batches, experiment.trial.periods, keeps_noise=size < KEPT_NOISE_BYTES)
         self.flags = Counter[str]()  # Of the last call, which ran to the year `until`.
         self.until = 0
@@ -119,9 +116,9 @@ class Evaluator:
         def total(spans: list[Sequence[int]]) -> int:
             return self.experiment.replicates * sum(y <= self.until for span in spans for y in span)
 
-        setups = self.experiment.setups.values()
-        decisions = total([setup.decision_years for setup in setups])
-        years = total([setup.ruled_years for setup in setups])
+        scenarios = self.experiment.scenarios.values()
+        decisions = total([scenario.management.decision_years for scenario in scenarios])
+        years = total([scenario.ruled_years for scenario in scenarios])
         return [flag_line(rule.name, *item, decisions, years) for item in self.flags.items()]
 
 
@@ -143,7 +140,7 @@ def _evaluate(
         values = {
             place: per_replicate(statistic, periods, run)
             for place, (statistic, members) in enumerate(wanted)
-            if part.setup.name in members
+            if part.scenario.name in members
         }
         found.append((values, result.flags))
     return found
@@ -154,8 +151,7 @@ def _as_stored(part: Part, result: Projected) -> Trajectories:
 
     def future(name: str) -> np.ndarray:
         name = stored_as(name, result.arrays)
-        stored = result.arrays[name].astype((DTYPES | EXTRAS)[name], copy=False)
+        stored = result.arrays[name].astype(VARIABLES[name].dtype, copy=False)
         return np.moveaxis(stored, -1, 0)
 
-    has_stock_tacs = "tac_by_stock" in result.arrays
-    return Trajectories(frame_of(part.setup), future, part.replicates, has_stock_tacs)
+    return Trajectories(frame_of(part.scenario), future, part.replicates, result.arrays)

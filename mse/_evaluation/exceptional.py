@@ -11,6 +11,7 @@ import xarray as xr
 from mse._evaluation import new_data
 from mse._evaluation.results.reading import StoredRun
 from mse._statistics.pooling import INTERVAL, pooled_quantiles
+from mse._study.tables.cells import plain_name
 from mse._study.tables.inputs import Input, label_of
 from mse._study.tables.rows import spans
 from mse._support.errors import InputError
@@ -73,10 +74,40 @@ class Projected:
             raise InputError(
                 f"{label_of(sources)}: the run has one stock, so its catch has no split to check"
             )
-        observed = _shares(new_data.read_catch(sources, self.arrays), stock_axis=0)
+        observed = new_data.read_catch(sources, self.arrays)
         simulated = _shares(self.arrays["catch"].values, stock_axis=-1)
-        found = self._by_stock("catch_share", "all fleets", observed, simulated)
+        found = self._by_stock("catch_share", "all fleets", _shares(observed[None], 0), simulated)
+        found += self._of_each_fleet(observed, label_of(sources))
         return self._ranges(found, sources, "catches, in years in which every replicate has one,")
+
+    def _of_each_fleet(
+        self, observed: dict[str | None, np.ndarray], label: str
+    ) -> list[Comparison]:
+        """A fleet has a split to check if it takes two stocks or more."""
+        named = [name for name in observed if name]
+        if len(named) < 2:  # One fleet's split is that of all.
+            return []
+        if "catch_by_fleet" not in self.arrays:
+            log.info(
+                "note: the run did not keep the catch of each fleet, so only their sum is checked"
+            )
+            return []
+        fleets = {plain_name(name): name for name in self.arrays["fleet"].values.tolist()}
+        if strange := [name for name in named if name not in fleets]:
+            text = "note: %s: the run has no fleet %s, so that catch counts only in the sum"
+            log.info(text, label, " or ".join(strange))
+        found = []
+        for name in (own for own in fleets if own in named):
+            catch = self.arrays["catch_by_fleet"].sel(fleet=fleets[name]).values
+            takes = (catch > 0).any(axis=(0, 1, 2))
+            shares = _shares(observed[name], 0), _shares(catch, -1)
+            every = self._by_stock("catch_share", fleets[name], *shares)
+            found += [
+                own
+                for own, is_taken in zip(every, takes, strict=True)
+                if is_taken and takes.sum() > 1
+            ]
+        return found
 
     def _by_stock(
         self, statistic: str, series: str, observed: np.ndarray, simulated: np.ndarray
@@ -112,7 +143,7 @@ def tally(checked: pd.DataFrame) -> tuple[int, int]:
     is_share = checked["statistic"] == "catch_share"
     others = checked.loc[~is_share, "outside"]
     outside, count = int(others.sum()), len(others)
-    for _, shares in checked[is_share].groupby("year")["outside"]:
+    for _, shares in checked[is_share].groupby(["series", "year"])["outside"]:
         free = len(shares) - 1
         outside += min(int(shares.sum()), free)
         count += free

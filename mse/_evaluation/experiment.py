@@ -1,25 +1,21 @@
 """Turns a trial and the options of a command into models and rules that are ready to run."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from numbers import Integral
 from pathlib import Path
 from typing import Any
 
-from mse._model.doubts import doubts
 from mse._model.earlier import as_fitted
-from mse._projection.setup import Setup, prepare
-from mse._projection.sources import conditioned_model
+from mse._projection.scenario import Scenario
 from mse._rules.loading import RuleLike, load_rules, split_function
 from mse._rules.rule import Rule
-from mse._statistics.statistics import (
-    B_START,
-    Frame,
-    findings,
-    needs_dynamic_B0,
-    standard_statistics,
-)
+from mse._scenario.preparing import prepare
+from mse._statistics.statistics import needs_dynamic_B0, standard_statistics
+from mse._statistics.trajectories import B_START, Frame
+from mse._statistics.undefined import findings
 from mse._study.definitions.catalogue import Catalogue, OperatingModel
+from mse._study.definitions.given_model import GivenModel
 from mse._study.definitions.idle import idle_keys
 from mse._study.definitions.layers import merged
 from mse._study.definitions.trial import Trial
@@ -30,6 +26,7 @@ from mse._support.hashes import digest
 from mse._support.paths import PathLike, suffix_of, typed_path
 
 WARNING = "warning: "
+MOST_REPLICATES_BY_FLEET = 10_000
 
 
 @dataclass(frozen=True)
@@ -40,7 +37,7 @@ class Experiment:
     groups: dict[str, dict[str, float]]  # Each model or set asked for, with its members' weights.
     sets: dict[str, dict[str, Any]]  # What a report says of those that are sets.
     models: dict[str, OperatingModel]
-    setups: dict[str, Setup]
+    scenarios: dict[str, Scenario]
     rules: list[Rule]
     replicates: int
     seed: int
@@ -81,22 +78,26 @@ def listed(value: Any) -> list[Any]:
     return [] if value is None or (isinstance(value, str) and not value) else [value]
 
 
-def frame_of(setup: Setup) -> Frame:
+def frame_of(scenario: Scenario) -> Frame:
     return Frame(
-        setup.stocks,
-        setup.past_years,
-        setup.years,
-        setup.past,
-        setup.reference,
-        setup.draws,
-        setup.settings.spin_up_years,
+        stocks=scenario.stocks,
+        past_years=scenario.past_years,
+        years=scenario.years,
+        past=scenario.past,
+        reference=scenario.reference,
+        draws=scenario.draws,
+        spin_up_years=scenario.management.spin_up_years,
+        areas=scenario.areas,
+        fleets=scenario.fleet_areas,
+        kobe=scenario.kobe,
+        extras=scenario.extras,
     )
 
 
-def starting_biomass(setups: Mapping[str, Setup]) -> int | str:
+def starting_biomass(scenarios: Mapping[str, Scenario]) -> int | str:
     """As a statistic's `over`. A rule that fishes before the first spawning must not move it."""
-    start = frame_of(next(iter(setups.values()))).future_years[0]
-    is_moved = any(own.spawns_later and start in own.ruled_years for own in setups.values())
+    start = frame_of(next(iter(scenarios.values()))).future_years[0]
+    is_moved = any(own.spawns_later and start in own.ruled_years for own in scenarios.values())
     return B_START if is_moved else start
 
 
@@ -150,7 +151,7 @@ def assemble(
         definition = definition.model_copy(update={"projection": changed})
 
     problems = Problems()
-    groups, models, setups = {}, {}, {}
+    groups, models, scenarios = {}, {}, {}
     notes: list[str] = []
     for group in names:
         with problems.collect():
@@ -159,34 +160,39 @@ def assemble(
     for member in dict.fromkeys(member for members in groups.values() for member in members):
         with problems.collect():
             models[member] = as_fitted(catalogue, member, overlay)
-            setups[member], doubted = prepare_and_doubt(
-                models[member], needs_dynamic_B0(definition)
-            )
-            notes += [f"warning: {text}" for text in doubted]
+            scenario = prepare(models[member], dynamic_B0=needs_dynamic_B0(definition))
+            keeps_fleets = _keeps_fleets(scenario, definition, replicates or definition.replicates)
+            scenarios[member] = replace(scenario, keeps_fleets=keeps_fleets)
+            notes += [f"warning: {text}" for text in scenario.warnings]
     problems += [f"{path}, {text}" for text in _unknown_groups(catalogue, definition)]
     with problems.collect():
         rules = _rules(study, path, definition, cmp, parameters or {}, to_tune and bool(trial))
     problems.raise_any()
 
-    first = next(iter(setups.values()))
+    first = next(iter(scenarios.values()))
     if not definition.statistics:
-        first_decision = first.years.start + first.settings.agreed_years
-        standard = standard_statistics(frame_of(first), first_decision, starting_biomass(setups))
+        first_decision = first.years.start + len(first.management.agreed)
+        standard = standard_statistics(frame_of(first), first_decision, starting_biomass(scenarios))
         definition = definition.model_copy(update={"statistics": standard})
-    for setup in setups.values():
-        if (setup.stocks, setup.years) != (first.stocks, first.years):
+    for scenario in scenarios.values():
+        if (scenario.stocks, scenario.years) != (first.stocks, first.years):
             raise InputError(
-                f"{first.name} and {setup.name} differ in stocks or years; run them apart"
+                f"{first.name} and {scenario.name} differ in stocks or years; run them apart"
             )
-    by_model = {name: list(findings(definition, frame_of(own))) for name, own in setups.items()}
+        if scenario.kobe != first.kobe:
+            raise InputError(
+                f"{first.name} and {scenario.name} differ in projection.kobe; "
+                "give them the same, in the trial's projection"
+            )
+    by_model = {name: list(findings(definition, frame_of(own))) for name, own in scenarios.items()}
     for text in dict.fromkeys(text for own in by_model.values() for text in own):
         having = [name for name, own in by_model.items() if text in own]
-        which = f" (in {', '.join(having)})" if len(having) < len(setups) else ""
+        which = f" (in {', '.join(having)})" if len(having) < len(scenarios) else ""
         problems.append(f"{path}, {text}{which}")
     problems.raise_any()
     notes += [f"warning: {text}" for text in _idle_settings(list(models.values()), path)]
     notes += _doubts(list(models.values()))
-    notes += _draws_left_out(setups, int(replicates or definition.replicates))
+    notes += _draws_left_out(models, scenarios, int(replicates or definition.replicates))
     if listed(cmp):
         notes += _parameters_left_out(path, definition, rules)
     return Experiment(
@@ -196,7 +202,7 @@ def assemble(
         groups=groups,
         sets={own: catalogue.about_set(own) for own in groups if catalogue.is_set(own)},
         models=models,
-        setups=setups,
+        scenarios=scenarios,
         rules=rules,
         replicates=int(replicates or definition.replicates),
         seed=definition.seed if seed is None else int(seed),
@@ -204,11 +210,10 @@ def assemble(
     )
 
 
-def prepare_and_doubt(om: OperatingModel, dynamic_B0: bool = False) -> tuple[Setup, list[str]]:
-    with om.naming_its_file():
-        dataset = conditioned_model(om)
-    setup = prepare(om, dataset, dynamic_B0)
-    return setup, setup.warnings + doubts(om, dataset)
+def _keeps_fleets(scenario: Scenario, trial: Trial, replicates: int) -> bool:
+    """The catch of each fleet can be half the size of a run, so a large one leaves it out."""
+    is_asked = any(own.fleet or (own.area and own.of == "tac") for own in trial.statistics.values())
+    return is_asked or (scenario.keeps_fleets and replicates <= MOST_REPLICATES_BY_FLEET)
 
 
 def _rules(
@@ -268,12 +273,14 @@ def _doubts(models: list[OperatingModel]) -> list[str]:
     return notes
 
 
-def _draws_left_out(setups: dict[str, Setup], replicates: int) -> list[str]:
+def _draws_left_out(
+    models: dict[str, OperatingModel], scenarios: dict[str, Scenario], replicates: int
+) -> list[str]:
     """Our own draws are shuffled. Those of a table may be in any order."""
     return [
-        f"note: the replicates take only the first {replicates} of {name}'s {setup.draws} draws"
-        for name, setup in setups.items()
-        if not setup.is_fitted and replicates < setup.draws
+        f"note: the replicates take only the first {replicates} of {name}'s {scenario.draws} draws"
+        for name, scenario in scenarios.items()
+        if isinstance(models[name].definition, GivenModel) and replicates < scenario.draws
     ]
 
 

@@ -1,11 +1,12 @@
 """Reads data that came in after a run, onto that run's axes. NaN marks what was not observed."""
 
 import logging
+from collections.abc import Sequence
 
 import numpy as np
 import xarray as xr
 
-from mse._rules.real_catches import CATCHES, counted_twice
+from mse._rules.real_catches import SEASONAL_CATCHES, counted_twice
 from mse._study.tables.columns import KINDS, NAME, POSITIVE, YEAR, TableKind
 from mse._study.tables.grids import plain_name
 from mse._study.tables.inputs import Input, label_of
@@ -58,15 +59,20 @@ def read_recruits(sources: list[Input], arrays: xr.Dataset) -> np.ndarray:
     return observed
 
 
-def read_catch(sources: list[Input], arrays: xr.Dataset) -> np.ndarray:
-    """(stock, year), summed over fleets."""
+def read_catch(sources: list[Input], arrays: xr.Dataset) -> dict[str | None, np.ndarray]:
+    """(stock, year) for each fleet that the table names, and under None for all together."""
     stocks, years = _names(arrays, "stock"), arrays["year"].values.tolist()
-    rows = _projected_rows(sources, CATCHES, stocks, years)
+    fleets = _names(arrays, "fleet") if "fleet" in arrays.variables else []
+    rows = _projected_rows(sources, SEASONAL_CATCHES, stocks, years, fleets)
     Problems(counted_twice(rows)).raise_any()
     _check_complete(sources, rows, stocks)
-    observed = np.full((len(stocks), len(years)), np.nan)
-    for (stock, year), fleets in grouped(rows, "stock", "year").items():
-        observed[stocks.index(stock), years.index(year)] = sum(row["catch"] for row in fleets)
+    has_rows = np.isin(years, [row["year"] for row in rows])
+    blank = np.tile(np.where(has_rows, 0.0, np.nan), (len(stocks), 1))
+    observed: dict[str | None, np.ndarray] = {None: blank.copy()}
+    for row in rows:
+        for fleet in {None, row["fleet"]}:
+            own = observed.setdefault(fleet, blank.copy())
+            own[stocks.index(row["stock"]), years.index(row["year"])] += row["catch"]
     return observed
 
 
@@ -86,9 +92,14 @@ def _check_complete(sources: list[Input], rows: list[Row], stocks: list[str]) ->
 
 
 def _projected_rows(
-    sources: list[Input], kind: TableKind, stocks: list[str], years: list[int]
+    sources: list[Input],
+    kind: TableKind,
+    stocks: list[str],
+    years: list[int],
+    fleets: Sequence[str] = (),
 ) -> list[Row]:
-    table = read_tables(sources, kind, names=Names([("", stock) for stock in stocks]))
+    pairs = [(fleet, stock) for fleet in ("", *fleets) for stock in stocks]
+    table = read_tables(sources, kind, names=Names(pairs))
     rows = [row for row in table.rows if row["year"] >= years[0]]
     problems = Problems()
     for row in rows:

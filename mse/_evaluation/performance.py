@@ -9,7 +9,8 @@ import pandas as pd
 
 from mse._evaluation.results.reading import Results, StoredRun
 from mse._statistics.pooling import Estimate, estimates, spread
-from mse._statistics.statistics import findings, per_replicate, years_of
+from mse._statistics.statistics import per_replicate, years_of
+from mse._statistics.undefined import findings
 from mse._support.errors import Problems
 from mse._support.parallel import one_blas_thread
 

@@ -20,13 +20,13 @@ def check_memory(experiment: Experiment, jobs: int | None) -> int | None:
 
     Statistics need one model's trajectories, and every model's value for each replicate.
     """
-    setups = list(experiment.setups.values())
-    years = len(setups[0].years)
-    stocks = len(setups[0].stocks)
-    lanes = experiment.replicates * len(setups)
-    batch = max(min(lanes, batch_size(s)) * bytes_per_replicate(s) for s in setups)
+    scenarios = list(experiment.scenarios.values())
+    years = len(scenarios[0].years)
+    stocks = len(scenarios[0].stocks)
+    lanes = experiment.replicates * len(scenarios)
+    batch = max(min(lanes, batch_size(s)) * bytes_per_replicate(s) for s in scenarios)
     trajectories = years * (5 + 3 * stocks)
-    values = len(setups) * (len(experiment.trial.statistics) + years + 8)
+    values = len(scenarios) * (len(experiment.trial.statistics) + years + 8)
     alone = batch + 8 * experiment.replicates * (trajectories + values)
     workers = job_count(jobs) if job_count(jobs) > 1 else 0
     with_workers = alone + workers * (LIBRARY_BYTES + batch)

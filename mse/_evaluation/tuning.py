@@ -28,7 +28,7 @@ class Tuner:
         self.experiment = experiment
         self.common = Evaluator(experiment, experiment.seed, jobs, scheduler)
         self.fresh = Evaluator(experiment, experiment.seed + 1, jobs, scheduler)
-        self.setup = next(iter(experiment.setups.values()))
+        self.scenario = next(iter(experiment.scenarios.values()))
 
     def estimates(
         self, evaluator: Evaluator, rule: Rule, wanted: Sequence[Statistic], probe: bool = True
@@ -64,7 +64,7 @@ class Search:
         self.is_first_step = True
         start = rule.parameters[parameter]
         if not isinstance(start, Real):  # With no default to start from, try the scale of the TAC.
-            start = float(tuner.setup.past["tac"][0, -1])
+            start = float(tuner.scenario.past["tac"][0, -1])
         self.at(start).check_complete()
         is_whole = rule.takes_whole_numbers(parameter)
         self.solver = Solver(self._point, start, bounds or (-math.inf, math.inf), is_whole)
@@ -75,7 +75,7 @@ class Search:
     def _point(self, x: float) -> Point:
         # The projection stops at the statistic's last year, so that year's biomass comes free.
         last = needed_years(self.statistic, self.tuner.experiment.trial.periods)[1]
-        wanted = [self.statistic, _depletion(max(last, self.tuner.setup.years.start))]
+        wanted = [self.statistic, _depletion(max(last, self.tuner.scenario.years.start))]
         found, depletion = self.tuner.estimates(
             self.tuner.common, self.at(x), wanted, probe=self.is_first_step
         )
@@ -111,7 +111,7 @@ class Search:
         return self.at(x), record
 
     def _safest(self, solutions: list[float], target: float) -> float:
-        year = self.tuner.setup.years[-1]
+        year = self.tuner.scenario.years[-1]
         left = {
             x: self.tuner.estimates(self.tuner.common, self.at(x), [_depletion(year)])[0].value
             for x in solutions

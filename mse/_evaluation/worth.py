@@ -16,7 +16,7 @@ def stopping(experiment: Experiment, series: list[str]) -> dict[str, Any]:
     """The [projection] keys that end these series where the rule starts."""
     keys: dict[str, Any] = {}
     for om in experiment.models.values():
-        known = [own.past.series for own in experiment.setups[om.name].generated]
+        known = [own.series for own in experiment.scenarios[om.name].generated]
         for name in series:
             if name not in known:
                 raise InputError(f"without: in {om.name}, {unknown('future series', name, known)}")

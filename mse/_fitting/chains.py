@@ -7,13 +7,13 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from mse._equations.recruitment import Array
 from mse._fitting.posterior import Space
 from mse._fitting.quantities import quantities
 from mse._fitting.ridge import Ridges, log_density, u_of
 from mse._likelihood.objective import Plan
 from mse._likelihood.precision import double_precision
 from mse._likelihood.problem import Problem
-from mse._model.recruitment import Array
 from mse._support.errors import InputError
 
 try:

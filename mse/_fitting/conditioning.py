@@ -11,13 +11,13 @@ from mse._likelihood.biology import MID, START, Biology
 from mse._likelihood.indices import gear_slot, stocks_of
 from mse._likelihood.objective import State, weighed_by_year
 from mse._likelihood.problem import Problem
-from mse._model.conditioned import AXES, conditioned, landed_share, stacked, variables
+from mse._model.fit_layout import AXES, as_dataset, over, stacked, stored_kinds, variables
 from mse._model.stored import estimates
 from mse._study.definitions.model import Model
 
 
 def condition(problem: Problem, x: np.ndarray) -> xr.Dataset:
-    return conditioned(problem.model, problem.observed, _gears(problem.model), _arrays(problem, x))
+    return as_dataset(problem.model, problem.observed, _gears(problem.model), _arrays(problem, x))
 
 
 def condition_on_draws(problem: Problem, x: np.ndarray) -> xr.Dataset:
@@ -25,7 +25,7 @@ def condition_on_draws(problem: Problem, x: np.ndarray) -> xr.Dataset:
     model = problem.model
     arrays = stacked([_arrays(problem, own) for own in x])
     arrays["index_expected"] = np.where(_years_needed(problem), arrays["index_expected"], np.nan)
-    dataset = conditioned(model, problem.observed, _gears(model), arrays)
+    dataset = as_dataset(model, problem.observed, _gears(model), arrays)
     estimate = ("draw", "parameter"), problem.parameters.natural(x)
     names = np.array(problem.parameters.names, dtype=str)
     return dataset.assign(estimate=estimate).assign_coords(parameter=names)
@@ -56,8 +56,7 @@ def _arrays(problem: Problem, x: np.ndarray) -> dict[str, Any]:
         "selectivity": state.selectivity[-1],
         "selected_weight": state.selected_weight[-1],
         "R0": past.R0 * plan.capacity[-2],
-        "is_ricker": plan.is_ricker,
-        "is_hockey": plan.is_hockey,
+        **stored_kinds(plan.curve),
         "ssb": past.ssb[..., 0],
         "recruits": past.numbers[:-1, :, :, problem.model.min_age].sum(axis=-1),
         "residual": np.where(is_estimated, residual, np.nan)[-len(past.numbers) : -1],
@@ -102,9 +101,8 @@ def with_biology(problem: Problem, stored: xr.Dataset, years: range) -> xr.Datas
             state = problem.state(x)
             places = np.array(years) - model.first_year
             selectivity = state.selectivity[places]
-            landed = landed_share(
-                state.selected_weight[places], selectivity, biology["catch_weight"]
-            )
+            usual = selectivity * biology["catch_weight"][:, None]
+            landed = over(state.selected_weight[places], usual, 1.0)
             arrays |= {"dated_selectivity": selectivity, "dated_landed": landed}
         draws.append(_from_min_age(model, arrays))
     stored = stored.assign(variables(stacked(draws)))

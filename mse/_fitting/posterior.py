@@ -13,9 +13,9 @@ from scipy.linalg import helmert
 from scipy.optimize import minimize
 from scipy.special import expit, logit
 
+from mse._equations.recruitment import Array
 from mse._likelihood import objective
 from mse._likelihood.problem import Problem
-from mse._model.recruitment import Array
 
 STEP = 1e-5  # For differences of the exact gradient.
 FLATTEST = 0.1  # The least curvature that is believed. A uniform prior alone gives 0.5.

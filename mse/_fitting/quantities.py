@@ -5,13 +5,15 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mse._equations.equilibrium import Equilibrium
+from mse._equations.life import Life, Moment
+from mse._equations.recruitment import CURVES, KIND_OF, Ricker
+from mse._equations.survival import per_recruit
 from mse._fitting.optimiser import hessian
 from mse._likelihood.biology import START
 from mse._likelihood.objective import State
 from mse._likelihood.problem import Problem
-from mse._model.equilibrium import Equilibrium, by_stock
 from mse._model.fishing_pattern import fleet_mix, mean_gear
-from mse._model.survival import per_recruit
 
 DELTA_STEP = 1e-4  # Coarse, because B_MSY comes from a numerical search.
 
@@ -29,24 +31,46 @@ def reference_points(problem: Problem, x: np.ndarray, state: State) -> dict[str,
     curve = stock_values(problem, x)
     selectivity = mean_gear(model, state.past.fishing, state.selectivity)
     selected_weight = mean_gear(model, state.past.fishing, state.selected_weight)
-    points = [
-        Equilibrium(
-            mortality=state.life.mortality[s],
-            spawning_weight=state.life.spawning_weight[s],
-            R0=state.past.R0[s] * plan.capacity[-2, s],
-            h=curve["h"][s],
-            gamma=curve["gamma"][s],
-            is_ricker=plan.is_ricker[s],
-            is_hockey=plan.is_hockey[s],
-            spawn_time=model.spawn_time,
-            plus_group=model.plus_group,
+    points = []
+    for s, mix in enumerate(fleet_mix(model, state.past.fishing)):
+        rate = np.tensordot(mix, selectivity[s], axes=1)
+        landed = _annual(np.tensordot(mix, selected_weight[s], axes=1))
+        stock = Equilibrium(
+            life=_life(problem, state, s),
+            curve=CURVES[plan.curve[s]](curve["h"][s], curve["gamma"][s]),
+            R0=model.sexes * state.past.R0[s] * plan.capacity[-2, s],
+            K=None,
             baranov=plan.equations.baranov,
-            selectivity=selectivity[s],
-            selected_weight=selected_weight[s],
-        ).msy(mix)
-        for s, mix in enumerate(fleet_mix(model, state.past.fishing))
-    ]
-    return by_stock(points)
+            bycatch_rate=0.0,
+            rate=_annual(rate),
+            sought=landed,
+            landed=landed,
+        )
+        scale = stock.msy()
+        found = stock.at(np.array([scale]))
+        points.append((found.landings.item(), found.ssb.item(), scale * mix, scale * rate.max()))
+    names = ("MSY", "B_MSY", "F_MSY", "exploitation_MSY")
+    return {name: np.array(own) for name, own in zip(names, zip(*points, strict=True), strict=True)}
+
+
+def _annual(by_sex_and_age: np.ndarray) -> np.ndarray:
+    """With the axes that an Equilibrium has for its season, F, area and morph."""
+    return by_sex_and_age[None, None, None, None]
+
+
+def _life(problem: Problem, state: State, stock: int) -> Life:
+    mortality = state.life.mortality[stock]
+    sexes, ages = mortality.shape
+    newborn = np.tile(np.arange(ages) == 0, (sexes, 1)) / sexes
+    is_female = (np.arange(sexes) == 0)[:, None]
+    return Life(
+        mortality=_annual(mortality),
+        settling=_annual(newborn),
+        movement=np.zeros(1),
+        spawning_weight=state.life.spawning_weight[stock] * is_female,
+        spawning=Moment(0, problem.model.spawn_time),
+        plus_group=problem.model.plus_group,
+    )
 
 
 def quantities(
@@ -78,7 +102,7 @@ def quantities(
         "B_MSY": points["B_MSY"],
         "B_over_BMSY": ssb[:, 0] / points["B_MSY"],
         "h": p["h"],
-        "gamma": np.where(problem.plan.dynamics.is_ricker, p["gamma"], np.nan),
+        "gamma": np.where(problem.plan.dynamics.curve == KIND_OF[Ricker.name], p["gamma"], np.nan),
     }
     if 5 in model.age_range:
         weight = (life.weight * life.length_share).sum(axis=-1)[START]

@@ -8,8 +8,8 @@ import numpy as np
 from jax.scipy.special import logsumexp
 from scipy.optimize import minimize
 
+from mse._equations.recruitment import Array
 from mse._likelihood.precision import double_precision
-from mse._model.recruitment import Array
 from mse._support.errors import ConvergenceError
 
 NOT_READ = -1

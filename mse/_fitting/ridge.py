@@ -13,12 +13,12 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from mse._equations.recruitment import Array
 from mse._fitting import posterior
 from mse._fitting.posterior import Space
 from mse._likelihood import objective
 from mse._likelihood.dynamics import History
 from mse._likelihood.problem import Problem
-from mse._model.recruitment import Array
 
 RECENT_YEARS = 15
 # d ln(recent depletion)/d ln K. Less needs no help, and recent depletion might not rise with K.

@@ -9,8 +9,7 @@ import numpy as np
 from mse._importers import starter
 from mse._importers.imported import Imported
 from mse._importers.toml_text import toml_text
-from mse._model.conditioned import Conditioned
-from mse._model.given import condition_given
+from mse._scenario.preparing import prepare
 from mse._study.definitions.catalogue import Catalogue
 from mse._study.definitions.given_model import GivenModel
 from mse._study.folders import Study
@@ -90,10 +89,10 @@ def _checked(root: Path, model: Imported) -> tuple[float, float] | None:
     """Returns MSY and B_MSY, unless the model has yet to be fitted."""
     try:
         om = Catalogue(Study(root)).model(model.name)
-        data = om.data
         if not isinstance(om.definition, GivenModel):
+            _ = om.data  # Reading the tables checks them.
             return None
-        reference = Conditioned.of(condition_given(om.definition, data)).reference
+        reference = prepare(om).reference
     except InputError as error:
         problems = [text.replace(f"{root}/", "") for text in error.problems]
         raise InputError(f"{model.name} cannot be made into a model, as:", *problems) from None

@@ -11,8 +11,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax.scipy.special import erf
 
+from mse._equations.recruitment import Array
 from mse._likelihood.parameters import NOT_NEGATIVE, Parameters, Slots
-from mse._model.recruitment import Array
 from mse._model.yearly import Departures, Tabled
 from mse._study.definitions.model import Model
 from mse._study.definitions.stocks import BySex, Growth, LengthWeight, Maturity, Mortality, Stock

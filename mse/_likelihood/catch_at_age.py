@@ -5,11 +5,11 @@ from typing import NamedTuple
 import jax.numpy as jnp
 import numpy as np
 
+from mse._equations.recruitment import Array
 from mse._likelihood.compositions import SMALLEST_SHARE, CompositionFit, Labels
 from mse._likelihood.dynamics import History
 from mse._likelihood.samples import Parts, Sampler, numbers_at_age
 from mse._likelihood.selectivity import Pieces
-from mse._model.recruitment import Array
 from mse._study.tables.reader import Row
 from mse._support.errors import InputError
 

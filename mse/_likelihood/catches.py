@@ -9,9 +9,9 @@ from typing import NamedTuple
 import jax.numpy as jnp
 import numpy as np
 
+from mse._equations.recruitment import Array
 from mse._likelihood.fishing import TINY
 from mse._likelihood.parameters import Slots
-from mse._model.recruitment import Array
 from mse._study.definitions.base import Estimated
 from mse._study.definitions.model import Model
 

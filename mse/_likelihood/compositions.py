@@ -7,13 +7,13 @@ import jax.numpy as jnp
 import numpy as np
 from jax.ops import segment_sum
 
+from mse._equations.recruitment import Array
 from mse._likelihood import multinomial
 from mse._likelihood.biology import Biology
 from mse._likelihood.dynamics import History
 from mse._likelihood.parameters import Slots
 from mse._likelihood.samples import Parts, Sampler, fish_in_parts, numbers_at_age
 from mse._likelihood.selectivity import Pieces
-from mse._model.recruitment import Array
 from mse._study.tables.reader import Row, grouped
 
 SMALLEST_SHARE = 1e-12  # Keeps the log of an expected proportion finite.

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import jax.numpy as jnp
 import numpy as np
 
+from mse._equations.recruitment import Array
 from mse._likelihood.parameters import NOT_NEGATIVE, Slots
-from mse._model.recruitment import Array
 from mse._study.definitions.model import Curve, Model
 
 Group = dict[str, Array]  # The curves of one shape, along the first axis.

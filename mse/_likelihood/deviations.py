@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mse._equations.recruitment import Array
 from mse._likelihood.parameters import Slots
-from mse._model.recruitment import Array
 from mse._study.definitions.base import Estimated
 from mse._study.definitions.model import Model
 

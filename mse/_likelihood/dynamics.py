@@ -7,12 +7,12 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from mse._equations import survival
+from mse._equations.recruitment import KIND_OF, Array, Curves
 from mse._likelihood import fishing
 from mse._likelihood.biology import Biology, ByYear
 from mse._likelihood.parameters import NOT_NEGATIVE, Slots
 from mse._likelihood.selectivity import times_of_year
-from mse._model import survival
-from mse._model.recruitment import Array, relative_recruitment
 from mse._study.definitions.base import Estimated
 from mse._study.definitions.model import Model
 from mse._study.definitions.stocks import InitialState, Stock
@@ -34,8 +34,7 @@ class Equations:
 class DynamicsPlan(NamedTuple):
     equations: Equations
     slots: dict[str, Array]  # By stock.
-    is_ricker: Array
-    is_hockey: Array
+    curve: Array  # By stock: a place in recruitment.CURVES.
     residual: Array  # (residual year, stock): slots.
     bias: Array  # What is taken off each.
     capacity: Array  # (year + 1, stock): K over its first value.
@@ -95,8 +94,7 @@ def prepare(model: Model, slots: Slots, catch: np.ndarray) -> DynamicsPlan:
             counts_next_year=model.observed_years != model.years,
         ),
         {key: np.array([place[key] for place in places]) for key in places[0]},
-        np.array([stock.recruitment.curve == "ricker" for stock in model.stocks.values()]),
-        np.array([stock.recruitment.curve == "hockey_stick" for stock in model.stocks.values()]),
+        np.array([KIND_OF[stock.recruitment.curve] for stock in model.stocks.values()]),
         residual,
         biases(model),
         capacity,
@@ -172,8 +170,8 @@ def history(
         return numbers, (numbers * now.female_weight * jnp.exp(-spawn_time * deaths)).sum(axis=-1)
 
     def curve(depletion: Array) -> Array:
-        shape = p["h"], p["gamma"], plan.is_ricker, plan.is_hockey
-        return relative_recruitment(depletion + fishing.TINY, *shape, jnp)[:, None]
+        curves = Curves(plan.curve, p["h"], p["gamma"], jnp)
+        return curves.relative(depletion + fishing.TINY)[:, None]
 
     def with_newborn(
         numbers: Array, now: _Life, rate: Array, capacity: Array, scale: Array

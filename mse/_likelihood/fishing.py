@@ -7,8 +7,8 @@ making numbers negative, and the excess is penalised so that the optimiser finds
 import jax
 import jax.numpy as jnp
 
-from mse._model.recruitment import Array
-from mse._model.survival import MOST_TAKEN, catchable, rate_limit
+from mse._equations.recruitment import Array
+from mse._equations.survival import MOST_TAKEN, catchable, rate_limit
 
 TINY = 1e-100  # Keeps 0/0 at 0 where a fleet does not take a stock.
 MOST_NEWTON_STEPS = 40

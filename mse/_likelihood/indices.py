@@ -6,12 +6,12 @@ from typing import NamedTuple
 import jax.numpy as jnp
 import numpy as np
 
+from mse._equations.recruitment import Array
 from mse._likelihood.dynamics import History
 from mse._likelihood.fishing import TINY
 from mse._likelihood.parameters import NOT_NEGATIVE, Slots
 from mse._likelihood.selectivity import PieceList, Pieces, SelectivityPlan
 from mse._model.observed import ObservedIndex
-from mse._model.recruitment import Array
 from mse._study.definitions.base import time_of
 from mse._study.definitions.common import ALL_STOCKS
 from mse._study.definitions.model import Model

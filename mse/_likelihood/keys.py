@@ -6,12 +6,12 @@ import jax.numpy as jnp
 import numpy as np
 from jax.ops import segment_sum
 
+from mse._equations.recruitment import Array
 from mse._likelihood.biology import Biology
 from mse._likelihood.compositions import SMALLEST_SHARE, Labels
 from mse._likelihood.dynamics import History
 from mse._likelihood.samples import Parts, Sampler, fish_in_parts
 from mse._likelihood.selectivity import Pieces
-from mse._model.recruitment import Array
 from mse._study.tables.reader import Row, grouped
 
 KEY = ("series", "stock", "year", "sex", "reader")

@@ -7,8 +7,8 @@ import numpy as np
 from jax.ops import segment_sum
 from jax.scipy.special import gammaln
 
+from mse._equations.recruitment import Array
 from mse._likelihood.parameters import Slots
-from mse._model.recruitment import Array
 from mse._study.definitions.model import Sampling
 
 TINY = 1e-12

@@ -5,6 +5,8 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 
+from mse._equations.recruitment import Array
+from mse._equations.survival import per_recruit
 from mse._likelihood import (
     biology,
     catch_at_age,
@@ -18,8 +20,6 @@ from mse._likelihood import (
     penalties,
     selectivity,
 )
-from mse._model.recruitment import Array
-from mse._model.survival import per_recruit
 from mse._study.definitions.base import has_start_weights
 
 

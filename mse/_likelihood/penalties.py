@@ -5,8 +5,8 @@ from typing import NamedTuple
 import jax.numpy as jnp
 import numpy as np
 
+from mse._equations.recruitment import Array
 from mse._likelihood.parameters import Parameters
-from mse._model.recruitment import Array
 from mse._study.definitions.model import Model
 
 STIFF_SD = 0.01  # B.43 and B.46.

@@ -6,9 +6,9 @@ from typing import NamedTuple
 import jax.numpy as jnp
 import numpy as np
 
+from mse._equations.recruitment import Array
 from mse._likelihood.dynamics import History
 from mse._likelihood.selectivity import PieceList, Pieces
-from mse._model.recruitment import Array
 from mse._study.definitions.common import ALL_STOCKS
 from mse._study.definitions.model import Sampling
 from mse._study.definitions.model_data import ModelData

@@ -10,9 +10,9 @@ from typing import NamedTuple
 import jax.numpy as jnp
 import numpy as np
 
+from mse._equations.recruitment import Array
 from mse._likelihood.biology import MID, START, Biology
 from mse._likelihood.parameters import NOT_NEGATIVE, Slots
-from mse._model.recruitment import Array
 from mse._study.definitions.base import has_start_weights, time_of
 from mse._study.definitions.model import Block, Fleet, Index, Model
 

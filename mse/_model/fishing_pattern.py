@@ -26,21 +26,31 @@ def window(first_year: int, stated: tuple[int, int] | None, fished: Any) -> slic
 def fleet_mix(model: Model | GivenModel, fishing: np.ndarray) -> np.ndarray:
     """(stock, fleet): the mean F of the reference years, from F by (year, stock, fleet)."""
     mix = np.zeros(fishing.shape[1:])
-    counted = model.msy.fleets or model.fleets
     for s, stock in enumerate(model.stocks):
-        takes = np.array([f in counted and stock in g.selectivity for f, g in model.fleets.items()])
+        takes = fleets_of_msy(model, stock)
         if model.msy.mix:
-            mix[s] = takes * np.array([model.msy.mix.get(fleet, 0.0) for fleet in model.fleets])
+            mix[s] = takes * [np.sum(model.msy.mix.get(fleet, 0.0)) for fleet in model.fleets]
             if not mix[s].any():
                 raise InputError(f"key msy.mix: none of its fleets takes {stock}")
             continue
         own = fishing[:, s] * takes
-        mix[s] = own[window(model.first_year, model.msy.years, own.any(axis=1))].mean(axis=0)
+        mix[s] = own[years_of_msy(model, stock, fishing[:, s])].mean(axis=0)
         # One fleet needs no mix, and fleets that never fished count alike. Stated years with no
         # catch leave the mix unknown, and so the stock has no MSY.
         if not mix[s].any() and not (model.msy.years and takes.sum() > 1):
             mix[s] = takes
     return mix
+
+
+def fleets_of_msy(model: Model | GivenModel, stock: str) -> np.ndarray:
+    counted = model.msy.fleets or model.directed_fleets
+    return np.array([f in counted and stock in own.selectivity for f, own in model.fleets.items()])
+
+
+def years_of_msy(model: Model | GivenModel, stock: str, fishing: np.ndarray) -> slice:
+    """`fishing` is the stock's, by (year, fleet)."""
+    was_fished = fishing[:, fleets_of_msy(model, stock)].any(axis=1)
+    return window(model.first_year, model.msy.years, was_fished)
 
 
 def mean_gear(model: Model, fishing: np.ndarray, by_year: np.ndarray) -> np.ndarray:

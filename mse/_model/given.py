@@ -1,198 +1,172 @@
 """Turns an assessment made elsewhere into a conditioned model, with no fit."""
 
-from typing import Any
+from dataclasses import fields
 
 import numpy as np
-import xarray as xr
 
-from mse._model import equilibrium
-from mse._model.biology import counted, mass, seen_by_fleet
-from mse._model.conditioned import BIOLOGY, Biology, conditioned, stacked
-from mse._model.fishing_pattern import fleet_mix
+from mse._equations.life import CELLS, Life, shares_along
+from mse._equations.recruitment import KIND_OF
+from mse._model.calendar import counted, in_season, life_of, mass, moment_of, years_since_spawning
+from mse._model.conditioned import (
+    DRAW,
+    YEAR,
+    Biology,
+    Conditioned,
+    Dated,
+    Indices,
+    Past,
+    StockRecruit,
+)
+from mse._model.given_biology import GivenDraw, joined
 from mse._model.given_values import DATED, Values, values_by_draw
 from mse._model.observed import ObservedIndex, observed_indices
-from mse._model.recruitment import relative_recruitment
-from mse._model.survival import per_recruit
+from mse._model.past_fishing import past_fishing
 from mse._study.definitions.given_model import GivenModel
 from mse._study.definitions.model_data import ModelData
-from mse._support.errors import InputError
 
 
-def condition_given(model: GivenModel, data: ModelData) -> xr.Dataset:
+def condition_given(model: GivenModel, data: ModelData) -> Conditioned:
     observed = observed_indices(model, data)
     values = list(values_by_draw(model, data))
-    draws = [_Draw(model, own).arrays(data.catch, observed) for own in values]
-    if years := _dated_years(values):
-        dated: dict[str, np.ndarray] = {}
-        for place, own in enumerate(values):
-            if place == 0 or own[DATED] is not values[0][DATED]:
-                dated = _dated(model, own, years)
-            draws[place] |= dated
-    dataset = conditioned(model, observed, [""], stacked(draws))
-    return dataset.assign_coords(dated=years) if years else dataset
+    # Draws share their values by age, unless the at_age table has draws of its own.
+    is_by_age = any(own[DATED] is not values[0][DATED] for own in values)
+    draws = [GivenDraw(model, own) for own in (values if is_by_age else values[:1])]
+    biology = _together([draw.biology() for draw in draws], DRAW)
+    life = life_of(model, biology)
+
+    def by_stock(key: str) -> np.ndarray:
+        """(draw, stock, ...)"""
+        keys = [f"stocks.{stock}.{key}" for stock in model.stocks]
+        return _once(np.array([[own.get(key, np.nan) for key in keys] for own in values]))
+
+    R0, anchor = by_stock("recruitment.R0"), by_stock("recruitment.K")
+    unfished_ssb = R0 * life.unfished_ssb.sum(axis=-1)
+    curve = StockRecruit(
+        kind=np.vectorize(KIND_OF.get)(by_stock("recruitment.curve")),
+        h=by_stock("recruitment.h"),
+        gamma=by_stock("recruitment.gamma"),
+        R0=R0,
+        K=np.where(np.isnan(anchor), unfished_ssb, anchor),
+    )
+    numbers = _once(_numbers(model, draws, life, R0))
+    ssb, recruits = (by_stock(key).swapaxes(1, 2) for key in ("past_ssb", "past_recruits"))
+    starts_unfished = np.array([stock.numbers is None for stock in model.stocks.values()])
+    ssb = _once(np.where(np.isnan(ssb) & starts_unfished, unfished_ssb[:, None], ssb))
+    past = Past(
+        ssb=ssb,
+        recruits=recruits,
+        residual=np.log(recruits / _expected_recruits(model, life, curve, ssb)),
+        fishing=past_fishing(model, data, biology, numbers),
+        exploitable=np.full((1, len(model.years), len(model.fleets)), np.nan),
+        index_expected=np.full((1, len(observed), len(model.years)), np.nan),
+    )
+    indices = _indices(model, observed, draws, values, biology)
+    dated = _dated(model, [draw.values for draw in draws])
+    sd, correlation = by_stock("recruitment.sd"), by_stock("recruitment.correlation")
+    parts = [biology, curve, past, indices, *([dated.biology] if dated else [])]
+    arrays = [own for part in parts for own in vars(part).values() if isinstance(own, np.ndarray)]
+    return Conditioned(
+        draws=max(map(len, [numbers, sd, correlation, *arrays])),
+        numbers=numbers,
+        biology=biology,
+        dated=dated,
+        curve=curve,
+        recruitment_sd=sd,
+        recruitment_correlation=correlation,
+        indices=indices,
+        past=past,
+        reference={},
+        estimates={},
+    )
 
 
-def _dated_years(values: list[Values]) -> list[int]:
-    return sorted({year for own in values for by_year in own[DATED].values() for year in by_year})
+def _once(by_draw: np.ndarray) -> np.ndarray:
+    """With one draw, if they are all the same."""
+    first = np.broadcast_to(by_draw[:1], by_draw.shape)
+    is_shared = np.array_equal(by_draw, first, equal_nan=by_draw.dtype.kind == "f")
+    return by_draw[:1] if is_shared else by_draw
 
 
-def _dated(model: GivenModel, values: Values, years: list[int]) -> dict[str, np.ndarray]:
-    """The biology of each year. A value holds until a later year has another."""
-    by_year = []
-    for year in years:
-        own = dict(values)
-        for key, dated in values[DATED].items():
-            is_ahead = year > model.last_year
+def _together(every: list[Biology], axis: int) -> Biology:
+    arrays = {}
+    for field in fields(Biology):
+        whole = joined([getattr(own, field.name) for own in every], axis)
+        arrays[field.name] = _once(whole.swapaxes(0, axis)).swapaxes(0, axis)
+    return Biology(**arrays)
+
+
+def _dated(model: GivenModel, values: list[Values]) -> Dated | None:
+    """The biology of each year that has rows. A value holds until a later year has another."""
+    years = sorted({year for own in values for by_year in own[DATED].values() for year in by_year})
+
+    def in_year(own: Values, year: int) -> Biology:
+        now = dict(own)
+        is_ahead = year > model.last_year
+        for key, dated in own[DATED].items():
             earlier = [y for y in dated if y <= year and (y > model.last_year) == is_ahead]
-            own[key] = dated[max(earlier)] if earlier else values[key]
-        by_year.append(_Draw(model, own).biology())
-    return {f"dated_{name}": np.array([own[name] for own in by_year]) for name in by_year[0]}
+            now[key] = dated[max(earlier)] if earlier else own[key]
+        return GivenDraw(model, now).biology()
+
+    if not years:
+        return None
+    by_draw = [_together([in_year(own, year) for year in years], YEAR) for own in values]
+    return Dated(np.array(years), _together(by_draw, DRAW))
 
 
-def _or_else(values: np.ndarray, default: np.ndarray | float) -> np.ndarray:
-    return np.where(np.isnan(values), default, values)
+def _numbers(model: GivenModel, draws: list[GivenDraw], life: Life, R0: np.ndarray) -> np.ndarray:
+    """What is not stated by area or by morph is spread as in the unfished stock."""
+    newborn = life.settling.sum(axis=0)
+    per_recruit = life.per_recruit() + newborn
+    by_stock = []
+    for s, stock in enumerate(model.stocks):
+        key = f"stocks.{stock}.numbers"
+        if key not in draws[0].values:
+            by_stock.append((R0[:, s, None, None, None, None] * per_recruit[:, s])[:, None])
+            continue
+        stated = joined([draw.values[key] for draw in draws], axis=0)
+        morphs = len(model.morphs_of(stock)) or 1
+        unsaid = tuple(axis for axis in (-4, -3) if stated.shape[axis] == 1)
+        spread = stated * shares_along(per_recruit[:, s, :, :morphs], unsaid)
+        absent = per_recruit.shape[-3] - morphs
+        own = np.pad(spread, [(0, 0), (0, 0), (0, absent), (0, 0), (0, 0)])
+        by_sex = draws[0].sex_shares(stock)
+        own[..., 0] = own[..., 0].sum(axis=-1, keepdims=True) * by_sex
+        by_stock.append(own[:, None])
+    return joined(by_stock, axis=1)
 
 
-def _over_weight(values: np.ndarray, weight: np.ndarray, name: str, key: str) -> np.ndarray:
-    """As a multiple of the stock's weight, so that it follows any future change of that."""
-    if ((values > 0) & (weight == 0)).any():
-        raise InputError(f"key stocks: expected {key} above zero at every age where {name} is")
-    return values / np.where(weight > 0, weight, 1)
+def _expected_recruits(
+    model: GivenModel, life: Life, curve: StockRecruit, ssb: np.ndarray
+) -> np.ndarray:
+    """(draw, year, stock). It is NaN unless the parents of every settlement are known."""
+    expected = np.zeros(())
+    for settling, years in zip(life.settling, years_since_spawning(model), strict=True):
+        share = settling.sum(axis=CELLS)
+        by_year = ssb.swapaxes(0, 1)
+        parents = np.vstack([np.full((years, *by_year.shape[1:]), np.nan), by_year])[: len(by_year)]
+        expected = expected + np.where(share > 0, share * curve.recruits(parents / curve.K), 0)
+    return expected.swapaxes(0, 1)
 
 
-class _Draw:
-    def __init__(self, model: GivenModel, values: Values) -> None:
-        self.model = model
-        self.values = values
+def _indices(
+    model: GivenModel,
+    observed: list[ObservedIndex],
+    draws: list[GivenDraw],
+    values: list[Values],
+    biology: Biology,
+) -> Indices:
+    weights = [np.zeros((1, 0, 1, 1, 1, 1, 1, 1))]
+    for index in observed:
+        given, key = model.indices[index.series], f"indices.{index.series}"
+        selectivity = joined([own.by_stock(key + ".selectivity.{}", 0.0) for own in draws], DRAW)
+        stated = joined([own.by_stock(key + ".fish_weight.{}", np.nan) for own in draws], DRAW)
+        one_fish = np.where(np.isnan(stated), mass(biology, given), stated)
+        seen = selectivity * one_fish * counted(model, index.stock, given.ages, given.area)
+        weights.append(in_season(seen, moment_of(model, given).season)[:, 0, :, :, :, 0])
 
-    def by_stock(self, key: str, absent: float = 0.0) -> np.ndarray:
-        """`absent` is for a stock that has no such key, as where a fleet does not take it."""
-        filled = np.full((self.model.sexes, len(self.model.age_range)), absent)
-        return np.array([self.values.get(key.replace("{}", s), filled) for s in self.model.stocks])
+    def by_index(name: str) -> np.ndarray:
+        keys = [f"indices.{index.series}.{name}.{index.stock}" for index in observed]
+        return _once(np.array([[own[key] for key in keys] for own in values], dtype=float))
 
-    def by_fleet(self, name: str, absent: float) -> np.ndarray:
-        keys = [f"fleets.{fleet}.{name}.{{}}" for fleet in self.model.fleets]
-        return np.stack([self.by_stock(key, absent) for key in keys], axis=1)
-
-    def biology(self) -> dict[str, np.ndarray]:
-        weight = self.by_stock("stocks.{}.weight")
-        catch_weight = _or_else(self.by_stock("stocks.{}.catch_weight", np.nan), weight)
-        fecundity = self.by_stock("stocks.{}.fecundity", np.nan)
-        maturity = _over_weight(fecundity, weight, "fecundity", "weight")
-        by_fleet = self.by_fleet("catch_weight", absent=np.nan)
-        heavier = _over_weight(by_fleet, catch_weight[:, None], "a fleet's weight", "catch_weight")
-        retained = self.by_fleet("retention", absent=1.0)
-        return {
-            "mortality": self.by_stock("stocks.{}.mortality"),
-            "weight": weight,
-            "catch_weight": catch_weight,
-            "maturity": _or_else(maturity, self.by_stock("stocks.{}.maturity")),
-            "length": np.full(weight.shape, np.nan),
-            "selectivity": self.by_fleet("selectivity", absent=0.0),
-            "landed": retained * _or_else(heavier, 1.0),
-            "retained": retained,
-        }
-
-    def arrays(self, catch: np.ndarray, observed: list[ObservedIndex]) -> dict[str, Any]:
-        arrays = self.biology()
-        arrays |= self._stocks_and_fleets(arrays)
-        arrays |= self._past(arrays, catch)
-        arrays |= self._reference_points(arrays)
-        return arrays | self._indices(arrays, observed)
-
-    def _stocks_and_fleets(self, biology: dict[str, np.ndarray]) -> dict[str, Any]:
-        model = self.model
-        mortality = biology["mortality"]
-        spawning_weight = biology["weight"] * biology["maturity"]
-        landed = biology["selectivity"] * biology["landed"]
-        R0 = self.by_stock("stocks.{}.recruitment.R0") / model.sexes
-        unfished = per_recruit(np.exp(-mortality), model.plus_group)
-        spawning = unfished * spawning_weight * np.exp(-model.spawn_time * mortality)
-        numbers = self.by_stock("stocks.{}.numbers", np.nan)
-        numbers[..., 0] = numbers[..., 0].mean(axis=1, keepdims=True)  # The sexes share recruits.
-        curves = self.by_stock("stocks.{}.recruitment.curve")
-        unfished_ssb = R0 * spawning[:, 0].sum(axis=-1)
-        anchors = [self.values.get(f"stocks.{s}.recruitment.K", np.nan) for s in model.stocks]
-        return {
-            "numbers": _or_else(numbers, R0[:, None, None] * unfished),
-            "spawning_weight": spawning_weight,
-            "selected_weight": landed * biology["catch_weight"][:, None],
-            "R0": R0,
-            "K": _or_else(np.array(anchors), unfished_ssb),
-            "unfished_ssb": unfished_ssb,
-            "h": self.by_stock("stocks.{}.recruitment.h"),
-            "gamma": self.by_stock("stocks.{}.recruitment.gamma"),
-            "is_ricker": curves == "ricker",
-            "is_hockey": curves == "hockey_stick",
-            "recruitment_sd": self.by_stock("stocks.{}.recruitment.sd"),
-            "recruitment_correlation": self.by_stock("stocks.{}.recruitment.correlation"),
-        }
-
-    def _residuals(
-        self, arrays: dict[str, Any], ssb: np.ndarray, recruits: np.ndarray
-    ) -> np.ndarray:
-        """By (year, stock), where both the recruits and their parents are known."""
-        delay = self.model.min_age
-        parents = np.vstack([np.full((delay, ssb.shape[1]), np.nan), ssb])[: len(ssb)]
-        curve = [arrays[name] for name in ("h", "gamma", "is_ricker", "is_hockey")]
-        relative = relative_recruitment(parents / arrays["K"], *curve)
-        return np.log(recruits / (self.model.sexes * arrays["R0"] * relative))
-
-    def _past(self, arrays: dict[str, Any], catch: np.ndarray) -> dict[str, Any]:
-        """Past F is known only through past catches. It sets the mix of stocks and fleets."""
-        mid_year = arrays["numbers"] * np.exp(-arrays["mortality"] / 2)
-        biomass = np.einsum("sfga,sga->sf", arrays["selected_weight"], mid_year)
-        ssb = self.by_stock("stocks.{}.past_ssb").T
-        recruits = self.by_stock("stocks.{}.past_recruits").T
-        starts_unfished = np.array([own.numbers is None for own in self.model.stocks.values()])
-        ssb = np.where(np.isnan(ssb) & starts_unfished, arrays["unfished_ssb"], ssb)
-        years, _, fleets = catch.shape
-        return {
-            "fishing": catch / np.where(biomass > 0, biomass, np.inf),
-            "ssb": ssb,
-            "recruits": recruits,
-            "residual": self._residuals(arrays, ssb, recruits),
-            "exploitable": np.full((years, fleets), np.nan),
-        }
-
-    def _reference_points(self, arrays: dict[str, Any]) -> dict[str, np.ndarray]:
-        points = [
-            equilibrium.Equilibrium(
-                mortality=arrays["mortality"][s],
-                spawning_weight=arrays["spawning_weight"][s],
-                R0=arrays["R0"][s],
-                h=arrays["h"][s],
-                gamma=arrays["gamma"][s],
-                is_ricker=arrays["is_ricker"][s],
-                is_hockey=arrays["is_hockey"][s],
-                spawn_time=self.model.spawn_time,
-                plus_group=self.model.plus_group,
-                baranov=self.model.catch_equation == "baranov",
-                selectivity=arrays["selectivity"][s],
-                selected_weight=arrays["selected_weight"][s],
-            ).msy(mix)
-            for s, mix in enumerate(fleet_mix(self.model, arrays["fishing"]))
-        ]
-        return equilibrium.by_stock(points)
-
-    def _indices(self, arrays: dict[str, Any], observed: list[ObservedIndex]) -> dict[str, Any]:
-        model = self.model
-        biology = Biology(**{name: arrays[name][None, None] for name in BIOLOGY})
-        weight = np.zeros((len(observed), 1, *arrays["weight"].shape))
-        for i, index in enumerate(observed):
-            given = model.indices[index.series]
-            if given.fleet:
-                seen = seen_by_fleet(model, biology, given.fleet, given.of, given.timing)
-            else:
-                key = f"indices.{index.series}"
-                own_weight = self.by_stock(key + ".fish_weight.{}", np.nan)
-                one_fish = _or_else(own_weight, mass(biology, given.of, given.timing))
-                seen = self.by_stock(key + ".selectivity.{}") * one_fish
-            weight[i, 0] = seen[0, 0] * counted(model, index.stock, given.ages)
-        q = [self.values[f"indices.{index.series}.q.{index.stock}"] for index in observed]
-        return {
-            "index_weight": weight,
-            "index_q": np.reshape(q, (-1, 1)),
-            "index_sigma": [self.values[f"indices.{i.series}.sigma.{i.stock}"] for i in observed],
-            "index_expected": np.full((len(observed), len(self.model.years)), np.nan),
-        }
+    weight = joined(weights[1:], axis=1) if observed else weights[0]
+    return Indices([""], _once(weight), by_index("q")[..., None], by_index("sigma"))

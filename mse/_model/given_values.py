@@ -5,14 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from mse._study.definitions.findings import one_for_each_age
+from mse._model.profiles import Profile
 from mse._study.definitions.given_model import CURVES, GivenModel
 from mse._study.definitions.model_data import GIVEN_TABLES, ModelData
 from mse._study.tables.cells import plain_name
 from mse._study.tables.rows import Row, grouped
 from mse._support.errors import InputError, Problems, unknown
 
-Values = dict[str, Any]  # By key. A value by age is (sex, age), and one by year is (year).
+Values = dict[str, Any]  # By key. A value by age is as profiles.py gives it.
 DATED = "dated"  # The key of {key: {year: value by age}}, for those that the table gives by year.
 
 
@@ -67,17 +67,17 @@ class _Draw:
     def __init__(self, model: GivenModel, draw: int | None, rows: dict[str, list[Row]]) -> None:
         self.model = model
         self.rows = rows
-        self._found: dict[tuple[str, str, str, str | None], list[Row]] = {}
+        self._found: dict[tuple[str, str, str], list[Row]] = {}
         self.which = "" if draw is None else f" in draw {draw}"
 
     def profiles(self, problems: Problems) -> Values:
         values: Values = {DATED: {}}
         for key, (stock, value) in self.model.profiles().items():
             with problems.collect():
-                by_year = {}
-                for year in self._years_of(stock, value):
-                    by_year[year] = self._by_sex_and_age(key, stock, value, year)
-                    self._check_profile(key, by_year[year])
+                profile = Profile(self.model, key, stock, value, self._cells, self._lacking)
+                by_year = {year: profile.values(year, self.which) for year in profile.years}
+                for own in by_year.values():
+                    self._check_profile(key, stock, own)
                 values[key] = by_year[self._base_year(key, list(by_year))]
                 by_year.pop(None, None)
                 if by_year and not key.endswith(".numbers"):
@@ -107,18 +107,6 @@ class _Draw:
             raise InputError(f"key {key}{self.which}: {unknown('curve', curve, CURVES)}")
         return curve
 
-    def _years_of(self, stock: str, value: Any) -> list[int | None]:
-        """The years that the table gives this value for. None stands for rows with no year."""
-        sexes = self.model.sex_names
-        names = [(sex, (value[sex] if isinstance(value, dict) else value)) for sex in sexes]
-        rows = [
-            row
-            for sex, name in names
-            if isinstance(name, str)
-            for row in self._cells("at_age", stock, name, sex)
-        ]
-        return list({row["year"] for row in rows}) or [None]
-
     def _base_year(self, key: str, years: list[int | None]) -> int | None:
         """The year whose value holds at the end of the data."""
         last = self.model.last_year
@@ -135,16 +123,12 @@ class _Draw:
             raise InputError(f"key {key}: expected rows up to {last} too, or rows with no year")
         return max(year for year in dated if year <= last)
 
-    def _cells(self, table: str, stock: str, name: str, sex: str | None = None) -> list[Row]:
-        key = table, stock, name, sex
+    def _cells(self, table: str, stock: str, name: str) -> list[Row]:
+        key = table, stock, name
         if key not in self._found:
             column = plain_name(name)
             self._found[key] = [
-                row
-                for row in self.rows[table]
-                if row[column] is not None
-                and row["stock"] == stock
-                and row.get("sex") in (None, sex)
+                row for row in self.rows[table] if row[column] is not None and row["stock"] == stock
             ]
         return self._found[key]
 
@@ -156,38 +140,6 @@ class _Draw:
                 "age come from at_age, even by draw, and single values from draws"
             )
         return InputError(f"{files}, column {plain_name(name)}: {expected}")
-
-    def _by_sex_and_age(self, key: str, stock: str, value: Any, year: int | None) -> np.ndarray:
-        sexes = self.model.sex_names
-        return np.array(
-            [
-                self._by_age(
-                    key, stock, sex, (value[sex] if isinstance(value, dict) else value), year
-                )
-                for sex in sexes
-            ]
-        )
-
-    def _by_age(self, key: str, stock: str, sex: str, value: Any, year: int | None) -> list[float]:
-        ages = self.model.age_range
-        if isinstance(value, float):
-            return [value] * len(ages)
-        if isinstance(value, str):
-            column = plain_name(value)
-            rows = self._cells("at_age", stock, value, sex)
-            found = sorted((row["age"], row[column]) for row in rows if row["year"] == year)
-            when = f" in {year}" if year else ""
-            if [age for age, _ in found] != list(ages):
-                raise self._lacking(
-                    "at_age",
-                    value,
-                    f"expected one value for {stock} at each age from {ages[0]} to {ages[-1]}"
-                    f"{when}{self.which} (for {key}), found ages {[age for age, _ in found]}",
-                )
-            return [number for _, number in found]
-        if len(value) != len(ages):
-            raise InputError(f"key {key}: {one_for_each_age(self.model)}")
-        return value
 
     def _number(self, key: str, stock: str, value: float | str) -> float:
         if not isinstance(value, str):
@@ -206,18 +158,16 @@ class _Draw:
             value = found
         return np.array([value.get(year, np.nan) for year in self.model.years])
 
-    def _check_profile(self, key: str, values: np.ndarray) -> None:
+    def _check_profile(self, key: str, stock: str, values: np.ndarray) -> None:
         expected = None
-        spawns_at_birth = self.model.min_age == 0 and values[:, 0].any()
-        if key.endswith(".mortality") and not ((values > 0) & (values <= 10)).all():
+        name = key.removesuffix(f".{stock}" * (not key.startswith("stocks."))).rpartition(".")[2]
+        # A fleet may take males alone, but a stock needs its females.
+        counted = values[..., 0, :] if key.startswith("stocks.") else values
+        if name == "mortality" and not ((values > 0) & (values <= 10)).all():
             expected = "values above 0 and at most 10"
-        elif key.endswith(".maturity") and (values.max() > 1 or spawns_at_birth):
-            expected = "proportions up to 1, and 0 at age 0"
-        elif key.endswith(".fecundity") and spawns_at_birth:
-            expected = "0 at age 0"
-        elif ".retention." in key and values.max() > 1:
+        elif name in ("maturity", "retention", "share") and values.max() > 1:
             expected = "proportions up to 1"
-        elif not (values.any() if key.startswith(("fleets.", "indices.")) else values[0].any()):
+        elif name not in ("retention", "share") and not counted.any():
             expected = "a value above 0 at some age"
         if expected:
             raise InputError(f"key {key}: expected {expected}{self.which}")

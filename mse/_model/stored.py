@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
-from mse._model.survival import per_recruit
+from mse._equations.survival import per_recruit
 from mse._study.definitions.catalogue import OperatingModel
 from mse._support.errors import InputError
 from mse._support.files import FIRST_FORMAT, FORMAT_WITH_DRAWS

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mse._equations.recruitment import Array
 from mse._model.fishing_pattern import RECENT_YEARS
-from mse._model.recruitment import Array
 from mse._study.definitions.model import Model
 from mse._study.definitions.stocks import LengthWeight
 from mse._study.tables.columns import BIOLOGY_COLUMNS

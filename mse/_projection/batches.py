@@ -7,15 +7,14 @@ from collections.abc import Callable, Hashable, Iterable
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import accumulate
-from operator import attrgetter
 from typing import Any
 
 import numpy as np
 
-from mse._projection.kernel import LANES
+from mse._equations.recruitment import Curves
+from mse._projection.kernel import LANES, SMALLEST
 from mse._projection.noise import Noise, by_replicate, draw_noise
-from mse._projection.recruiting import Curve
-from mse._projection.setup import Setup
+from mse._projection.scenario import Measure, Scenario, Settled
 
 MOST_REPLICATES_PER_BATCH = 10_000  # Enough to hide the cost of calling a Python rule.
 BATCH_BYTES = 200_000_000
@@ -25,28 +24,30 @@ BATCH_BYTES = 200_000_000
 class Part:
     """Some replicates of one model."""
 
-    setup: Setup
+    scenario: Scenario
     replicates: range
 
 
-def bytes_per_replicate(setup: Setup) -> int:
+def bytes_per_replicate(scenario: Scenario) -> int:
     """Working memory: random numbers, data, trajectories and the population."""
-    stocks, sexes, ages, _ = setup.numbers.shape
-    per_year = len(setup.allocation.varying) + 9 * stocks + 4 * len(setup.generated) + 6
-    tables = 20 * len(setup.fleets) + 4 * len(setup.generated) if setup.resampling else 0
-    return 8 * (per_year * len(setup.index_years) + (2 + tables) * stocks * sexes * ages)
+    stocks, cells, _ = scenario.start.numbers.shape
+    fleets, series = len(scenario.fleets), len(scenario.generated)
+    by_stock = 10 + 2 * fleets + 6 * len(scenario.areas)
+    per_year = len(scenario.fishery.varying) + by_stock * stocks + 4 * series + 6
+    tables = 20 * fleets + 4 * series if scenario.pools else 0
+    return 8 * (per_year * len(scenario.index_years) + (4 + tables) * stocks * cells)
 
 
-def batch_size(setup: Setup) -> int:
-    affordable = BATCH_BYTES // bytes_per_replicate(setup)
+def batch_size(scenario: Scenario) -> int:
+    affordable = BATCH_BYTES // bytes_per_replicate(scenario)
     return min(max(affordable, LANES), MOST_REPLICATES_PER_BATCH)
 
 
-def parts_of(setup: Setup, replicates: int) -> list[Part]:
+def parts_of(scenario: Scenario, replicates: int) -> list[Part]:
     """The cuts never depend on the number of workers, so a run can resume with any number."""
-    size = batch_size(setup)
+    size = batch_size(scenario)
     starts = range(0, replicates, size)
-    return [Part(setup, range(start, min(start + size, replicates))) for start in starts]
+    return [Part(scenario, range(start, min(start + size, replicates))) for start in starts]
 
 
 def gathered(parts: Iterable[Part], fewest: int = 1) -> list[list[Part]]:
@@ -56,39 +57,55 @@ def gathered(parts: Iterable[Part], fewest: int = 1) -> list[list[Part]]:
     batches: list[list[Part]] = []
     open_batches: dict[Hashable, list[Part]] = {}
     for part in parts:
-        kind = _what_a_rule_sees(part.setup)
+        kind = _what_a_rule_sees(part.scenario)
         batch = open_batches.get(kind)
         size = sum(len(other.replicates) for other in [*(batch or ()), part])
-        if batch is None or size > min(share, batch_size(part.setup)):
+        if batch is None or size > min(share, batch_size(part.scenario)):
             batch = open_batches[kind] = []
             batches.append(batch)
         batch.append(part)
     return batches
 
 
-def _what_a_rule_sees(setup: Setup) -> Hashable:
+def _what_a_rule_sees(scenario: Scenario) -> Hashable:
     """The years, the order of events, the series and their real values. Past catches may differ."""
-    settings = setup.settings
+    management, fishery = scenario.management, scenario.fishery
     timing = (
-        repr([settings.agreed_tac, settings.agreed_f, settings.banking]),
-        tuple(setup.decision_years),
-        settings.catch_lag,
+        tuple((year, aim, values.tobytes()) for year, (aim, values) in management.agreed.items()),
+        tuple(management.banking),
+        tuple(management.decision_years),
+        management.catch_lag,
+        management.spin_up_years,
     )
-    life = setup.min_age, setup.spawns_later and (setup.is_fitted,), tuple(setup.extras)
+    life = (
+        scenario.cells,
+        tuple((step.settling is None, step.years_since_spawning) for step in scenario.steps),
+        (scenario.spawning.step, scenario.spawning.time > 0),
+        scenario.starting_error.recruits_follow_fishing,
+        tuple(scenario.extras),
+    )
+    fleets = tuple(scenario.fleets), tuple(fishery.directed), fishery.baranov
     series = tuple(
         (
-            own.past.label,
-            own.past.value.tobytes(),
-            own.is_generated,
-            (own.is_a_mean, own.needs_catch, own.power),
+            own.label,
+            own.real.tobytes(),
+            own.measure and _kind_of_measure(own.measure),
+            (own.needs_catch, own.power),
             own.lag,
             own.own_from,
             own.taken.tobytes(),
-            (*own.past.gear, *own.gear),
+            tuple(own.gear),
         )
-        for own in setup.series
+        for own in scenario.series
     )
-    return tuple(setup.stocks), setup.past_years, setup.years, timing, life, series
+    names = tuple(scenario.stocks), tuple(scenario.areas)
+    return names, scenario.past_years, scenario.years, timing, life, fleets, series
+
+
+def _kind_of_measure(measure: Measure) -> Hashable:
+    """What of it is worked out for the whole batch, and not by the kernel for each part."""
+    recruits = [term.stocks.tobytes() for term in measure.terms if isinstance(term, Settled)]
+    return bool(measure.per), tuple(recruits)
 
 
 @dataclass(frozen=True)
@@ -96,13 +113,22 @@ class Inputs:
     """What every rule and tuning step on a batch shares. The last axis is the lane."""
 
     noises: list[Noise]  # By part.
-    curve: Curve
+    curves: Curves
+    R0: np.ndarray  # (year, stock)
+    K: np.ndarray  # (year, stock)
     recruitment: np.ndarray  # (stock, year from the second)
     implementation: np.ndarray  # (year)
     reported: np.ndarray  # (year)
     indices: list[np.ndarray]  # (year from own_from): q with its error, or the past value itself.
     past_catch: np.ndarray  # (year, stock)
     past_tac: np.ndarray  # (year)
+
+    def recruits_at_K(self, year: int) -> np.ndarray:
+        """R0, with the year's error."""
+        return self.R0[min(year, len(self.R0) - 1)] * self.recruitment[:, year - 1]
+
+    def depletion(self, year: int, ssb: np.ndarray) -> np.ndarray:
+        return np.maximum(ssb / self.K[min(year, len(self.K) - 1)], SMALLEST)
 
 
 class Batch:
@@ -111,23 +137,28 @@ class Batch:
     def __init__(self, parts: list[Part], seed: int) -> None:
         self.parts = parts
         self.seed = seed
-        self.setup = parts[0].setup  # For what the parts have in common.
+        self.scenario = parts[0].scenario  # For what the parts have in common.
         ends = list(accumulate(len(part.replicates) for part in parts))
         self.lanes = [slice(a, b) for a, b in zip([0, *ends], ends, strict=False)]
         self.count = ends[-1]
 
     @cached_property
     def inputs(self) -> Inputs:
-        noises = [draw_noise(part.setup, self.seed, part.replicates) for part in self.parts]
+        noises = [draw_noise(part.scenario, self.seed, part.replicates) for part in self.parts]
         indices = []
-        for i in range(len(self.setup.generated)):
+        for i in range(len(self.scenario.generated)):
             for part, noise in zip(self.parts, noises, strict=True):
-                noise.indices[i] *= by_replicate(part.setup.generated[i].scale, part.replicates)
+                noise.indices[i] *= by_replicate(part.scenario.generated[i].scale, part.replicates)
             indices.append(self.joined([noise.indices[i] for noise in noises]))
-        curve = [self.by_lane(attrgetter(f"recruitment.curve.{name}")) for name in Curve._fields]
         return Inputs(
             noises=noises,
-            curve=Curve._make(curve),
+            curves=Curves(
+                self.by_lane(lambda own: own.recruitment.kind),
+                self.by_lane(lambda own: own.recruitment.h),
+                self.by_lane(lambda own: own.recruitment.gamma),
+            ),
+            R0=self.by_lane(lambda own: own.recruitment.R0),
+            K=self.by_lane(lambda own: own.recruitment.K),
             recruitment=self.joined([noise.recruitment for noise in noises]),
             implementation=self.joined([noise.implementation for noise in noises]),
             reported=self.joined([noise.reported for noise in noises]),
@@ -139,9 +170,9 @@ class Batch:
     def forget_inputs(self) -> None:
         vars(self).pop("inputs", None)
 
-    def by_lane(self, by_draw: Callable[[Setup], np.ndarray]) -> np.ndarray:
+    def by_lane(self, by_draw: Callable[[Scenario], np.ndarray]) -> np.ndarray:
         """From an array of each model, whose last axis is the draw."""
-        return self.joined([by_replicate(by_draw(p.setup), p.replicates) for p in self.parts])
+        return self.joined([by_replicate(by_draw(p.scenario), p.replicates) for p in self.parts])
 
     def joined(self, by_part: list[np.ndarray]) -> np.ndarray:
         """Along the last axis, which stays at length 1 if all the lanes have the same value."""
@@ -160,10 +191,10 @@ class Batch:
         for part, lanes in zip(self.parts, self.lanes, strict=True):
             if lane is not None and lane < lanes.stop:
                 replicate = part.replicates[lane - lanes.start]
-                return f"model {part.setup.name}, year {year}, replicate {replicate}"
+                return f"model {part.scenario.name}, year {year}, replicate {replicate}"
         others = f" and {len(self.parts) - 1} more" if len(self.parts) > 1 else ""
         span = self.parts[0].replicates
-        return f"model {self.setup.name}{others}, year {year}, replicates {span[0]}-{span[-1]}"
+        return f"model {self.scenario.name}{others}, year {year}, replicates {span[0]}-{span[-1]}"
 
     @property
     def has_a_first_replicate(self) -> bool:

@@ -1,7 +1,7 @@
-"""One year of the dynamics, compiled (Rademeyer 2012, App. 10.I, step 3).
+"""One step of the dynamics, compiled (Rademeyer 2012, App. 10.I, step 3).
 
 Replicates lie on the inner axis in blocks of LANES, so that each loop vectorises and a block stays
-in the cache from the first stage to the last. A cell is one sex and age of a stock.
+in the cache from the first stage to the last. Cells are as in scenario.py.
 
 The last axis of a table is its columns. One that all draws share has a single column. Otherwise
 lane r of a block reads column `column + r`: see `by_column`.
@@ -25,65 +25,83 @@ TOLERANCE = 1e-14
 MOST_NEWTON_STEPS = 9  # A lane that needs more is solved alone.
 STEPS_ON_OLD_SLOPES = (2, 3)  # By then most lanes barely move, and slopes cost the most.
 SETTLED = 1e-13
+MOST_FLEETS_FOR_NEWTON = 6  # Its work grows with their square. That of iterating does not.
 SMALLEST = 1e-100  # Keeps a collapsed stock's logs and ratios finite.
 
-TAC, TAC_BY_STOCK, BY_F = 0, 1, 2  # What a target is, as in decision.Aim.
-IN_THE_CATCH = -1.0  # As a time of year: the catch in numbers for each unit of F·S.
+TAC, TAC_BY_STOCK, BY_F, TAC_BY_FLEET = 0, 1, 2, 3  # What a target is, as in decision.Aim.
 
 
-class Measures(NamedTuple):
+class Counts(NamedTuple):
     """Weighted sums over the cells of one or more stocks."""
 
     weights: ndarray  # (stock, row, cell, column)
-    targets: ndarray  # (stock, row): the measure that each row adds to, or −1.
-    times: ndarray  # (stock, row): the fraction of the year that has passed.
+    targets: ndarray  # (stock, row): the sum that each row adds to, or −1.
+    times: ndarray  # (stock, row): the fraction of the step that has passed.
+    in_catch: ndarray  # (stock, row): whether it counts the fish caught, and not those alive.
 
 
-class Tables(NamedTuple):
-    """One model in one year."""
+class Moves(NamedTuple):
+    ends: ndarray  # (entry, 3): the stock, the cell that is left, and the cell that is reached.
+    shares: ndarray  # (entry, column)
 
+
+class StepTables(NamedTuple):
+    """One model in one step of one year."""
+
+    settling: ndarray  # (stock, cell of the first age, column). It may have no cells.
     mortality: ndarray  # (stock, cell, column)
     half_survival: ndarray  # exp(−M/2)
     selectivity: ndarray  # (stock, cell, fleet, column)
     catch_weight: ndarray  # (stock, fleet, cell, column): S·w, and under Pope times exp(−M/2).
     ratio: ndarray  # (stock, fleet, column): the mean F of each stock, relative within a fleet.
     unit_f: ndarray  # (stock, fleet, column): each fleet's F when the stock's is 1.
-    at_start: Measures
-    at_mid_year: Measures
-    during: Measures  # At any other time, which is slower.
-    after: Measures  # Of the survivors, at the start of the next year.
+    bycatch_f: ndarray  # (stock, fleet, column)
+    f_weights: ndarray  # (2 or 0, stock, cell, column), as in scenario.Step.
+    at_start: Counts
+    at_half_time: Counts
+    during: Counts  # At any other time, which is slower.
+    into: ndarray  # (cell)
+    moves: Moves
     fbar_weights: ndarray  # (cell), or empty.
-    fleet_share: ndarray
-    stock_share: ndarray  # (stock, fleet): the split of a stock's own TAC.
+    fleet_share: ndarray  # Of one TAC.
+    season_share: ndarray  # (fleet): of its own TAC.
+    stock_share: ndarray  # (stock, fleet): of a stock's own TAC.
     fleet_order: ndarray
     varying: ndarray  # (n, 2): the (stock, fleet) pairs whose ratio is drawn each year.
     draws: int
     ages: int
-    plus_group: bool
+    is_first: bool  # Of its year.
     baranov: bool
     rate_limit: float
 
 
-class Lanes(NamedTuple):
-    """What goes into a year and what comes out, for every replicate of a batch."""
+class Ledger(NamedTuple):
+    """What goes into a step, and what the year's steps add up to. The last axis is the lane."""
 
-    recruits: ndarray  # (stock, lane), of each sex.
-    target: ndarray  # (stock, lane): a catch or an F. A single TAC is in the first row.
-    catch: ndarray  # (stock, lane)
-    exploitation: ndarray
+    recruits: ndarray  # (stock): the whole year's, of which the step settles its share.
+    target: ndarray  # A catch or an F, by stock or by fleet. A single TAC is in the first row.
+    settled: ndarray  # (stock)
+    catch: ndarray  # (stock)
+    catch_by_fleet: ndarray  # (stock, fleet)
+    catch_by_area: ndarray  # (stock, area). It may have no areas.
+    exploitation: ndarray  # (stock): the step's own, which is the year's if there are no `rates`.
     fbar: ndarray
-    measures: ndarray  # (measure, lane)
+    rates: ndarray  # (stock, 1 + area, sex·age): Σ F·S of the whole stock, then of each area.
+    sums: ndarray  # (row)
+    floors: ndarray  # What each of the sums starts from. It has no lanes.
 
 
-class BlockSpace(NamedTuple):
+class Workspace(NamedTuple):
     """Working space for one block. The last axis is the lane."""
 
     aim: ndarray  # One number: what the target is.
+    bycatch: ndarray  # One number: 1, or 0 for a stock that nothing may fish.
     used: ndarray  # One number: how many of the lanes are replicates, and not padding.
     width: ndarray  # One number: how many are worked on, which is in whole strides.
     wanted: ndarray  # (fleet)
-    own_target: ndarray  # (stock, fleet), unless there is a single TAC.
+    own_target: ndarray  # (stock, fleet), where the targets are by stock.
     ratio: ndarray  # (stock, fleet)
+    fixed: ndarray  # (stock, fleet): the F of bycatch.
     biomass: ndarray  # (stock, fleet)
     fishing: ndarray  # (stock, fleet)
     fish: ndarray  # (stock, cell)
@@ -96,23 +114,17 @@ class BlockSpace(NamedTuple):
     room: ndarray  # (stock), for one lane.
     full: ndarray
 
-    @staticmethod
-    def kind_for(tables: Tables) -> tuple[int, int, int, int, bool]:
-        """Models that have the same can share their working space."""
-        stocks, fleets, cells, _ = tables.catch_weight.shape
-        measures = tables.at_start, tables.at_mid_year, tables.after
-        return stocks, fleets, cells, max(own.targets.shape[1] for own in measures), tables.baranov
-
     @classmethod
-    def of(cls, tables: Tables) -> "BlockSpace":
-        stocks, fleets, cells, rows, _ = cls.kind_for(tables)
+    def of(cls, stocks: int, fleets: int, cells: int, rows: int) -> "Workspace":
         return cls(
             aim=np.array([TAC]),
+            bycatch=np.array([1.0]),
             used=np.array([LANES]),
             width=np.array([LANES]),
             wanted=aligned(fleets, LANES),
             own_target=aligned(stocks, fleets, LANES),
             ratio=aligned(stocks, fleets, LANES),
+            fixed=aligned(stocks, fleets, LANES),
             biomass=aligned(stocks, fleets, LANES),
             fishing=aligned(stocks, fleets, LANES),
             fish=aligned(stocks, cells, LANES),
@@ -138,10 +150,7 @@ class NewtonScratch(NamedTuple):
     lost: ndarray  # (fleet)
 
     @classmethod
-    def of(cls, tables: Tables) -> "NewtonScratch | None":
-        _, fleets, cells, _ = tables.catch_weight.shape
-        if not tables.baranov:
-            return None
+    def of(cls, fleets: int, cells: int) -> "NewtonScratch":
         return cls(
             effort=aligned(fleets, LANES),
             step=aligned(fleets, LANES),
@@ -174,16 +183,16 @@ def by_column(by_draw: ndarray) -> ndarray:
 
 @compiled_in_place
 def advance(
-    tables: Tables,
+    tables: StepTables,
     numbers: ndarray,  # (block, stock, cell, lane), changed in place
     ratios: ndarray,  # (varying pair, replicate)
     first_replicate: int,
     first_lane: int,
     end_lane: int,
     first_ratio: int,
-    work: BlockSpace,
+    work: Workspace,
     newton: NewtonScratch | None,
-    lanes: Lanes,
+    ledger: Ledger,
 ) -> None:
     """The last block may read past `end_lane`, but writes nothing there."""
     for block in range(len(numbers)):
@@ -192,77 +201,142 @@ def advance(
         column = uint64(1 + (first_replicate + block * LANES) % tables.draws)
         work.used[0] = min(end_lane - first_lane - block * LANES, LANES)
         work.width[0] = -(-work.used[0] // STRIDE) * STRIDE
-        _load(tables, own, lanes, first, work)
-        if work.aim[0] != TAC:
-            _load_own_targets(tables, lanes, first, column, work)
+        if tables.is_first:
+            _open_the_year(ledger, first, work.used[0])
+        _settle(tables, own, column, work, ledger, first)
+        _count(tables.at_start, own, column, work, ledger.sums, first)
+
+        _load_targets(tables, ledger, first, column, work)
         _load_ratios(tables, ratios, uint64(first_ratio + block * LANES), column, work)
-        _measure(tables.at_start, own, column, work, lanes.measures, first)
         if newton is None:
             _fish_pope(tables, own, column, work)
         else:
             _fish_baranov(tables, own, column, work, newton)
-        _record_catch(work, lanes, first)
-        if len(tables.fbar_weights):
-            _record_fbar(tables, work, lanes, first)
-        if tables.during.targets.size:
-            _measure_during(tables, own, column, work, lanes.measures, first)
+        _record_catch(work, ledger, first)
+        _record_areas(tables, own if newton is None else work.fish, column, work, ledger, first)
+        _record_rates(tables, column, work, ledger, first)
+        _count_during(tables, own, column, work, ledger.sums, first)
+
         _survive_and_age(tables, own, column, work)
-        _measure(tables.at_mid_year, work.fish, column, work, lanes.measures, first)
-        _measure(tables.after, own, column, work, lanes.measures, first)
+        _count(tables.at_half_time, work.fish, column, work, ledger.sums, first)
+        _move(tables.moves, own, column, work)
+
+
+@compiled_in_place
+def weigh(weights: ndarray, numbers: ndarray, first_column: int, draws: int, out: ndarray) -> None:
+    """From a table by (stock, cell) and numbers in blocks, to sums by (block, stock, lane)."""
+    for block in range(len(numbers)):
+        column = uint64(1 + (first_column + block * LANES) % draws)
+        for s in range(numbers.shape[1]):
+            total = out[block, s]
+            for r in range(LANES):
+                total[r] = SMALLEST
+            for c in range(numbers.shape[2]):
+                shared = weights[s, c, 0]
+                for r in range(LANES if shared else 0):
+                    weight = weights[s, c, column + uint64(r)] if weights.shape[-1] > 1 else shared
+                    total[r] += weight * numbers[block, s, c, r]
 
 
 @inner
-def _load(tables: Tables, numbers: ndarray, lanes: Lanes, first: uint64, work: BlockSpace) -> None:
-    width = work.width[0]
-    # An unsigned index needs no check for wrapping around, so these loops vectorise.
-    for f, share in enumerate(tables.fleet_share):
+def _open_the_year(ledger: Ledger, first: uint64, used: int) -> None:
+    for row, floor in enumerate(ledger.floors):
+        _fill(ledger.sums[row], floor, first, used)
+    for s in range(len(ledger.catch)):
+        _fill(ledger.settled[s], 0.0, first, used)
+        _fill(ledger.catch[s], 0.0, first, used)
+        for f in range(ledger.catch_by_fleet.shape[1]):
+            _fill(ledger.catch_by_fleet[s, f], 0.0, first, used)
+        for area in range(ledger.catch_by_area.shape[1]):
+            _fill(ledger.catch_by_area[s, area], 0.0, first, used)
+        for place in range(ledger.rates.shape[1]):
+            for row in range(ledger.rates.shape[2]):
+                _fill(ledger.rates[s, place, row], 0.0, first, used)
+
+
+@inner
+def _fill(lanes: ndarray, value: float, first: uint64, used: int) -> None:
+    # An unsigned index needs no check for wrapping around, so such loops vectorise.
+    for r in range(used):
+        lanes[first + uint64(r)] = value
+
+
+@inner
+def _spread(by_column: ndarray, column: uint64, width: int, out: ndarray) -> None:
+    """One entry of a table, for each lane."""
+    if len(by_column) > 1:
         for r in range(width):
-            work.wanted[f, r] = share * lanes.target[0, first + uint64(r)]
-    for s in range(len(numbers)):
-        for newborn in range(0, numbers.shape[1], tables.ages):
-            for r in range(width):
-                numbers[s, newborn, r] = lanes.recruits[s, first + uint64(r)]
-    for measure in range(len(lanes.measures)):
-        for r in range(work.used[0]):
-            lanes.measures[measure, first + uint64(r)] = SMALLEST
+            out[r] = by_column[column + uint64(r)]
+    else:
+        _fill(out, by_column[0], uint64(0), width)
 
 
 @inner
-def _load_own_targets(
-    tables: Tables, lanes: Lanes, first: uint64, column: uint64, work: BlockSpace
+def _settle(
+    tables: StepTables,
+    numbers: ndarray,
+    column: uint64,
+    work: Workspace,
+    ledger: Ledger,
+    first: uint64,
 ) -> None:
-    width = work.width[0]
-    for s in range(tables.stock_share.shape[0]):
-        for f in range(tables.stock_share.shape[1]):
+    width, share = work.width[0], work.lane
+    for s in range(len(numbers)):
+        for run in range(tables.settling.shape[1]):
+            _spread(tables.settling[s, run], column, width, share)
             for r in range(width):
-                part = tables.stock_share[s, f]
-                if work.aim[0] == BY_F:
-                    part = tables.unit_f[s, f, _column_of(tables.unit_f, column, r)]
-                work.own_target[s, f, r] = part * lanes.target[s, first + uint64(r)]
+                share[r] *= ledger.recruits[s, first + uint64(r)]
+                numbers[s, run * tables.ages, r] += share[r]
+            for r in range(work.used[0]):
+                ledger.settled[s, first + uint64(r)] += share[r]
 
 
 @inner
-def _own_fishing(work: BlockSpace, s: int, f: int, r: int) -> float:
+def _load_targets(
+    tables: StepTables, ledger: Ledger, first: uint64, column: uint64, work: Workspace
+) -> None:
+    width, aim = work.width[0], work.aim[0]
+    for f in range(len(tables.fleet_share)):
+        share = tables.season_share[f] if aim == TAC_BY_FLEET else tables.fleet_share[f]
+        row = f if aim == TAC_BY_FLEET else 0
+        for r in range(width):
+            work.wanted[f, r] = share * ledger.target[row, first + uint64(r)]
+        for s in range(len(tables.stock_share)):
+            fixed, own = work.fixed[s, f], work.own_target[s, f]
+            _spread(tables.bycatch_f[s, f], column, width, fixed)
+            if not work.bycatch[0]:
+                _fill(fixed, 0.0, uint64(0), width)
+            if aim == BY_F:
+                _spread(tables.unit_f[s, f], column, width, own)
+            elif aim == TAC_BY_STOCK:
+                _fill(own, tables.stock_share[s, f], uint64(0), width)
+            for r in range(width if _is_by_stock(work) else 0):
+                own[r] *= ledger.target[s, first + uint64(r)]
+
+
+@inner
+def _is_by_stock(work: Workspace) -> bool:
+    """Otherwise each fleet has one target for all its stocks."""
+    return work.aim[0] == BY_F or work.aim[0] == TAC_BY_STOCK
+
+
+@inner
+def _own_fishing(work: Workspace, s: int, f: int, r: int) -> float:
     """A fleet's F on a stock that has a target of its own."""
-    if work.aim[0] == BY_F:
-        return work.own_target[s, f, r]
-    return min(work.own_target[s, f, r] / (work.biomass[s, f, r] + 1e-200), 1e100)
+    own = work.own_target[s, f, r]
+    if work.aim[0] != BY_F:
+        own = min(own / (work.biomass[s, f, r] + 1e-200), 1e100)
+    return own + work.fixed[s, f, r]
 
 
 @inner
 def _load_ratios(
-    tables: Tables, drawn: ndarray, first: uint64, column: uint64, work: BlockSpace
+    tables: StepTables, drawn: ndarray, first: uint64, column: uint64, work: Workspace
 ) -> None:
     width = work.width[0]
     for s in range(tables.ratio.shape[0]):
         for f in range(tables.ratio.shape[1]):
-            shared, varies = tables.ratio[s, f, 0], tables.ratio.shape[-1] > 1
-            if varies:
-                for r in range(width):
-                    work.ratio[s, f, r] = tables.ratio[s, f, column + uint64(r)]
-            else:
-                for r in range(width):
-                    work.ratio[s, f, r] = shared
+            _spread(tables.ratio[s, f], column, width, work.ratio[s, f])
     for pair in range(len(tables.varying)):
         s, f = tables.varying[pair, 0], tables.varying[pair, 1]
         for r in range(width):
@@ -319,42 +393,47 @@ def _add_terms(
 
 
 @inner
-def _measure(
-    measures: Measures, fish: ndarray, column: uint64, work: BlockSpace, out: ndarray, first: uint64
+def _count(
+    counts: Counts, fish: ndarray, column: uint64, work: Workspace, out: ndarray, first: uint64
 ) -> None:
     width = work.width[0]
-    stocks, rows = measures.targets.shape
+    stocks, rows = counts.targets.shape
     for s in range(stocks if rows else 0):
-        _product(measures.weights[s], fish[s], column, width, work.sums)
+        _product(counts.weights[s], fish[s], column, width, work.sums)
         for row in range(rows):
-            target = measures.targets[s, row]
+            target = counts.targets[s, row]
             for r in range(work.used[0] if target >= 0 else 0):
                 out[target, first + uint64(r)] += work.sums[row, r]
 
 
 @inner
-def _measure_during(
-    tables: Tables, numbers: ndarray, column: uint64, work: BlockSpace, out: ndarray, first: uint64
+def _count_during(
+    tables: StepTables,
+    numbers: ndarray,
+    column: uint64,
+    work: Workspace,
+    out: ndarray,
+    first: uint64,
 ) -> None:
-    weights, targets, times = tables.during
+    """As survival.catchable and survival.alive_at."""
+    weights, targets, times, in_catch = tables.during
     for s in range(targets.shape[0]):
         for row in range(targets.shape[1]):
+            time = times[s, row]
             for c in range(numbers.shape[1]):
                 for r in range(work.used[0] if weights[s, row, c, 0] > 0 else 0):
                     mortality = tables.mortality[s, c, _column_of(tables.mortality, column, r)]
-                    share = _counted(times[s, row], mortality, work.rate[s, c, r], tables.baranov)
+                    rate = work.rate[s, c, r]
+                    if in_catch[s, row] and tables.baranov:
+                        share = _mean_survival(mortality + rate)
+                    elif in_catch[s, row]:
+                        share = math.exp(-mortality / 2)
+                    elif tables.baranov:
+                        share = math.exp(-time * (mortality + rate))
+                    else:
+                        share = math.exp(-time * mortality) * (1 - time * rate)
                     weight = weights[s, row, c, _column_of(weights, column, r)]
                     out[targets[s, row], first + uint64(r)] += weight * numbers[s, c, r] * share
-
-
-@inner
-def _counted(time: float, mortality: float, rate: float, baranov: bool) -> float:
-    """As survival.catchable and survival.alive_at."""
-    if time == IN_THE_CATCH:
-        return _mean_survival(mortality + rate) if baranov else math.exp(-mortality / 2)
-    if baranov:
-        return math.exp(-time * (mortality + rate))
-    return math.exp(-time * mortality) * (1 - time * rate)
 
 
 @inner
@@ -363,7 +442,7 @@ def _column_of(table: ndarray, column: uint64, r: int) -> uint64:
 
 
 @inner
-def _fish_pope(tables: Tables, numbers: ndarray, column: uint64, work: BlockSpace) -> None:
+def _fish_pope(tables: StepTables, numbers: ndarray, column: uint64, work: Workspace) -> None:
     """The whole catch is taken at mid-year, from N·exp(−M/2)."""
     width = work.width[0]
     _allocate(tables, numbers, column, work)
@@ -374,14 +453,14 @@ def _fish_pope(tables: Tables, numbers: ndarray, column: uint64, work: BlockSpac
 
 @inner
 def _fish_baranov(
-    tables: Tables, numbers: ndarray, column: uint64, work: BlockSpace, newton: NewtonScratch
+    tables: StepTables, numbers: ndarray, column: uint64, work: Workspace, newton: NewtonScratch
 ) -> None:
     """The catch is taken from N·(1 − exp(−Z))/Z, so F is a fixed point.
 
     A lane that has settled, or passed the limit, is left alone: none depends on its neighbours.
     """
     width = work.width[0]
-    if work.aim[0] == TAC:
+    if len(work.wanted) <= MOST_FLEETS_FOR_NEWTON and not _is_by_stock(work):
         _solve_by_newton(tables, numbers, column, work, newton)
     else:
         _solve_by_iterating(tables, numbers, column, work)
@@ -392,7 +471,7 @@ def _fish_baranov(
 
 @inner
 def _solve_by_newton(
-    tables: Tables, numbers: ndarray, column: uint64, work: BlockSpace, newton: NewtonScratch
+    tables: StepTables, numbers: ndarray, column: uint64, work: Workspace, newton: NewtonScratch
 ) -> None:
     """Each fleet's effort is x = C/B(x). That is nearly linear in x, so a few steps from 0 do."""
     width = work.width[0]
@@ -424,7 +503,7 @@ def _solve_by_newton(
                 change[r] = _larger(change[r], abs(step[f, r]) - SETTLED * effort[f, r])
         unsettled = 0.0
         for r in range(width):
-            moving[r] *= change[r] > 0
+            moving[r] *= change[r] > 0 or steps == 0  # The first step leaves out bycatch.
             unsettled += moving[r]
         if not unsettled:
             break
@@ -440,7 +519,7 @@ def _solve_by_newton(
         for s in range(stocks):
             for f in range(fleets):
                 for r in range(width):
-                    work.fishing[s, f, r] = work.ratio[s, f, r] * effort[f, r]
+                    work.fishing[s, f, r] = work.ratio[s, f, r] * effort[f, r] + work.fixed[s, f, r]
             _product(tables.selectivity[s], work.fishing[s], column, width, work.rate[s])
             for c in range(cells):
                 for r in range(width):
@@ -450,7 +529,7 @@ def _solve_by_newton(
 
 
 @inner
-def _slopes(tables: Tables, column: uint64, work: BlockSpace, newton: NewtonScratch) -> None:
+def _slopes(tables: StepTables, column: uint64, work: Workspace, newton: NewtonScratch) -> None:
     """I − d(C/B)/dx. The slope of ln((1 − exp(−z))/z) is a series: it only sets the pace."""
     width = work.width[0]
     stocks, fleets, cells, _ = tables.catch_weight.shape
@@ -510,7 +589,9 @@ def _substitute(factors: ndarray, right: ndarray, width: int) -> None:
 
 
 @inner
-def _solve_by_iterating(tables: Tables, numbers: ndarray, column: uint64, work: BlockSpace) -> None:
+def _solve_by_iterating(
+    tables: StepTables, numbers: ndarray, column: uint64, work: Workspace
+) -> None:
     """From Z = M, F rises to its fixed point."""
     width = work.width[0]
     fish, moving, change = work.fish, work.moving, work.lane
@@ -542,7 +623,7 @@ def _solve_by_iterating(tables: Tables, numbers: ndarray, column: uint64, work: 
 
 @inner
 def _baranov_at_the_limit(
-    tables: Tables, numbers: ndarray, column: uint64, work: BlockSpace, r: int
+    tables: StepTables, numbers: ndarray, column: uint64, work: Workspace, r: int
 ) -> None:
     """From Z = M again, so that the answer does not depend on where Newton's method gave up.
 
@@ -568,7 +649,7 @@ def _baranov_at_the_limit(
 
 @inner
 def _settle_lane(
-    tables: Tables, numbers: ndarray, column: uint64, work: BlockSpace, r: int
+    tables: StepTables, numbers: ndarray, column: uint64, work: Workspace, r: int
 ) -> bool:
     """The mean numbers and biomass under a lane's rates. Returns whether they are as they were."""
     stocks, fleets, cells, _ = tables.catch_weight.shape
@@ -613,24 +694,24 @@ def _larger(a: float, b: float) -> float:
 
 
 @inner
-def _allocate(tables: Tables, fish: ndarray, column: uint64, work: BlockSpace) -> None:
+def _allocate(tables: StepTables, fish: ndarray, column: uint64, work: Workspace) -> None:
     """Each fleet's F on each stock, and the rate at age Σ F·S."""
     width = work.width[0]
     stocks, fleets, _, _ = tables.catch_weight.shape
     for s in range(stocks):
         _product(tables.catch_weight[s], fish[s], column, width, work.biomass[s])
-    if work.aim[0] == TAC:
-        _share_between_stocks(work)
-    else:
+    if _is_by_stock(work):
         for s in range(stocks):
             for f in range(fleets):
                 for r in range(width):
                     work.fishing[s, f, r] = _own_fishing(work, s, f, r)
+    else:
+        _share_between_stocks(work)
     _rates(tables, column, work)
 
 
 @inner
-def _rates(tables: Tables, column: uint64, work: BlockSpace) -> None:
+def _rates(tables: StepTables, column: uint64, work: Workspace) -> None:
     """Σ F·S, and its peaks."""
     width = work.width[0]
     stocks, cells, _ = work.rate.shape
@@ -649,7 +730,7 @@ def _rates(tables: Tables, column: uint64, work: BlockSpace) -> None:
 
 
 @inner
-def _on_offer(work: BlockSpace, f: int, out: ndarray) -> None:
+def _on_offer(work: Workspace, f: int, out: ndarray) -> None:
     """Σ ratio·B over the stocks, for one fleet"""
     width = work.width[0]
     for r in range(width):
@@ -660,7 +741,7 @@ def _on_offer(work: BlockSpace, f: int, out: ndarray) -> None:
 
 
 @inner
-def _share_between_stocks(work: BlockSpace) -> None:
+def _share_between_stocks(work: Workspace) -> None:
     """F[s] = ratio[s]·C / Σ ratio·B for each fleet    (App.10.I.5)"""
     width = work.width[0]
     stocks, fleets, _ = work.fishing.shape
@@ -670,14 +751,14 @@ def _share_between_stocks(work: BlockSpace) -> None:
             work.lane[r] = min(work.wanted[f, r] / work.lane[r], 1e100)
         for s in range(stocks):
             for r in range(width):
-                work.fishing[s, f, r] = work.ratio[s, f, r] * work.lane[r]
+                work.fishing[s, f, r] = work.ratio[s, f, r] * work.lane[r] + work.fixed[s, f, r]
 
 
 @inner
-def _fleet_by_fleet(tables: Tables, column: uint64, work: BlockSpace, r: int) -> None:
+def _fleet_by_fleet(tables: StepTables, column: uint64, work: Workspace, r: int) -> None:
     """Where the limit on exploitation binds, fleets fish in turn (App.10.I.10-20).
 
-    Each takes what room the earlier ones left in every cohort. Under a single TAC, catch that one
+    Each takes what room the earlier ones left in every cohort. Under a fleet's TAC, catch that one
     stock cannot supply moves to the fleet's other stocks. What none can supply is not caught.
     """
     selectivity = tables.selectivity[:, :, :, _column_of(tables.selectivity, column, r)]
@@ -693,15 +774,16 @@ def _fleet_by_fleet(tables: Tables, column: uint64, work: BlockSpace, r: int) ->
                 left = limit - work.rate[s, c, r]
                 if left < room[s] * selectivity[s, c, f]:
                     room[s] = left / selectivity[s, c, f]
-            if work.aim[0] != TAC:
+            if _is_by_stock(work):
                 work.fishing[s, f, r] = min(_own_fishing(work, s, f, r), room[s])
-        for _ in range(stocks + 1 if work.aim[0] == TAC else 0):
+        for _ in range(0 if _is_by_stock(work) else stocks + 1):
             wanted, on_offer = work.wanted[f, r], 1e-200
             for s in range(stocks):
                 wanted -= room[s] * work.biomass[s, f, r] if full[s] else 0.0
                 on_offer += 0.0 if full[s] else work.ratio[s, f, r] * work.biomass[s, f, r]
             for s in range(stocks):
                 fishing = work.ratio[s, f, r] * min(max(wanted, 0.0) / on_offer, 1e100)
+                fishing += work.fixed[s, f, r]
                 full[s] |= fishing > room[s]
                 work.fishing[s, f, r] = room[s] if full[s] else fishing
         for s in range(stocks):
@@ -715,27 +797,59 @@ def _fleet_by_fleet(tables: Tables, column: uint64, work: BlockSpace, r: int) ->
 
 
 @inner
-def _record_catch(work: BlockSpace, lanes: Lanes, first: uint64) -> None:
-    width = work.width[0]
+def _record_catch(work: Workspace, ledger: Ledger, first: uint64) -> None:
     for s in range(work.fishing.shape[0]):
-        for r in range(width):
-            work.lane[r] = 0.0
         for f in range(work.fishing.shape[1]):
-            for r in range(width):
-                work.lane[r] += work.fishing[s, f, r] * work.biomass[s, f, r]
+            for r in range(work.used[0]):
+                landed = work.fishing[s, f, r] * work.biomass[s, f, r]
+                ledger.catch_by_fleet[s, f, first + uint64(r)] += landed
+                ledger.catch[s, first + uint64(r)] += landed
         for r in range(work.used[0]):
-            lanes.catch[s, first + uint64(r)] = work.lane[r]
-            lanes.exploitation[s, first + uint64(r)] = work.peak[s, r]
+            ledger.exploitation[s, first + uint64(r)] = work.peak[s, r]
 
 
 @inner
-def _record_fbar(tables: Tables, work: BlockSpace, lanes: Lanes, first: uint64) -> None:
-    for s in range(work.rate.shape[0]):
-        for r in range(work.used[0]):
-            mean = 0.0
-            for c, weight in enumerate(tables.fbar_weights):
-                mean += weight * work.rate[s, c, r]
-            lanes.fbar[s, first + uint64(r)] = mean
+def _record_areas(
+    tables: StepTables,
+    fish: ndarray,
+    column: uint64,
+    work: Workspace,
+    ledger: Ledger,
+    first: uint64,
+) -> None:
+    """`fish` are those that the catch is taken from."""
+    stocks, fleets, cells, _ = tables.catch_weight.shape
+    areas, weight = ledger.catch_by_area.shape[1], work.lane
+    for s in range(stocks if areas else 0):
+        for f in range(fleets):
+            for c in range(cells):
+                if tables.catch_weight[s, f, c, 0]:
+                    _spread(tables.catch_weight[s, f, c], column, work.used[0], weight)
+                    out = ledger.catch_by_area[s, c * areas // cells]
+                    for r in range(work.used[0]):
+                        out[first + uint64(r)] += work.fishing[s, f, r] * weight[r] * fish[s, c, r]
+
+
+@inner
+def _record_rates(
+    tables: StepTables, column: uint64, work: Workspace, ledger: Ledger, first: uint64
+) -> None:
+    stocks, cells, _ = work.rate.shape
+    _, places, rows, _ = ledger.rates.shape
+    weight = work.lane
+    for s in range(stocks):
+        for c in range(len(tables.fbar_weights)):
+            for r in range(work.used[0]):
+                so_far = ledger.fbar[s, first + uint64(r)] if c else 0.0
+                ledger.fbar[s, first + uint64(r)] = (
+                    so_far + tables.fbar_weights[c] * work.rate[s, c, r]
+                )
+        for scope in range(min(len(tables.f_weights), places)):
+            for c in range(cells):
+                _spread(tables.f_weights[scope, s, c], column, work.used[0], weight)
+                out = ledger.rates[s, scope * (1 + c * (places - 1) // cells), c % rows]
+                for r in range(work.used[0]):
+                    out[first + uint64(r)] += weight[r] * work.rate[s, c, r]
 
 
 @inner
@@ -747,11 +861,11 @@ def _pope_year(numbers: float, half_survival: float, rate: float) -> tuple[float
 
 
 @inner
-def _survive_and_age(tables: Tables, numbers: ndarray, column: uint64, work: BlockSpace) -> None:
-    """Leave the mid-year numbers in work.fish, and next year's in `numbers` (App.10.I.8-9)."""
+def _survive_and_age(tables: StepTables, numbers: ndarray, column: uint64, work: Workspace) -> None:
+    """Leave the numbers at half time in work.fish, and the survivors in `numbers` (App.10.I.8-9)."""
     width = work.width[0]
     fish, rate, left = work.fish, work.rate, work.lane
-    ages = tables.ages
+    into = tables.into
     varies = tables.half_survival.shape[-1] > 1
     for s in range(numbers.shape[0]):
         for c in range(numbers.shape[1] - 1, -1, -1):  # Oldest first: each moves into a free place.
@@ -770,11 +884,28 @@ def _survive_and_age(tables: Tables, numbers: ndarray, column: uint64, work: Blo
             else:  # Apart, as it is the common case and a test within the loop slows it.
                 for r in range(width):
                     fish[s, c, r], left[r] = _pope_year(numbers[s, c, r], shared, rate[s, c, r])
-            age = c % ages
-            if age == ages - 2 and tables.plus_group:
+            to = into[c]
+            if to > c and into[to] == to:  # That cell has kept its own fish, as a plus group does.
                 for r in range(width):
-                    numbers[s, c + 1, r] += left[r]
-            else:
-                into = c if age == ages - 1 else c + 1
+                    numbers[s, to, r] += left[r]
+            elif to >= 0:
                 for r in range(width):
-                    numbers[s, into, r] = left[r]
+                    numbers[s, to, r] = left[r]
+            if to != c and (c == 0 or into[c - 1] != c):  # No fish will take the place of these.
+                _fill(numbers[s, c], 0.0, uint64(0), width)
+
+
+@inner
+def _move(moves: Moves, numbers: ndarray, column: uint64, work: Workspace) -> None:
+    """All shares are of the numbers before any fish moves."""
+    width, before, share = work.width[0], work.fish, work.lane
+    for s in range(numbers.shape[0] if len(moves.ends) else 0):
+        for c in range(numbers.shape[1]):
+            for r in range(width):
+                before[s, c, r] = numbers[s, c, r]
+                numbers[s, c, r] = 0.0
+    for entry in range(len(moves.ends)):
+        s, source, target = moves.ends[entry, 0], moves.ends[entry, 1], moves.ends[entry, 2]
+        _spread(moves.shares[entry], column, width, share)
+        for r in range(width):
+            numbers[s, target, r] += share[r] * before[s, source, r]

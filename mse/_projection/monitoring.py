@@ -8,12 +8,10 @@ import numpy as np
 
 from mse._projection.batches import Batch
 from mse._projection.population import Population
-from mse._projection.setup import Setup
-from mse._projection.surveys import FutureSeries
+from mse._projection.scenario import NeedsCatch, Sampling, Scenario
 from mse._rules.decision import Aim, Decision
-from mse._rules.observations import Observations
-from mse._rules.series import Rows, Series
-from mse._study.definitions.common import ALL_STOCKS
+from mse._rules.observations import Fleets, Observations
+from mse._rules.series import Lanes, Rows, Series
 from mse._support.compiling import compiled
 
 
@@ -46,46 +44,44 @@ class Monitor:
     """A value reaches what a rule is given only once its lag has passed."""
 
     def __init__(self, batch: Batch) -> None:
-        self.setup = setup = batch.setup
+        self.scenario = scenario = batch.scenario
         self.errors = batch.inputs.indices
         self.reported = batch.inputs.reported
         self.stock_tacs: dict[str, np.ndarray] = {}  # Last year's, if they were set by stock.
-        years = len(setup.index_years)
-        self.rows = Rows(years * len(setup.generated), batch.count, _combine)
-        self.indices = {(s.past.series, s.past.stock): self._real_part(s) for s in setup.series}
+        years = len(scenario.index_years)
+        self.rows = Rows(years * len(scenario.generated), batch.count, _combine)
+        self.indices = {(s.series, s.stock): self._real_part(s) for s in scenario.series}
         self._waiting: list[_Waiting] = []
-        for i, series in enumerate(setup.generated):
+        for i, series in enumerate(scenario.generated):
             # These years are past, so the series' scale is the fitted value itself.
-            for year in range(series.own_from, setup.years.start):
+            for year in range(series.own_from, scenario.years.start):
                 self._observe(i, year, 1.0)
 
         past_catch = batch.inputs.past_catch
         self.catches = {
-            stock: _Record(setup, past_catch[:, s], setup.settings.catch_lag, batch.count)
-            for s, stock in enumerate(setup.stocks)
+            stock: _Record(scenario, past_catch[:, s], scenario.management.catch_lag, batch.count)
+            for s, stock in enumerate(scenario.stocks)
         }
-        self.tacs = _Record(setup, batch.inputs.past_tac, 1, batch.count)
-        self.shares = np.full((len(setup.stocks), batch.count), 1 / len(setup.stocks))
+        self.tacs = _Record(scenario, batch.inputs.past_tac, 1, batch.count)
+        self.shares = np.full((len(scenario.stocks), batch.count), 1 / len(scenario.stocks))
         self._unreported = deque(
-            past_catch[_last_year_fished(past_catch, setup.settings.catch_lag) :]
+            past_catch[_last_year_fished(past_catch, scenario.management.catch_lag) :]
         )
+        self.fleets = _Fleets(batch)
+        self._fleets_waiting: deque[tuple[int, np.ndarray, np.ndarray]] = deque()
 
-    def _real_part(self, series: FutureSeries) -> Series:
-        first = self.setup.past_years.start
-        real = series.own_from - first
-        gear = series.past.gear[:real] + series.gear
-        return Series(
-            first, series.past.value[:real], series.lag, gear, self.rows, series.needs_catch
-        )
+    def _real_part(self, series: Sampling) -> Series:
+        first, has_own_gaps = self.scenario.past_years.start, series.needs_catch is not None
+        return Series(first, series.real, series.lag, series.gear, self.rows, has_own_gaps)
 
     def _observe(self, i: int, year: int, biomass: np.ndarray | float) -> None:
         """I = q·B·exp(ε)    (App.10.I.24, 29)"""
-        series = self.setup.generated[i]
+        series = self.scenario.generated[i]
         step = year - series.own_from
         if step < 0 or not series.taken[step]:
             return
-        index = self.indices[series.past.series, series.past.stock]
-        row = (year - self.setup.index_years.start) * len(self.setup.generated) + i
+        index = self.indices[series.series, series.stock]
+        row = (year - self.scenario.index_years.start) * len(self.scenario.generated) + i
         if series.lag == 1:  # The next decision may see it, so it needs no copy.
             np.multiply(self.errors[i][step], biomass, out=self.rows.values[row])
             index.row_of[year] = row
@@ -93,25 +89,40 @@ class Monitor:
             self._waiting.append(_Waiting(index, year, row, self.errors[i][step] * biomass))
 
     def record(self, year: int, decision: Decision, population: Population) -> None:
-        setup = self.setup
-        for i, series in enumerate(setup.generated):
-            biomass = population.surveyed[i]
+        scenario = self.scenario
+        now = {name: own[year - scenario.years.start] for name, own in population.record.items()}
+        for i, series in enumerate(scenario.generated):
+            biomass = population.sums[i]
             if series.power != 1:
                 biomass = biomass**series.power
             if series.needs_catch:
-                own = [series.past.stock in (stock, ALL_STOCKS) for stock in setup.stocks]
-                biomass = np.where(population.catch[own].any(axis=0), biomass, np.nan)
+                biomass = np.where(
+                    self._has_catch(series.needs_catch, decision, now), biomass, np.nan
+                )
             self._observe(i, year, biomass)
-        reported = population.catch * self.reported[year - setup.years.start]
+        factor = self.reported[year - scenario.years.start]
+        reported = now["catch"] * factor
         limits = reported if decision.aim == Aim.F else decision.values
         self.tacs.add(year, limits.sum(axis=0))
         self.stock_tacs = {}
-        if len(limits) > 1:
-            by_lane = np.broadcast_to(limits, population.catch.shape).copy()
-            self.stock_tacs = dict(zip(setup.stocks, by_lane, strict=True))
+        if decision.aim in (Aim.F, Aim.TAC_BY_STOCK):
+            by_lane = np.broadcast_to(limits, reported.shape).copy()
+            self.stock_tacs = dict(zip(scenario.stocks, by_lane, strict=True))
         for record, catch in zip(self.catches.values(), reported, strict=True):
             self._waiting.append(_Waiting(record, year, record.next_row(), catch))
         self._unreported.append(reported)
+        self._fleets_waiting.append((year, now["catch_by_fleet"], factor))
+        self.fleets.own_tacs = decision.values.copy() if decision.aim == Aim.TAC_BY_FLEET else None
+
+    def _has_catch(
+        self, needs: NeedsCatch, decision: Decision, now: dict[str, np.ndarray]
+    ) -> np.ndarray:
+        catch = now["catch"] if needs.area is None else now["catch_by_area"][:, needs.area]
+        has_catch = catch[list(needs.stocks)].sum(axis=0) > 0
+        directed = self.scenario.fishery.directed
+        if decision.aim == Aim.TAC_BY_FLEET and needs.fleet in directed:
+            return has_catch & (decision.values[directed.index(needs.fleet)] > 0)
+        return has_catch
 
     def _release(self, year: float) -> None:
         for series, of_year, row, values in self._waiting:
@@ -123,10 +134,10 @@ class Monitor:
     def every_index(self) -> np.ndarray:
         """(year, series, lane), once the rule has made its last decision."""
         self._release(np.inf)
-        years, generated = self.setup.index_years, self.setup.generated
+        years, generated = self.scenario.index_years, self.scenario.generated
         table = self.rows.values.reshape(len(years), len(generated), self.rows.values.shape[1])
         for i, series in enumerate(generated):
-            index = self.indices[series.past.series, series.past.stock]
+            index = self.indices[series.series, series.stock]
             for place, year in enumerate(years):
                 if year not in index.row_of:
                     table[place, i] = index.shared.get(year, np.nan)
@@ -135,14 +146,19 @@ class Monitor:
     def known(self, year: int) -> Observations:
         """What is known when the TAC of `year` is set."""
         self._release(year)
-        while len(self._unreported) >= self.setup.settings.catch_lag:
+        while len(self._unreported) >= self.scenario.management.catch_lag:
             catch = self._unreported.popleft()
             total = catch.sum(axis=0)
             # A year with no catch leaves the shares as they were.
             np.divide(catch, total, out=self.shares, where=True if total.all() else total > 0)
-        shares = dict(zip(self.setup.stocks, self.shares, strict=True))
-        data = Observations(year, self.indices, self.catches, self.tacs, shares, self.setup.plans)
-        data.first_year = self.setup.decision_years[0]
+        lag = self.scenario.management.catch_lag
+        while self._fleets_waiting and self._fleets_waiting[0][0] + lag <= year:
+            self.fleets.reported.append(self._fleets_waiting.popleft())
+        shares = dict(zip(self.scenario.stocks, self.shares, strict=True))
+        plans = self.scenario.kept.setdefault("plans", {})
+        data = Observations(year, self.indices, self.catches, self.tacs, shares, plans)
+        data._fleets = self.fleets
+        data.first_year = self.scenario.management.decision_years[0]
         data._stock_tacs = self.stock_tacs
         return data
 
@@ -150,17 +166,51 @@ class Monitor:
 class _Record(Series):
     """Catches or TACs. A past year needs a row only if the models of the batch differ in it."""
 
-    def __init__(self, setup: Setup, past: np.ndarray, lag: int, lanes: int) -> None:
+    def __init__(self, scenario: Scenario, past: np.ndarray, lag: int, lanes: int) -> None:
         (differing,) = np.nonzero(np.ptp(past, axis=1))
-        rows = Rows(len(differing) + len(setup.years), lanes, _combine)
-        super().__init__(setup.past_years.start, past[:, 0], lag, rows=rows)
+        rows = Rows(len(differing) + len(scenario.years), lanes, _combine)
+        super().__init__(scenario.past_years.start, past[:, 0], lag, rows=rows)
         self.next_row = count().__next__
         for place in differing:
-            self.add(setup.past_years[place], past[place])
+            self.add(scenario.past_years[place], past[place])
 
     def add(self, year: int, values: np.ndarray) -> None:
         row = self.row_of[year] = self.next_row()
         self.rows.values[row] = values
+
+
+class _Fleets(Fleets):
+    """Few rules look at the fleets, so their records are made only on request."""
+
+    def __init__(self, batch: Batch) -> None:
+        self.scenario = scenario = batch.scenario
+        self.count = batch.count
+        self.names = scenario.fleets
+        self.directed = [scenario.fleets[f] for f in scenario.fishery.directed]
+        self.own_tacs: np.ndarray | None = None  # Last year's, if they were set by fleet.
+        self.reported: list[tuple[int, np.ndarray, np.ndarray]] = []  # Year, catch and factor.
+        self._by_lane = batch.by_lane
+        self._records: dict[tuple[str, str], _Record] = {}
+
+    def tac(self, fleet: str, whole: np.ndarray, lanes: Lanes) -> np.ndarray:
+        if self.own_tacs is not None:
+            own = self.own_tacs[self.directed.index(fleet)]
+            return own.copy() if lanes is None else own[lanes]
+        f = self.names.index(fleet)
+        share = np.broadcast_to(self._by_lane(lambda own: own.fishery.shares[[f]]), self.count)
+        return whole * (share if lanes is None else share[lanes])
+
+    def catches(self, fleet: str, stock: str) -> Series:
+        s, f = self.scenario.stocks.index(stock), self.names.index(fleet)
+        if (fleet, stock) not in self._records:
+            past = self._by_lane(lambda own: own.past["catch_by_fleet"][:, :, s, f].T)
+            lag = self.scenario.management.catch_lag
+            self._records[fleet, stock] = _Record(self.scenario, past, lag, self.count)
+        record = self._records[fleet, stock]
+        for year, catch, factor in self.reported:
+            if year not in record.row_of:
+                record.add(year, catch[s, f] * factor)
+        return record
 
 
 def _last_year_fished(past_catch: np.ndarray, lag: int) -> int:

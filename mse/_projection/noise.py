@@ -6,7 +6,7 @@ import numpy as np
 
 from mse._projection.autocorrelation import accumulate
 from mse._projection.kernel import LANES
-from mse._projection.setup import Setup
+from mse._projection.scenario import Error, Scenario
 from mse._projection.streams import Streams, chance_below
 
 MOST_DEVIATIONS = 2  # Of an F ratio from its mean (App.10.I.4).
@@ -17,12 +17,12 @@ class Noise:
     """Multipliers, with the replicate last. `ratios` is padded to whole blocks for the kernel."""
 
     replicates: range
-    initial: np.ndarray  # (stock, uncertain age)
+    initial: np.ndarray  # (stock, age), for the first age and any others that are uncertain.
     recruitment: np.ndarray  # (stock, year from the second)
     ratios: np.ndarray  # (year, pair of stock and fleet whose ratio varies)
     implementation: np.ndarray  # (year); one value for all replicates if it has no error.
     reported: np.ndarray  # (year): the reported catch over the true one.
-    picks: dict[str, np.ndarray]  # (year + 1), padded: the past year that each pool gives.
+    picks: dict[str, np.ndarray]  # (year), padded: the past year that each pool gives.
     indices: list[np.ndarray]  # For each generated series: (year from its own_from).
 
 
@@ -39,15 +39,15 @@ def by_replicate(by_draw: np.ndarray, replicates: range) -> np.ndarray:
     return by_draw.take(np.arange(replicates.start, replicates.stop) % draws, axis=-1)
 
 
-def draw_noise(setup: Setup, seed: int, replicates: range) -> Noise:
-    draw = _Drawer(setup, Streams(seed, setup.stream, replicates.start), replicates)
+def draw_noise(scenario: Scenario, seed: int, replicates: range) -> Noise:
+    draw = _Drawer(scenario, Streams(seed, scenario.stream, replicates.start), replicates)
     return Noise(
         replicates=replicates,
         initial=draw.initial(),
         recruitment=draw.recruitment(),
         ratios=draw.ratios(),
-        implementation=draw.implementation(),
-        reported=draw.reported(),
+        implementation=draw.factor("catch", scenario.management.implementation),
+        reported=draw.factor("reported catch", scenario.management.reported),
         picks=draw.picks(),
         indices=draw.indices(),
     )
@@ -64,7 +64,7 @@ def _log_of_clipped_mean(variance: np.ndarray, limit: np.ndarray) -> np.ndarray:
 
 @dataclass(frozen=True)
 class _Drawer:
-    setup: Setup
+    scenario: Scenario
     streams: Streams
     replicates: range
 
@@ -105,18 +105,18 @@ class _Drawer:
 
     def initial(self) -> np.ndarray:
         """The first year's recruits are part of the initial numbers (App.10.I.1)."""
-        recruitment, settings = self.setup.recruitment, self.setup.settings
-        errors = self._empty(*recruitment.uncertain.shape)
-        for s, stock in enumerate(self.setup.stocks):
+        recruitment, own = self.scenario.recruitment, self.scenario.starting_error
+        errors = self._empty(*own.uncertain.shape)
+        for s, stock in enumerate(self.scenario.stocks):
             self.lognormal(
                 ("initial numbers", stock),
                 errors[s],
                 recruitment.sd[s],
-                has_mean_one=settings.recruitment_centre == "mean",
-                clip=settings.recruitment_clip,
+                has_mean_one=recruitment.centre == "mean",
+                clip=recruitment.clip,
             )
-        errors[~recruitment.uncertain] = 1.0
-        if not (recruitment.numbers_sd.any() or recruitment.biomass_sd.any()):
+        errors[~own.uncertain] = 1.0
+        if not (own.numbers_sd.any() or own.biomass_sd.any()):
             return errors
         stated = self._stated_errors()
         stated[:, : errors.shape[1]] *= errors
@@ -124,52 +124,51 @@ class _Drawer:
 
     def _stated_errors(self) -> np.ndarray:
         """Each age's own, times one that all the ages share. Both have a mean of 1."""
-        recruitment = self.setup.recruitment
-        sd = np.column_stack([recruitment.biomass_sd, recruitment.numbers_sd])[..., None]
+        own = self.scenario.starting_error
+        sd = np.column_stack([own.biomass_sd, own.numbers_sd])[..., None]
         errors = self._empty(*sd.shape[:2])
-        for s, stock in enumerate(self.setup.stocks):
+        for s, stock in enumerate(self.scenario.stocks):
             self.streams.normal(("stated numbers", stock), errors[s], 0.0, 1.0)
         errors = np.exp(sd * errors - sd**2 / 2)
         return errors[:, :1] * errors[:, 1:]
 
     def recruitment(self) -> np.ndarray:
-        recruitment, settings = self.setup.recruitment, self.setup.settings
-        errors = self._empty(len(self.setup.stocks), len(self.setup.years) - 1)
+        recruitment = self.scenario.recruitment
+        errors = self._empty(len(self.scenario.stocks), len(self.scenario.years) - 1)
         if (pool := recruitment.pool) is not None:
             # All the stocks take the same year, which keeps their correlation.
             years = self.streams.choices(("past recruitment",), errors.shape[1:], pool.shape[1])
             return np.exp(pool[:, years, np.array(self.replicates) % pool.shape[2]])
-        for s, stock in enumerate(self.setup.stocks):
+        for s, stock in enumerate(self.scenario.stocks):
             self.lognormal(
                 ("recruitment", stock),
                 errors[s],
                 recruitment.sd[s],
                 recruitment.correlation[s],
                 last=recruitment.correlation[s] * recruitment.last_residual[s],
-                has_mean_one=settings.recruitment_centre != "median",
-                clip=settings.recruitment_clip,
+                has_mean_one=recruitment.centre != "median",
+                clip=recruitment.clip,
             )
         return errors
 
     def picks(self) -> dict[str, np.ndarray]:
-        shape = len(self.setup.years) + 1, len(padded(self.replicates))
+        shape = len(self.scenario.years), len(padded(self.replicates))
         return {
-            kind: self.streams.choices((f"past {kind}",), shape, span[1] - span[0] + 1)
-            for kind in ("biology", "selectivity")
-            if (span := getattr(self.setup.settings.resample, kind))
+            kind: self.streams.choices((f"past {kind}",), shape, count)
+            for kind, count in self.scenario.pools.items()
         }
 
     def ratios(self) -> np.ndarray:
-        setup, allocation = self.setup, self.setup.allocation
+        scenario, fishery = self.scenario, self.scenario.fishery
         lanes = padded(self.replicates)
-        drawn = np.empty((len(setup.years), len(lanes)))
-        ratios = np.empty((len(setup.years), len(allocation.varying), len(lanes)))
-        for pair, (s, f) in enumerate(allocation.varying):
-            mean, sd = allocation.ratio[:, s, f], allocation.ratio_sd[:, s, f]
+        drawn = np.empty((len(scenario.years), len(lanes)))
+        ratios = np.empty((len(scenario.years), len(fishery.varying), len(lanes)))
+        for pair, (s, f) in enumerate(fishery.varying):
+            mean, sd = fishery.ratio[:, s, f], fishery.ratio_sd[:, s, f]
             to_zero = np.divide(mean, sd, out=np.full(len(sd), np.inf), where=sd > 0)
             lowest = chance_below(-np.minimum(MOST_DEVIATIONS, to_zero))
             self.streams.normal(
-                ("F ratio", setup.fleets[f], setup.stocks[s]),
+                ("F ratio", scenario.fleets[f], scenario.stocks[s]),
                 drawn,
                 by_replicate(mean, lanes),
                 by_replicate(sd, lanes),
@@ -178,18 +177,9 @@ class _Drawer:
             np.maximum(drawn, 0, out=ratios[:, pair])
         return ratios
 
-    def implementation(self) -> np.ndarray:
-        own = self.setup.settings
-        return self._factor(
-            "catch", own.catch_factor, own.implementation_sd, own.implementation_correlation
-        )
-
-    def reported(self) -> np.ndarray:
-        own = self.setup.settings
-        return self._factor("reported catch", own.reported_factor, own.reported_sd)
-
-    def _factor(self, name: str, mean: float, sd: float, correlation: float = 0.0) -> np.ndarray:
-        years = len(self.setup.years)
+    def factor(self, name: str, error: Error) -> np.ndarray:
+        mean, sd, correlation = error
+        years = len(self.scenario.years)
         if not sd:
             return np.full((years, 1), mean)
         out = self._empty(years)
@@ -198,11 +188,11 @@ class _Drawer:
     def indices(self) -> list[np.ndarray]:
         return [
             self.lognormal(
-                ("index", series.past.series, series.past.stock),
+                ("index", series.series, series.stock),
                 self._empty(len(series.scale)),
                 series.sigma,
                 series.correlation,
                 series.last_error,
             )
-            for series in self.setup.generated
+            for series in self.scenario.generated
         ]

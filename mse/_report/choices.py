@@ -17,8 +17,16 @@ from mse._report.drawing import WIDTH, draw, draw_on
 from mse._report.figures import styles_on
 from mse._report.statistic_charts import StatisticCharts
 from mse._report.styles import Style
-from mse._report.summaries import KINDS, Summaries
-from mse._report.trajectory_charts import TrajectoryCharts, by_stock, usual_variables
+from mse._report.summaries import KINDS, OF_A_FLEET, OF_AN_AREA, Summaries, Variable
+from mse._report.trajectory_charts import (
+    TrajectoryCharts,
+    by_area,
+    by_fleet,
+    by_stock,
+    frames_of,
+    shared_areas,
+    usual_panels,
+)
 from mse._support.errors import InputError, unknown
 
 Names = str | Sequence[str] | None
@@ -49,23 +57,45 @@ def over_time(
     variables: Names,
     stocks: Names,
     years: tuple[int, int] | None,
+    areas: Names = None,
+    fleets: Names = None,
 ) -> Chart:
     with open_results(runs) as results:
         group, frame = results.choose(om)[0], results.frame
         styles = _styles(results, group, cmp)
-        names = _chosen("variable", variables, KINDS) or usual_variables(results, group, chart)
         shown = _chosen("stock", stocks, frame.stocks) or frame.stocks
         _check_years(years, frame.years if chart in ("worms", "overlay") else frame.future_years)
-        summaries = Summaries(results, {group: by_stock(names, shown)}, years and years[0])
+        panels = _panels(results, group, variables, shown, areas, fleets)
+        panels = panels or usual_panels(results, group, chart, shown)
+        summaries = Summaries(results, {group: panels}, years and years[0])
         if chart == "overlay":
-            return TrajectoryCharts(summaries, group, styles, shown, years).overlay(names)
+            return TrajectoryCharts(summaries, group, styles, shown, years).overlay(panels)
         if chart != "worms":
             return getattr(TrajectoryCharts(summaries, group, styles, shown, years), chart)()
         if cmp is not None and len(styles) > 1:
             raise InputError("cmp: a worm plot is of one rule; `overlay` shows several")
         # The axes are those that all the rules need, so that their plots can be compared.
         every = TrajectoryCharts(summaries, group, styles_on(results, group), shown, years)
-        return next(own for own in every.worms(names) if own.rule == next(iter(styles)))
+        return next(own for own in every.worms(panels) if own.rule == next(iter(styles)))
+
+
+def _panels(
+    results: Results, group: str, variables: Names, stocks: list[str], areas: Names, fleets: Names
+) -> list[Variable]:
+    """Those that were asked for. An area or a fleet has only some of the variables."""
+    if areas is not None and fleets is not None:
+        raise InputError("expected areas or fleets, not both")
+    if areas is not None:
+        names = _chosen("variable of an area", variables, OF_AN_AREA) or ["ssb", "catch"]
+        return by_area(names, stocks, _chosen("area", areas, shared_areas(results, group)) or [])
+    if fleets is not None:
+        frames = frames_of(results, group)
+        if not all("catch_by_fleet" in own.extras for own in frames):
+            raise InputError("fleets: this run did not keep the catch of each fleet")
+        known = [name for name in frames[0].fleets if all(name in own.fleets for own in frames)]
+        names = _chosen("variable of a fleet", variables, OF_A_FLEET) or list(OF_A_FLEET)
+        return by_fleet(names, stocks, _chosen("fleet", fleets, known) or [])
+    return by_stock(_chosen("variable", variables, KINDS) or [], stocks)
 
 
 def _check_years(years: Any, projected: range) -> None:

@@ -9,7 +9,7 @@ from mse._report.pictures import write_pictures
 from mse._report.statistic_charts import StatisticCharts
 from mse._report.styles import Style
 from mse._report.summaries import Summaries
-from mse._report.trajectory_charts import TrajectoryCharts, by_stock, rule_styles, usual_variables
+from mse._report.trajectory_charts import TrajectoryCharts, rule_styles, usual_panels
 from mse._support.helper import Helper
 from mse._support.paths import file_names
 
@@ -34,7 +34,7 @@ def groups_with_files(results: Results) -> list[str]:
 def over_time(results: Results, groups: list[str]) -> dict[str, Sections]:
     stocks = results.frame.stocks
     wanted = {
-        group: by_stock([n for c in OVER_TIME for n in usual_variables(results, group, c)], stocks)
+        group: [own for chart in OVER_TIME for own in usual_panels(results, group, chart, stocks)]
         for group in groups
     }
     summaries = Summaries(results, wanted)

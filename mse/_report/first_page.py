@@ -218,8 +218,7 @@ class FirstPage:
 
     @property
     def warnings(self) -> list[str]:
-        runs = self.results.runs
-        return list(dict.fromkeys(text for run in runs for text in run.record.get("warnings", ())))
+        return self.results.warnings
 
     def caveats(self) -> Iterator[str]:
         models = self.results.models.values()

@@ -5,10 +5,10 @@ from collections.abc import Iterator
 import numpy as np
 import xarray as xr
 
+from mse._equations.recruitment import curve_named
 from mse._fitting.quantities import standard_errors
 from mse._likelihood.biology import START
 from mse._likelihood.problem import Problem
-from mse._model.recruitment import relative_recruitment
 from mse._report.chart import Chart, Layer, Panel, hline
 from mse._report.labels import with_units
 from mse._report.styles import Style
@@ -43,7 +43,7 @@ class StockCharts:
         has_residuals = any(stock.recruitment.residuals for stock in self.model.stocks.values())
         panels = []
         for stock, own in self.by_stock.items():
-            panels += [self._biomass(stock, own), self._curve(own)]
+            panels += [self._biomass(stock, own), self._curve(stock, own)]
             if has_residuals:
                 points = Layer("points", self.years, own["residual"], width=0.8)
                 title = "Recruitment residuals"
@@ -67,15 +67,10 @@ class StockCharts:
         ]
         return Panel(stock, layers, "Year", self.biomass_label, from_zero=True, whole_x=True)
 
-    def _curve(self, own: Arrays) -> Panel:
+    def _curve(self, stock: str, own: Arrays) -> Panel:
         depletion = np.linspace(1e-9, max(1, own["ssb"].max() / own["K"]), 200)
-        shape = (
-            float(own["h"]),
-            float(own["gamma"]),
-            own["is_ricker"] > 0,
-            own.get("is_hockey", 0) > 0,
-        )
-        expected = relative_recruitment(depletion, *shape) * own["R0"] * self.model.sexes
+        curve = curve_named(self.model.stocks[stock].recruitment.curve, own["h"], own["gamma"])
+        expected = curve.relative(depletion) * own["R0"] * self.model.sexes
         delay = self.model.min_age
         parents = own["ssb"][: max(len(self.years) - delay, 0)]
         recruits = np.where(np.isnan(own["residual"]), np.nan, own["recruits"])[delay:]

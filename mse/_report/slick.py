@@ -15,7 +15,8 @@ from mse._report.cells import Cells
 from mse._report.first_page import FirstPage
 from mse._report.labels import with_units
 from mse._report.trajectory_charts import rule_styles
-from mse._statistics.statistics import Trajectories, per_replicate
+from mse._statistics.statistics import per_replicate
+from mse._statistics.trajectories import Trajectories
 from mse._statistics.wording import explained
 from mse._study.definitions.trial import Statistic
 from mse._support.rds import S4

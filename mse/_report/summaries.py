@@ -2,13 +2,15 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 
 from mse._evaluation.results.reading import Results, StoredRun
 from mse._statistics.pooling import pooled_quantiles, quantiles
-from mse._statistics.statistics import B_START, Frame, Trajectories, relative_change
+from mse._statistics.statistics import relative_change
+from mse._statistics.trajectories import B_START, Frame, Trajectories
 
 LEVELS = (0.025, 0.125, 0.25, 0.5, 0.75, 0.875, 0.975)
 LOWER, MEDIAN, UPPER = 0, 3, 6
@@ -31,18 +33,24 @@ KINDS = {
     "depletion": Kind("ssb", "K", "spawning biomass", "Biomass (unfished = 1)"),
     "ssb_over_B_MSY": Kind("ssb", "B_MSY", "spawning biomass", "B / B_MSY"),
     "ssb_over_start": Kind("ssb", "start", "spawning biomass", "Biomass ({start} = 1)"),
+    "ssb_over_target": Kind("ssb", "B_{kobe}", "spawning biomass", "B / B_{kobe}"),
+    "f_over_target": Kind("f", "F_{kobe}", "fishing mortality", "F / F_{kobe}"),
     "recruits": Kind("recruits", None, "recruits", "Recruits"),
     "exploitation": Kind("exploitation", None, "exploitation", "Highest rate of any age"),
     "f": Kind("f", None, "fishing mortality", "F"),
     "f_over_F_MSY": Kind("f", "F_MSY", "fishing mortality", "F / F_MSY"),
 }
 OF_ALL_STOCKS = ("tac", "cpue", "tac_change")
+OF_AN_AREA = ("catch", "ssb", "depletion", "ssb_over_B_MSY", "exploitation")
+OF_A_FLEET = ("tac", "catch")
 KOBE_CHANCES = ("green", "red")
 
 
 class Variable(NamedTuple):
     name: str
     stock: str | None = None
+    area: str | None = None
+    fleet: str | None = None
 
 
 @dataclass(frozen=True)
@@ -92,14 +100,15 @@ class Summaries:
         runs = dict(zip(models, run.trajectories(name_there, models, run.spans()[0]), strict=True))
         for variable in dict.fromkeys(own for variables in wanted.values() for own in variables):
             values: dict[str, np.ndarray] = {}
+            within = cache(lambda om, own=variable: runs[om].within(own.area, own.fleet))
             for group in (group for group, own in wanted.items() if variable in own):
                 members = groups[group]
-                values |= {om: self._values(runs[om], variable) for om in members - values.keys()}
+                values |= {om: self._values(within(om), variable) for om in members - values.keys()}
                 weights = np.array(list(members.values()))
                 stacked = np.array([values[om].T for om in members]).transpose(0, 2, 1)
                 self.future[group, rule, variable] = _summary(stacked, weights, variable)
                 if (group, variable) not in self.past:
-                    self._add_past(group, variable, [runs[om] for om in members], weights)
+                    self._add_past(group, variable, list(map(within, members)), weights)
 
     def _scale(self, run: Trajectories, variable: Variable) -> np.ndarray:
         of, over, *_ = KINDS[variable.name]
@@ -110,20 +119,21 @@ class Summaries:
         elif year := base_years(self.frame).get(over):
             scale = run.window(of, variable.stock, year, year)
         else:
-            scale = run.reference(over, variable.stock)
+            scale = run.reference(over.format(kobe=run.frame.kobe), variable.stock)
         return np.where(scale > 0, scale, np.nan)
 
     def _values(self, run: Trajectories, variable: Variable) -> np.ndarray:
         """(replicate, year)"""
-        name, stock = variable
+        name, stock, *_ = variable
         start, end = self.frame.years[0], self.frame.years[-1]
         if name == "tac_change":
             return 100 * relative_change(run.window("tac", None, start - 1, end))
         if name == "green":
             return run.window("kobe_green", stock, start, end)
         if name == "red":
-            is_low = run.window("ssb", stock, start, end) < run.reference("B_MSY", stock)
-            return is_low & (run.window("f", stock, start, end) >= run.reference("F_MSY", stock))
+            biomass, f = (run.reference(f"{own}_{run.frame.kobe}", stock) for own in "BF")
+            is_low = run.window("ssb", stock, start, end) < biomass
+            return is_low & (run.window("f", stock, start, end) >= f)
         return run.window(KINDS[name].of, stock, start, end) / self._scale(run, variable)
 
     def _add_past(

@@ -23,12 +23,14 @@ from mse._report.summaries import (
     Variable,
     over_models,
 )
+from mse._statistics.trajectories import Frame
 
 BANDS = "The line is the median, and the bands hold 50, 75 and 95% of replicates."
 RECENT_YEARS = 6  # Of the past, in a chart of several rules.
 # Left and right of B_MSY, for below and then above F_MSY.
 KOBE_COLOURS = (("#F0E442", "#009E73"), ("#D55E00", "#E69F00"))
 FAR = 1e3
+MOST_AREA_PANELS = 8  # Of one variable.
 YEARS_BETWEEN_MARKERS = 3
 RISKY_WHEN_HIGH = ("f", "exploitation")
 
@@ -50,7 +52,7 @@ def usual_variables(results: Results, group: str, chart: str) -> list[str]:
     return {
         "worms": ["tac", "cpue", biomass],
         "overlay": ["tac", "cpue", "ssb_over_start", "ssb_over_B_MSY"],
-        "kobe": ["ssb_over_B_MSY", "f_over_F_MSY"],
+        "kobe": ["ssb_over_target", "f_over_target"],
         "kobe_chances": list(KOBE_CHANCES),
         "tac_change": ["tac_change"],
     }[chart]
@@ -64,6 +66,33 @@ def by_stock(names: Sequence[str], stocks: Sequence[str]) -> list[Variable]:
     ]
 
 
+def by_area(names: Sequence[str], stocks: Sequence[str], areas: Sequence[str]) -> list[Variable]:
+    return [own._replace(area=area) for own in by_stock(names, stocks) for area in areas]
+
+
+def by_fleet(names: Sequence[str], stocks: Sequence[str], fleets: Sequence[str]) -> list[Variable]:
+    return [own._replace(fleet=fleet) for own in by_stock(names, stocks) for fleet in fleets]
+
+
+def frames_of(results: Results, group: str) -> list[Frame]:
+    source = results.source(results.rules_on(group)[0], group)
+    assert source is not None
+    return [source[0].frames[om] for om in results.groups[group]]
+
+
+def shared_areas(results: Results, group: str) -> list[str]:
+    first, *others = frames_of(results, group)
+    return [area for area in first.areas if all(area in own.areas for own in others)]
+
+
+def usual_panels(results: Results, group: str, chart: str, stocks: Sequence[str]) -> list[Variable]:
+    """A worm plot also has the biomass and the catch of each area."""
+    names = usual_variables(results, group, chart)
+    areas = shared_areas(results, group) if chart == "worms" else []
+    shown = areas if 1 < len(areas) * len(stocks) <= MOST_AREA_PANELS else []
+    return by_stock(names, stocks) + by_area([names[-1], "catch"], stocks, shown)
+
+
 @dataclass
 class TrajectoryCharts:
     summaries: Summaries
@@ -72,9 +101,8 @@ class TrajectoryCharts:
     stocks: Sequence[str]
     years: tuple[int, int] | None = None
 
-    def _variables(self, chart: str, names: Sequence[str] | None = None) -> list[Variable]:
-        usual = usual_variables(self.summaries.results, self.group, chart)
-        return by_stock(names or usual, self.stocks)
+    def _variables(self, chart: str) -> list[Variable]:
+        return usual_panels(self.summaries.results, self.group, chart, self.stocks)
 
     def _bands(self, rule: str, variable: Variable) -> np.ndarray:
         return self.summaries.future[self.group, rule, variable].bands
@@ -147,20 +175,27 @@ class TrajectoryCharts:
             return [hline(1)] if KINDS[variable.name].over else []
         results = self.summaries.results
         members, place = results.groups[self.group], results.frame.stocks.index(str(variable.stock))
-        source = results.source(next(iter(self.styles)), self.group)
-        assert source is not None
         by_model = []
-        for om in members:
-            reference = source[0].frames[om].reference
-            scale = reference["K"] if variable.name == "depletion" else 1
-            by_model.append((reference["B_MSY"] / scale)[:, [place]])
+        for frame in frames_of(results, self.group):
+            points = {name: frame.reference[name] for name in ("K", "B_MSY")}
+            if variable.area:
+                area = frame.areas.index(variable.area)
+                points = {name: frame.reference[f"{name}_by_area"][..., area] for name in points}
+            scale = (
+                np.where(points["K"] > 0, points["K"], np.nan)
+                if variable.name == "depletion"
+                else 1
+            )
+            by_model.append((points["B_MSY"] / scale)[:, [place]])
         return [hline(over_models(by_model, np.array(list(members.values())), (0.5,)).item())]
 
     def _panel(self, variable: Variable, layers: list[Layer]) -> Panel:
         kind = KINDS[variable.name]
-        title = f"{variable.stock}: {kind.title}" if variable.stock else kind.title
+        whose = ", ".join(filter(None, [variable.stock, variable.area, variable.fleet]))
+        title = f"{whose}: {kind.title}" if whose else kind.title
         units = self.summaries.results.units
-        label = kind.label.format(units=units, **self.summaries.base_years).removesuffix(" ()")
+        words = {"units": units, "kobe": self.summaries.frame.kobe} | self.summaries.base_years
+        label = kind.label.format(**words).removesuffix(" ()")
         return self._over_time(title, [*layers, *self._first_year], label, from_zero=True)
 
     def _over_time(self, title: str, layers: list[Layer], label: str, from_zero: bool) -> Panel:
@@ -170,9 +205,9 @@ class TrajectoryCharts:
         x_range = first - room, last + room
         return Panel(title, layers, "Year", label, from_zero, whole_x=True, x_range=x_range)
 
-    def worms(self, names: Sequence[str] | None = None) -> list[Chart]:
+    def worms(self, chosen: list[Variable] | None = None) -> list[Chart]:
         """One for each rule, all on the same axes."""
-        variables, years = self._variables("worms", names), self._projected
+        variables, years = chosen or self._variables("worms"), self._projected
         backdrops = {own: self._history(own, 1000) + self._reference(own) for own in variables}
         caption = self._caption(
             f"{BANDS} Thin lines are single replicates, and grey is the past, with the 95% range "
@@ -193,9 +228,9 @@ class TrajectoryCharts:
             charts.append(Chart(name, title, caption, panels, rule=rule))
         return sharing_axes(charts)
 
-    def overlay(self, names: Sequence[str] | None = None) -> Chart:
+    def overlay(self, chosen: list[Variable] | None = None) -> Chart:
         years, panels = self._projected, []
-        for variable in self._variables("overlay", names):
+        for variable in chosen or self._variables("overlay"):
             layers = self._history(variable, RECENT_YEARS) + self._reference(variable)
             tail = UPPER if KINDS[variable.name].of in RISKY_WHEN_HIGH else LOWER
             dashes: dict[str, Any] = {"name": f"{100 * LEVELS[tail]:g}%ile", "dashed": True}
@@ -208,7 +243,7 @@ class TrajectoryCharts:
                     _markers(years, bands[MEDIAN], style, rule),
                 ]
             panels.append(self._panel(variable, layers))
-        has_rates = any(KINDS[name].of in RISKY_WHEN_HIGH for name in names or ())
+        has_rates = any(KINDS[own.name].of in RISKY_WHEN_HIGH for own in chosen or ())
         caption = self._caption(
             "Solid lines are medians, and dashed lines lower 2.5%iles"
             f"{', or upper 97.5%iles for a rate of fishing' * has_rates}. Grey is the past."
@@ -222,7 +257,7 @@ class TrajectoryCharts:
         tracks: dict[str, list[Layer]] = {stock: [] for stock in self.stocks}
         for stock, layers in tracks.items():
             for rule, style in self.styles.items():
-                across, up = by_stock(["ssb_over_B_MSY", "f_over_F_MSY"], [stock])
+                across, up = by_stock(["ssb_over_target", "f_over_target"], [stock])
                 x, y = (self._cut(self._bands(rule, axis), years) for axis in (across, up))
                 end_x, end_y = x[MEDIAN, -1:], y[MEDIAN, -1:]
                 own: dict[str, Any] = {"style": style, "rule": rule}
@@ -242,8 +277,8 @@ class TrajectoryCharts:
             Panel(
                 stock,
                 _quadrants() + own,
-                "B / B_MSY",
-                "F / F_MSY",
+                f"B / B_{self.summaries.frame.kobe}",
+                f"F / F_{self.summaries.frame.kobe}",
                 x_range=x_range,
                 y_range=y_range,
             )
@@ -267,7 +302,8 @@ class TrajectoryCharts:
             title = f"{variable.stock}: in the {variable.name}"
             panel = self._over_time(title, layers, "Chance", from_zero=True)
             panels.append(replace(panel, y_range=(-0.03, 1.03)))
-        caption = "Green is B ≥ B_MSY with F < F_MSY. Red is B < B_MSY with F ≥ F_MSY."
+        b, f = (f"{own}_{self.summaries.frame.kobe}" for own in "BF")
+        caption = f"Green is B ≥ {b} with F < {f}. Red is B < {b} with F ≥ {f}."
         caption += pooling_note(self.summaries.results, self.group)
         name, title = f"kobe_chances_{self.group}", f"Kobe chances over time on {self.group}"
         return Chart(name, title, caption, panels, legend=self.styles)

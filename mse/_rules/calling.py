@@ -72,7 +72,7 @@ def _probe(
 
 
 def _call(rule: Rule, data: Observations) -> Decision:
-    return as_decision(rule(data), data.stocks, data._count)
+    return as_decision(rule(data), data)
 
 
 def _first_to_fail(rule: Rule, data: Observations) -> int | None:

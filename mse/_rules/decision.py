@@ -1,14 +1,17 @@
-"""What a rule may return: a TAC, a TAC for each stock, or an F."""
+"""What a rule may return: a TAC, a TAC for each stock or for each fleet, or an F."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
 from enum import IntEnum
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from mse._support.errors import unknown
+
+if TYPE_CHECKING:
+    from mse._rules.observations import Observations
 
 
 @dataclass(frozen=True)
@@ -21,15 +24,26 @@ class F:
     value: ArrayLike | Mapping[str, ArrayLike]
 
 
+@dataclass(frozen=True)
+class ByFleet:
+    """Return `mse.ByFleet({"trawl": ..., "line": ...})` from a rule to set each fleet's TAC.
+
+    It names every fleet of `data.fleets`. Each TAC is a number, or one for each replicate.
+    """
+
+    tacs: Mapping[str, ArrayLike]
+
+
 class Aim(IntEnum):
     TAC = 0
     TAC_BY_STOCK = 1
     F = 2
+    TAC_BY_FLEET = 3
 
 
 class Decision(NamedTuple):
     aim: Aim
-    values: np.ndarray  # (stock, replicate), with one row for a single TAC.
+    values: np.ndarray  # (stock or fleet, replicate), with one row for a single TAC.
 
     @property
     def noun(self) -> str:
@@ -40,20 +54,35 @@ class BadShape(Exception):
     pass
 
 
-def as_decision(returned: Any, stocks: list[str], count: int) -> Decision:
+def as_decision(returned: Any, data: "Observations") -> Decision:
+    count = data._count
+    if isinstance(returned, ByFleet):
+        if not isinstance(returned.tacs, Mapping):
+            raise BadShape("expected ByFleet to hold a dictionary of fleet = TAC")
+        tacs = _one_for_each(returned.tacs, "fleet", data.fleets, "TAC", count)
+        return Decision(Aim.TAC_BY_FLEET, tacs)
     is_f = isinstance(returned, F)
     value = returned.value if is_f else returned
     noun = "F" if is_f else "TAC"
-    if not isinstance(value, Mapping):
-        values = np.broadcast_to(_numbers(value, noun, count), (len(stocks) if is_f else 1, count))
-        return Decision(Aim.F if is_f else Aim.TAC, values)
-    for name in value:
-        if name not in stocks:
-            raise BadShape(f"in what the rule returned, {unknown('stock', name, stocks)}")
-    if lacking := [stock for stock in stocks if stock not in value]:
-        raise BadShape(f"expected one {noun} for each stock, but {lacking[0]} has none")
-    rows = [np.broadcast_to(_numbers(value[stock], noun, count), count) for stock in stocks]
-    return Decision(Aim.F if is_f else Aim.TAC_BY_STOCK, np.array(rows))
+    if isinstance(value, Mapping):
+        values = _one_for_each(value, "stock", data.stocks, noun, count)
+        return Decision(Aim.F if is_f else Aim.TAC_BY_STOCK, values)
+    rows = len(data.stocks) if is_f else 1
+    values = np.broadcast_to(_numbers(value, noun, count), (rows, count))
+    return Decision(Aim.F if is_f else Aim.TAC, values)
+
+
+def _one_for_each(
+    returned: Mapping[str, Any], kind: str, names: list[str], noun: str, count: int
+) -> np.ndarray:
+    for name in returned:
+        if name not in names:
+            raise BadShape(f"in what the rule returned, {unknown(kind, name, names)}")
+    if lacking := [name for name in names if name not in returned]:
+        raise BadShape(f"expected one {noun} for each {kind}, but {lacking[0]} has none")
+    return np.array(
+        [np.broadcast_to(_numbers(returned[name], noun, count), count) for name in names]
+    )
 
 
 def _numbers(returned: Any, noun: str, count: int) -> np.ndarray:

@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping
 from copy import copy
 from functools import lru_cache
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -21,6 +21,18 @@ Window = int | tuple[int, int] | None
 Gear = Mapping[str, float] | None
 
 
+class Fleets(Protocol):
+    """What is known of each fleet."""
+
+    names: list[str]
+    directed: list[str]  # Those that a rule controls.
+
+    def tac(self, fleet: str, whole: np.ndarray, lanes: Lanes) -> np.ndarray:
+        """Last year's. `whole` is that of all the fleets."""
+
+    def catches(self, fleet: str, stock: str) -> Series: ...
+
+
 class Observations:
     """The data known when the TAC of `year` is set, for a batch of replicates.
 
@@ -30,6 +42,7 @@ class Observations:
     """
 
     _origin = "Whatever follows the model's own data is simulated."
+    _fleets: Fleets
 
     def __init__(
         self,
@@ -60,6 +73,11 @@ class Observations:
         return list(self._catches)
 
     @property
+    def fleets(self) -> list[str]:
+        """Those that a rule controls. A bycatch fleet is not among them."""
+        return list(self._fleets.directed)
+
+    @property
     def last_catch_year(self) -> int:
         """The last year whose catch is known."""
         return self.year - next(iter(self._catches.values())).lag
@@ -70,6 +88,12 @@ class Observations:
             return self.tac * self.share(stock)
         own = self._stock_tacs[stock]
         return own.copy() if self._lanes is None else own[self._lanes]
+
+    def fleet_tac(self, fleet: str) -> np.ndarray:
+        """The fleet's TAC of the year before. Of any other kind of TAC, it has its usual share."""
+        if fleet not in self.fleets:
+            raise InputError(unknown("fleet", fleet, self.fleets))
+        return self._fleets.tac(fleet, self.tac, self._lanes)
 
     def has(self, series: str, stock: str) -> bool:
         return (series, stock) in self._indices
@@ -101,14 +125,18 @@ class Observations:
             return means_with_gaps(self.index(series, stock, years, gear=gear))
         return self._total(self._mean(series, stock, years, gear))
 
-    def catch(self, stock: str | None = None, years: Window = None) -> np.ndarray:
-        """The catches of one stock, or of all together."""
+    def catch(
+        self, stock: str | None = None, years: Window = None, *, fleet: str | None = None
+    ) -> np.ndarray:
+        """The catches of one stock or of all together, by one fleet or by all together."""
         names = self.stocks if stock is None else [self._stock(stock)]
-        first = self._catches[names[0]]
-        window = self._window(first, years, "the catch")
-        if not first.seen(window):
+        if fleet is not None and fleet not in self._fleets.names:
+            raise InputError(unknown("fleet", fleet, self._fleets.names))
+        every = [self._fleets.catches(fleet, n) if fleet else self._catches[n] for n in names]
+        window = self._window(every[0], years, "the catch")
+        if not any(own.seen(window) for own in every):
             raise InputError("the rule needs past catches; give them with --catch")
-        return np.sum([self._catches[n].values(window, self._lanes) for n in names], axis=0)
+        return np.sum([own.values(window, self._lanes) for own in every], axis=0)
 
     def share(self, stock: str) -> np.ndarray:
         """The stock's share of the latest known catch."""

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 from mse._rules.real_data import RealIndices
 from mse._study.definitions.table_names import possible_pairs, with_known_names
 from mse._study.tables.cells import plain_name
-from mse._study.tables.columns import ALL_STOCKS, AMOUNT, NAME, TOTALS, YEAR, TableKind
+from mse._study.tables.columns import ALL_STOCKS, AMOUNT, NAME, SEASON, TOTALS, YEAR, TableKind
 from mse._study.tables.inputs import Input, label_of
 from mse._study.tables.reader import Names, read_tables
 from mse._study.tables.rows import Row, grouped, listed, once, spans
@@ -18,6 +18,7 @@ CATCHES = TableKind(
     values=("catch",),
     across="names",
 )
+SEASONAL_CATCHES = replace(CATCHES, optional=CATCHES.optional | {"season": SEASON})
 
 
 @dataclass
@@ -28,6 +29,7 @@ class RealCatches:
     stock_name: str | None = None  # What they call a stock that the indices do not name.
     totals: dict[tuple[str, int], float] = field(default_factory=dict)  # Only whole ones.
     absent_fleets: dict[tuple[str, int], list[str]] = field(default_factory=dict)
+    by_fleet: dict[tuple[str, str, int], float] = field(default_factory=dict)  # With the stock.
     notes: list[str] = field(default_factory=list)
 
     def total(self, year: int) -> float | None:
@@ -60,7 +62,8 @@ def read_catches(sources: list[Input], indices: RealIndices) -> RealCatches:
         pairs = possible_pairs(indices.model, "catch")
     else:
         pairs = [("", stock) for stock in stocks]
-    table = read_tables(sources, CATCHES, Names(pairs))
+    has_seasons = indices.is_ours and len(indices.model.seasons) > 1
+    table = read_tables(sources, SEASONAL_CATCHES if has_seasons else CATCHES, Names(pairs))
     rows = table.rows + table.unobserved
     named = {row["stock"] for row in rows}
     stock_name = None
@@ -93,7 +96,8 @@ def counted_twice(rows: list[Row]) -> list[str]:
         row
         for own in grouped(rows, "stock", "year").values()
         for row in own
-        if len(own) > 1 and (row["fleet"] is None or row["fleet"] in TOTALS)
+        if any(other["fleet"] != row["fleet"] for other in own)
+        and (row["fleet"] is None or row["fleet"] in TOTALS)
     ]
     text = "this looks like a total, beside catches by fleet; name its fleet, or remove it"
     return once(totals, "catch", text)
@@ -105,6 +109,9 @@ def _add_stock(catches: RealCatches, stock: str, rows: list[Row]) -> None:
         fleet: min(row["year"] for row in own) for (fleet,), own in grouped(rows, "fleet").items()
     }
     known = [row for row in rows if row["catch"] is not None]
+    for (fleet, year), own in grouped(known, "fleet", "year").items():
+        if fleet:
+            catches.by_fleet[fleet, stock, year] = sum(row["catch"] for row in own)
     for (year,), own in grouped(known, "year").items():
         present = {row["fleet"] for row in own}
         absent = [fleet for fleet, first in began.items() if first <= year and fleet not in present]

@@ -7,6 +7,7 @@ import numpy as np
 from mse._rules.observations import Observations, Window
 from mse._rules.real_catches import RealCatches
 from mse._rules.real_data import Key, RealIndices
+from mse._rules.real_fleets import RealFleets
 from mse._rules.series import Series
 from mse._study.tables.cells import plain_name
 from mse._study.tables.columns import ALL_STOCKS
@@ -25,6 +26,7 @@ class RealObservations(Observations):
         catches: RealCatches,
         tacs: Mapping[int, float],
         shares: Mapping[str, float],
+        fleet_tacs: Mapping[str, float],
     ) -> None:
         self._real_indices = indices
         self._real_catches = catches
@@ -54,9 +56,22 @@ class RealObservations(Observations):
             _checked_shares(shares, catches.stocks),
         )
         self._working = {}
+        self._fleets = RealFleets(
+            indices, catches, fleet_tacs, tacs[indices.year - 1], self._refusal
+        )
 
-    def catch(self, stock: str | None = None, years: Window = None) -> np.ndarray:
+    def catch(
+        self, stock: str | None = None, years: Window = None, *, fleet: str | None = None
+    ) -> np.ndarray:
         catches = self._real_catches
+        if fleet is not None:
+            values = super().catch(stock, years, fleet=fleet)
+            if np.isnan(values).any():
+                raise self._refusal(
+                    f"the rule needs the catches of {fleet}, but {catches.label} lacks some of "
+                    "their years (write 0 for no catch)"
+                )
+            return values
         if catches.label:
             stocks = self.stocks if stock is None else [self._stock(stock)]
             window = self._window(self._catches[stocks[0]], years, "the catch")

@@ -26,7 +26,7 @@ def plain_name(statistic: Statistic, periods: Periods) -> str:
     """A heading. Unless the statistic is a chance, what it goes over is left to its unit."""
     years = when(statistic.years, periods)
     noun = {"ssb": "biomass"}.get(statistic.of) or NOUNS.get(statistic.of, statistic.of)
-    thing = f"{statistic.stock} {noun}" if statistic.stock else noun
+    thing = (f"{statistic.stock} {noun}" if statistic.stock else noun) + _where(statistic)
     base = reference_of(statistic, periods)
     if not base and statistic.over is not None:
         base = f"that of {when(statistic.over, periods)}"
@@ -54,7 +54,7 @@ def explained(statistic: Statistic, periods: Periods) -> str:
         return statistic.description
     years = when(statistic.years, periods)
     of_stock = f" of {statistic.stock}" if statistic.stock else ""
-    thing = NOUNS.get(statistic.of, statistic.of) + of_stock
+    thing = NOUNS.get(statistic.of, statistic.of) + of_stock + _where(statistic)
     base = ""
     if reference := reference_of(statistic, periods):
         base = f" over {reference}"
@@ -72,9 +72,15 @@ def explained(statistic: Statistic, periods: Periods) -> str:
         return f"First year in which the {centre.lower()} {thing}{base} is {level}; empty if none."
     if statistic.of == "kobe_green" and not statistic.has_level:
         which = {"mean": "a year", "min": "every year", "max": "some year"}[statistic.summary]
-        return f"Chance of B ≥ B_MSY and F < F_MSY{of_stock} in {which} of {years}."
+        return f"Chance of the Kobe green (B at its target or above, F below){of_stock} in {which} of {years}."
     text = f"the {_verb(statistic, is_one_year='-' not in years)}{thing} in {years}{base}"
     return f"Chance that {text} is {level}." if statistic.is_chance else f"{centre} of {text}."
+
+
+def _where(statistic: Statistic) -> str:
+    if statistic.area:
+        return f" in {statistic.area}"
+    return f" by {statistic.fleet}" if statistic.fleet else ""
 
 
 def centre_of(statistic: Statistic) -> str:

@@ -5,9 +5,9 @@ import xarray as xr
 
 from mse._projection.batches import Batch, Part, gathered
 from mse._projection.loop import project
-from mse._projection.setup import prepare
 from mse._projection.streams import Streams
 from mse._rules.loading import load_rule
+from mse._scenario.preparing import prepare
 from mse._study.definitions.base import Strict as Table
 from mse._study.definitions.catalogue import Catalogue
 from mse._study.definitions.given_model import GivenModel
@@ -60,16 +60,19 @@ def run_in_memory(folder, oms, rule, replicates, seed):
     for batch in gathered(parts):
         projections = project(Batch(batch, seed), loaded, record=True)
         for part, projected in zip(batch, projections, strict=True):
-            results[part.setup.name] = [
-                _of_replicate(part.setup, projected, replicate) for replicate in range(replicates)
+            results[part.scenario.name] = [
+                _of_replicate(part.scenario, projected, replicate)
+                for replicate in range(replicates)
             ]
     return results
 
 
-def _of_replicate(setup, projected, replicate):
+def _of_replicate(scenario, projected, replicate):
     arrays = {name: values[..., replicate] for name, values in projected.arrays.items()}
     arrays |= {f"recorded_{name}": own[..., replicate] for name, own in projected.recorded.items()}
-    for series, values in zip(setup.generated, arrays.pop("index").T, strict=True):
-        arrays[f"index {series.past.series} {series.past.stock}"] = values
-    by_draw = setup.reference | {f"past_{name}": values for name, values in setup.past.items()}
+    for series, values in zip(scenario.generated, arrays.pop("index").T, strict=True):
+        arrays[f"index {series.series} {series.stock}"] = values
+    by_draw = scenario.reference | {
+        f"past_{name}": values for name, values in scenario.past.items()
+    }
     return arrays | {name: values[replicate % len(values)] for name, values in by_draw.items()}

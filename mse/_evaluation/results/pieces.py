@@ -13,27 +13,19 @@ from urllib.parse import quote
 
 import numpy as np
 
+from mse._evaluation.results.variables import RECORDED, variable_named
 from mse._projection.batches import Batch, Part
 from mse._projection.loop import Projected, project
 from mse._rules.rule import Rule
 from mse._support.files import replacing
 from mse._support.hashes import code_hash, digest, word_sum
 
-# The TAC, catch and biomass feed the statistics; single precision is ample for the rest.
-DTYPES = {
-    "tac": "f8", "catch": "f8", "ssb": "f8",
-    "recruits": "f4", "exploitation": "f4", "cpue": "f4", "index": "f4",
-}  # fmt: skip
-# These are by stock, and are kept only where a model, a statistic or a rule calls for them.
-EXTRAS = {"f": "f4", "dynamic_B0": "f8", "ssb_before_fishing": "f8", "tac_by_stock": "f8"}
-RECORDED = "recorded_"  # Starts the name of a variable that a rule records.
-
 Piece = np.ndarray  # One record: each variable as (replicate, year, ...), and the flags as JSON.
 
 
-def piece_name(part: Part, seed: int, setup_key: str, rule: str) -> str:
+def piece_name(part: Part, seed: int, scenario_key: str, rule: str) -> str:
     span = [part.replicates.start, part.replicates.stop]
-    return digest([code_hash(), np.__version__, setup_key, rule, seed, span])[:40] + ".npy"
+    return digest([code_hash(), np.__version__, scenario_key, rule, seed, span])[:40] + ".npy"
 
 
 def packed(result: Projected) -> Piece:
@@ -44,9 +36,7 @@ def packed(result: Projected) -> Piece:
 
 def piece_of(arrays: dict[str, np.ndarray], raised: dict[str, int]) -> Piece:
     flags = json.dumps(raised).encode()
-    fields = [
-        (name, (DTYPES | EXTRAS).get(name, "f8"), array.shape) for name, array in arrays.items()
-    ]
+    fields = [(name, variable_named(name).dtype, array.shape) for name, array in arrays.items()]
     piece = np.empty(1, dtype=[*fields, ("flags", f"S{len(flags)}", ()), ("sum", "u8", ())])
     for name, array in arrays.items():
         piece[name][0] = array

@@ -13,7 +13,7 @@ import numpy as np
 import xarray as xr
 
 from mse._rules.carried import is_table
-from mse._statistics.statistics import Frame, Trajectories, stored_as
+from mse._statistics.trajectories import Frame, Trajectories, stored_as
 from mse._study.definitions.base import validate
 from mse._study.definitions.future import LIMIT
 from mse._study.definitions.trial import Trial
@@ -115,6 +115,7 @@ class StoredRun:
         def years(axis: str) -> range:
             return range(int(self.arrays[axis][0]), int(self.arrays[axis][-1]) + 1)
 
+        @cache
         def by_draw(name: str) -> np.ndarray:
             """(model, draw, ...). The first replicates take the draws in order."""
             variable = self.arrays.variables[name]
@@ -124,27 +125,43 @@ class StoredRun:
         most_draws = self.arrays.sizes.get("draw", 1)
         stored = list(map(str, self.arrays.data_vars))
         past = {n.removeprefix("past_"): by_draw(n) for n in stored if n.startswith("past_")}
-        points = [n for n in stored if n == "K" or n.endswith("MSY") or n.startswith(LIMIT)]
-        reference = {name: by_draw(name) for name in points}
-        reference.setdefault("F_MSY", reference["exploitation_MSY"])
+        every_point = [n for n in stored if n == "K" or n.endswith("MSY") or n.startswith(LIMIT)]
         frames = {}
         for m, (om, record) in enumerate(self.record["models"].items()):
             draws = min(record.get("draws", 1), most_draws)
+            # A run of version 0.1.0 does not list its models' points.
+            points = {
+                name: self._own(om, name, by_draw(name)[m, :draws])
+                for name in record.get("reference_points", every_point)
+            }
+            points.setdefault("F_MSY", points["exploitation_MSY"])
             frames[om] = Frame(
                 stocks=self.arrays["stock"].values.tolist(),
                 past_years=years("past_year"),
                 years=years("year"),
-                past={name: values[m, :draws] for name, values in past.items()},
+                past={n: self._own(om, f"past_{n}", own[m, :draws]) for n, own in past.items()},
                 reference={
-                    name: values[m, :draws]
-                    for name, values in reference.items()
-                    if not (name.startswith(LIMIT) and np.isnan(values[m]).all())
+                    name: values
+                    for name, values in points.items()
+                    if not (name.startswith(LIMIT) and np.isnan(values).all())
                 },
                 draws=draws,
                 spin_up_years=record.get("spin_up_years", 0),
+                areas=record.get("areas", []),
+                fleets=record.get("fleets", {}),
+                kobe=record.get("kobe", "MSY"),
+                extras=record.get("extras", []),
                 is_of_first_version=self.record["version"] == "0.1.0",
             )
         return frames
+
+    def _own(self, om: str, name: str, values: np.ndarray) -> np.ndarray:
+        """With only the model's own areas or fleets, in its own order."""
+        axis = self.arrays.variables[name].dims[-1]
+        if axis not in ("area", "fleet"):
+            return values
+        every = self.arrays.variables[axis].values.tolist()
+        return values[..., [every.index(own) for own in self.record["models"][om][f"{axis}s"]]]
 
     def trajectories(
         self, rule: str, models: Sequence[str], replicates: range
@@ -163,11 +180,11 @@ class StoredRun:
         def future(m: int, name: str) -> np.ndarray:
             name = stored_as(name, self.arrays)
             values = of_all(name)[m] if is_small else self.arrays.variables[name][r, m, span].values
-            return np.asfortranarray(values)
+            return np.asfortranarray(self._own(every[m], name, values))
 
         for om in models:
             own = cache(partial(future, every.index(om)))
-            yield Trajectories(self.frames[om], own, replicates, "tac_by_stock" in self.arrays)
+            yield Trajectories(self.frames[om], own, replicates, self.arrays.variables)
 
     def spans(self) -> list[range]:
         """The replicates, in parts that stay in the processor's cache."""
@@ -195,6 +212,8 @@ class Results:
         frame = next(iter(run.frames.values()))
         if (frame.stocks, frame.years) != (self.frame.stocks, self.frame.years):
             raise InputError(f"{run.path} and {self.runs[0].path} differ in stocks or years")
+        if frame.kobe != self.frame.kobe:
+            raise InputError(f"{run.path} and {self.runs[0].path} differ in projection.kobe")
         for om, model in run.record["models"].items():
             known = self.models.setdefault(om, model)
             if any(known[key] != model[key] for key in ("input_hash", "fit_hash")):
@@ -209,6 +228,21 @@ class Results:
                 label = f"{name} (run {number})"
             self.rules.setdefault(label, rule)
             self._sources.setdefault(label, []).append((run, name))
+
+    @property
+    def warnings(self) -> list[str]:
+        """Those of the runs, and any on joining them."""
+        found = [text for run in self.runs for text in run.record.get("warnings", ())]
+        return list(dict.fromkeys(self.on_versions + found))
+
+    @property
+    def on_versions(self) -> list[str]:
+        versions = sorted({run.record["version"] for run in self.runs})
+        text = (
+            f"these runs were made by versions {' and '.join(versions)}, so a correction between "
+            "those may look like a difference between rules; see docs/upgrading.md"
+        )
+        return [text] * (len(versions) > 1)
 
     def _continues(self, name: str, run: StoredRun) -> bool:
         """Whether `run` has the same rule as the one known by that name, and no rival results."""

@@ -21,6 +21,7 @@ from mse._evaluation.experiment import (
     stored_fit_hash,
 )
 from mse._evaluation.results import layout, pieces, resuming
+from mse._evaluation.results.variables import RECORDED
 from mse._projection.batches import Batch, Part, gathered, parts_of
 from mse._rules.rule import where_they_can_run
 from mse._support.errors import InputError
@@ -69,14 +70,19 @@ def describe(experiment: Experiment) -> dict[str, Any]:
                 "input_hash": model_hash(om),
                 "fit_hash": stored_fit_hash(om),
                 "assumed": om.definition.assumed,
-                "draws": experiment.setups[om.name].draws,
+                "draws": experiment.scenarios[om.name].draws,
                 "spin_up_years": om.definition.projection.spin_up_years,
+                "areas": om.definition.areas,
+                "fleets": experiment.scenarios[om.name].fleet_areas,
+                "kobe": experiment.scenarios[om.name].kobe,
+                "extras": experiment.scenarios[om.name].extras,
+                "reference_points": list(experiment.scenarios[om.name].reference),
             }
             for om in models
         },
         "trial": experiment.trial.model_dump(mode="json", exclude_defaults=True),
         "records": experiment.records,
-        "starting_biomass": starting_biomass(experiment.setups),
+        "starting_biomass": starting_biomass(experiment.scenarios),
         "warnings": [_within_the_study(experiment, text) for text in experiment.doubts],
     }
 
@@ -117,13 +123,15 @@ def simulate(experiment: Experiment, work: Path, jobs: int | None, scheduler: st
             attempt = _Attempt(experiment, file, path)
         to_do = attempt.reuse_earlier_pieces()
         _project(attempt, to_do, jobs, scheduler)
-        if experiment.records and not any(n.startswith(pieces.RECORDED) for n in file.variables):
+        if experiment.records and not any(n.startswith(RECORDED) for n in file.variables):
             log.warning("warning: no rule called data.record with a number for each replicate")
-        setups = experiment.setups.values()
+        scenarios = experiment.scenarios.values()
         for own, flags in zip(record["rules"].values(), attempt.flags, strict=True):
             own["flags"] = dict(sorted(flags.items()))
-            own["decisions"] = experiment.replicates * sum(len(s.decision_years) for s in setups)
-            own["years"] = experiment.replicates * sum(len(s.ruled_years) for s in setups)
+            own["decisions"] = experiment.replicates * sum(
+                len(s.management.decision_years) for s in scenarios
+            )
+            own["years"] = experiment.replicates * sum(len(s.ruled_years) for s in scenarios)
         with interrupts_deferred(), naming_failed_write(path):
             text = json.dumps(record)
             checksum = run_checksum(attempt.sums, text)
@@ -215,10 +223,14 @@ def _project(attempt: _Attempt, to_do: ToDo, jobs: int | None, scheduler: str | 
 def _paths(experiment: Experiment, work: Path) -> dict[Part, list[Path]]:
     rule_keys = [rule.key for rule in experiment.rules]
     paths = {}
-    for name, setup in experiment.setups.items():
-        setup_key = digest([model_key(experiment.models[name]), setup.extras, experiment.records])
-        for part in parts_of(setup, experiment.replicates):
-            names = [pieces.piece_name(part, experiment.seed, setup_key, key) for key in rule_keys]
+    for name, scenario in experiment.scenarios.items():
+        scenario_key = digest(
+            [model_key(experiment.models[name]), scenario.extras, experiment.records]
+        )
+        for part in parts_of(scenario, experiment.replicates):
+            names = [
+                pieces.piece_name(part, experiment.seed, scenario_key, key) for key in rule_keys
+            ]
             paths[part] = [work / name for name in names]
     return paths
 

@@ -5,11 +5,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from mse._equations.survival import catchable, per_recruit
 from mse._importers.ices import curves
 from mse._importers.ices.stock import BIOLOGY, RECENT_YEARS, Stock, long_table
 from mse._importers.ices.surveys import series_by_age
 from mse._importers.imported import Imported, future_of, rounded
-from mse._model.survival import catchable, per_recruit
 from mse._study.definitions.future import DEFAULT_HORIZON
 from mse._study.tables.rows import spans
 

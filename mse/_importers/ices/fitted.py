@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from mse._equations.survival import per_recruit
 from mse._importers.ices.stock import BIOLOGY, Stock, long_table
 from mse._importers.ices.surveys import Series, series_by_age
 from mse._importers.imported import Imported, future_of, rounded
-from mse._model.survival import per_recruit
 from mse._study.definitions.future import DEFAULT_HORIZON
 
 YEARS_IN_A_BLOCK = 10

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from mse._equations.survival import alive_at, per_recruit, surviving
 from mse._importers.ss3.assessment import Assessment, ByYear, Fleet
-from mse._model.survival import alive_at, per_recruit, surviving
 
 AGREES = 0.005  # The report has six digits, so this is far beyond rounding.
 HARDLY_LANDED = 0.01

@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 from scipy.optimize import brentq
 
+from mse._equations.recruitment import curve_named
 from mse._importers.imported import rounded
 from mse._importers.ss3.assessment import Assessment
 from mse._importers.ss3.life import Life
 from mse._importers.ss3.report import Row, number_or_nan
-from mse._model.recruitment import equilibrium_depletion, relative_recruitment
 
 # By their numbers in the control file.
 RICKER, BEVERTON_HOLT, CONSTANT, HOCKEY_STICK, FLAT_TOPPED = 2, 3, 4, 5, 6
@@ -60,8 +60,7 @@ class Curve:
         )
 
     def relative(self, depletion: float) -> float:
-        shape = self.h, 1.0, np.bool_(self.kind == "ricker"), np.bool_(self.kind == "hockey_stick")
-        return float(relative_recruitment(depletion, *shape))
+        return float(curve_named(self.kind, self.h).relative(depletion))
 
     def definition(self) -> dict[str, Any]:
         ss = self.ss
@@ -84,13 +83,12 @@ class Curve:
                 "from the curve that was fitted, which `recruitment.K` anchors."
             )
             return {"K": self.K}
-        is_ricker, is_hockey = self.kind == "ricker", self.kind == "hockey_stick"
-        depletion = float(equilibrium_depletion(change, self.h, 1.0, is_ricker, is_hockey))
+        depletion = float(curve_named(self.kind, self.h).equilibrium(change))
         if depletion <= 0:
             raise self.ss.report.error("under the benchmark's biology the stock cannot persist")
         steepness = self.relative(0.2 * depletion) / self.relative(depletion)
         return {
-            "h": self.h * change if is_hockey else steepness,
+            "h": self.h * change if self.kind == "hockey_stick" else steepness,
             "R0": self.R0 * depletion / change,
         }
 

@@ -5,6 +5,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, Field, Tag, model_validator
 
+from mse._equations.recruitment import KIND_OF
 from mse._study.definitions.base import (
     MOST_AREAS,
     MOST_FLEETS,
@@ -31,7 +32,7 @@ from mse._study.definitions.common import BaseDefinition, Sources
 from mse._study.definitions.future import ByAge, ByStock, Change
 from mse._study.definitions.structure import AreaShares, AtAge, Morph, Movement, Settlement, leaves
 
-CURVES = ("beverton_holt", "ricker", "hockey_stick")
+CURVES = tuple(KIND_OF)
 
 # A number, or the name of a column of the draws table.
 Number = Annotated[

@@ -61,6 +61,7 @@ YEAR = Column(
 )
 AGE = Column(f"a whole age from 0 to {MOST_AGES}", lambda x: 0 <= x <= MOST_AGES, whole=True)
 AGE_CLASS = Column(AGE.expected, AGE.accepts, whole=True, plus_group=True)
+SEASON = Column("the number of a season, from 1", lambda x: x >= 1, whole=True)
 LENGTH = Column("a length of zero or more", lambda x: x >= 0, plus_group=True)
 AMOUNT = Column("a number of zero or more", lambda x: x >= 0)
 POSITIVE = Column("a number above zero", lambda x: x > 0)

@@ -6,26 +6,35 @@ from importlib.util import find_spec
 import numpy as np
 import xarray as xr
 
+from mse._model.conditioned import Conditioned
+from mse._model.doubts import doubts
 from mse._model.fishing_pattern import has_outdated_reference_points
+from mse._model.fit_layout import conditioned_on_fit
 from mse._model.given import condition_given
 from mse._model.stored import UnfittedError, current_draws, current_fit
 from mse._study.definitions.catalogue import OperatingModel
-from mse._study.definitions.given_model import GivenModel
 from mse._study.definitions.model import Model
 from mse._support.errors import InputError
 
 log = logging.getLogger("mse")
 
 
-def conditioned_model(om: OperatingModel) -> xr.Dataset:
+def conditioned_model(om: OperatingModel) -> tuple[Conditioned, list[str]]:
+    """With any warnings on its fit."""
     model = om.definition
-    if isinstance(model, GivenModel):
-        given = condition_given(model, om.data)
-        if model.projection.from_draws and "draw" not in given.dims:
-            raise InputError(
-                f"key projection.from_draws: the tables of {om.fit_name} have no draws"
-            )
-        return given
+    if isinstance(model, Model):
+        fit = stored_fit(om)
+        return conditioned_on_fit(fit), doubts(om, fit)
+    given = condition_given(model, om.data)
+    if model.projection.from_draws and given.draws == 1:
+        raise InputError(f"key projection.from_draws: the tables of {om.fit_name} have no draws")
+    return given, []
+
+
+def stored_fit(om: OperatingModel) -> xr.Dataset:
+    """Or its draws, with what an earlier release did not store worked out."""
+    model = om.definition
+    assert isinstance(model, Model)
     stored = current_draws(om) if model.projection.from_draws else _fit(om, model)
     future = model.projection
     first, last = future.resample.selectivity or (0, -1)

@@ -1,17 +1,14 @@
 """Future recruitment: its curve, and the errors about it."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 
-from mse._model.biology import path_of
-from mse._model.capacity import capacity_in
 from mse._model.conditioned import Conditioned
-from mse._model.recruitment import beverton_holt, hockey_stick, ricker_of_strength, ricker_strength
 from mse._projection.autocorrelation import carried_forward
-from mse._projection.kernel import SMALLEST
+from mse._projection.scenario import Recruitment, StartingError
+from mse._scenario.capacity import capacity_in
+from mse._scenario.changes import numbers_of, path_of
 from mse._study.definitions.given_model import GivenModel
 from mse._study.definitions.model import Model
 from mse._support.errors import InputError
@@ -19,73 +16,34 @@ from mse._support.errors import InputError
 LARGE_SHIFT = 0.1  # Of log recruitment.
 
 
-class Curve(NamedTuple):
-    """Each is (year, stock, draw), or by lane in place of draw. An axis may have length 1."""
-
-    R0: np.ndarray
-    K: np.ndarray
-    h: np.ndarray  # Of Beverton-Holt, or of a hockey stick.
-    strength: np.ndarray  # Of Ricker.
-    gamma: np.ndarray
-    is_ricker: np.ndarray
-    is_hockey: np.ndarray
-
-    def recruits(self, step: int, ssb: np.ndarray) -> np.ndarray:
-        """Of each sex, with no error."""
-        now = Curve._make(array[min(step, len(array) - 1)] for array in self)
-        depletion = np.maximum(ssb / now.K, SMALLEST)
-        if not now.is_ricker.any():
-            return now.R0 * now._levelling(depletion)
-        relative = ricker_of_strength(depletion, now.strength, now.gamma)
-        if not now.is_ricker.all():
-            relative = np.where(now.is_ricker, relative, now._levelling(depletion))
-        return now.R0 * relative
-
-    def _levelling(self, depletion: np.ndarray) -> np.ndarray:
-        if not self.is_hockey.any():
-            return beverton_holt(depletion, self.h)
-        asymptotic = beverton_holt(depletion, np.minimum(self.h, 1))
-        broken: np.ndarray = hockey_stick(depletion, self.h)
-        return np.where(self.is_hockey, broken, asymptotic)
-
-
-@dataclass(frozen=True)
-class Recruitment:
-    curve: Curve
-    sd: np.ndarray  # (stock, draw)
-    correlation: np.ndarray  # (stock, draw)
-    pool: np.ndarray | None  # (stock, year, draw): the past residuals that are resampled.
-    last_residual: np.ndarray  # (stock, draw), as it stands in the last year of the data.
-    uncertain: np.ndarray  # (stock, age): which of the youngest ages start with an error.
-    numbers_sd: np.ndarray  # (stock, age): the errors that a given model states for itself.
-    biomass_sd: np.ndarray  # (stock)
-
-
 def future_recruitment(model: Model | GivenModel, conditioned: Conditioned) -> Recruitment:
-    future = conditioned.future
-    years = np.array(model.projection.years_after(model.last_year))
-    curve = Curve(
-        R0=_once_if_steady(capacity_in(model, years) * regime_in(model, years)) * future.R0,
-        K=future.K * _once_if_steady(capacity_in(model, years - model.min_age)),
-        h=np.where(future.is_ricker, 0.5, future.h),
-        strength=ricker_strength(future.h, future.gamma),
-        gamma=future.gamma,
-        is_ricker=future.is_ricker,
-        is_hockey=future.is_hockey,
-    )
-    residual = conditioned.past.residual.swapaxes(1, 2)
+    curve, future = conditioned.curve, model.projection
+    years = np.array(future.years_after(model.last_year))
+    capacity = capacity_in(model, years)
     correlation = _correlation(model, conditioned)
-    stocks = model.stocks.values()
-    ages = len(model.age_range)
     return Recruitment(
-        curve=Curve._make(np.moveaxis(array, 0, -1) for array in curve),
+        kind=curve.kind.T,
+        h=curve.h.T,
+        gamma=curve.gamma.T,
+        R0=_once_if_steady(capacity * regime_in(model, years))[..., None] * curve.R0.T,
+        K=_once_if_steady(capacity)[..., None] * curve.K.T,
         sd=_sd(model, conditioned).T,
         correlation=correlation.T,
+        last_residual=carried_forward(conditioned.past.residual.swapaxes(1, 2), correlation).T,
+        centre=future.recruitment_centre,
+        clip=future.recruitment_clip,
         pool=_pool(model, conditioned),
-        last_residual=carried_forward(residual, correlation).T,
-        uncertain=_uncertain(model, conditioned),
+    )
+
+
+def starting_error(model: Model | GivenModel, conditioned: Conditioned) -> StartingError:
+    stocks, ages = model.stocks.values(), len(model.age_range)
+    uncertain = _uncertain(model, conditioned)
+    return StartingError(
+        uncertain=uncertain if uncertain.size else np.zeros((len(stocks), 1), bool),
         numbers_sd=np.array([np.broadcast_to(getattr(s, "numbers_sd", 0.0), ages) for s in stocks]),
         biomass_sd=np.array([getattr(stock, "biomass_sd", 0.0) for stock in stocks]),
+        recruits_follow_fishing=isinstance(model, Model),
     )
 
 
@@ -145,9 +103,9 @@ def regime_in(model: Model | GivenModel, years: np.ndarray) -> np.ndarray:
     factor = np.ones((1, len(model.stocks)))
     for change in model.projection.changes.values():
         if change.of == "recruitment":
-            has_begun, path = path_of(change, years, ages=1)
+            has_begun, path = path_of(numbers_of(change), years, 1)
             is_meant = [change.stock in (None, stock) for stock in model.stocks]
-            factor = factor * np.where(has_begun & is_meant, path, 1)
+            factor = factor * np.where(has_begun[:, None] & is_meant, path, 1)
     return factor
 
 
@@ -177,7 +135,7 @@ def _uncertain(model: Model | GivenModel, conditioned: Conditioned) -> np.ndarra
     if conditioned.draws == 1:
         return uncertain
     if isinstance(model, GivenModel):
-        return ~np.ptp(conditioned.numbers[..., :ages], axis=0).any(axis=1)
+        return ~np.ptp(conditioned.numbers[..., :ages], axis=0).any(axis=(1, 2, 3))
     # The second age recruited in the last year of the data, the third the year before, and so on.
     estimated = np.isfinite(conditioned.past.residual[0, ::-1][: max(ages - 1, 0)]).T
     uncertain[:, 1 : 1 + estimated.shape[1]] = ~estimated

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from mse._model.recruitment import Array
+from mse._equations.recruitment import Array
 
 MOST_TAKEN = 0.9  # Of any cohort in one year (Rademeyer 2012, App. 10.I.10).
 
