@@ -32,14 +32,13 @@ def draw_noise(scenario: Scenario, seed: int, replicates: range) -> Noise:
     sd = scenario.recruitment.sd[..., None]
     model = PlainModel.of(scenario)
     mean, spread = (a[*model.varying.T][:, None] for a in (model.ratio, model.ratio_sd))
+    uncertain_ages = scenario.starting_error.uncertain[0].sum()
     low = ndtr(np.maximum(-2, -mean / spread))
     return Noise(
         reported=np.ones((len(scenario.years), 1)),
         picks={},
         replicates=replicates,
-        initial=np.exp(
-            sd * rng.standard_normal((len(sd), scenario.settings.uncertain_ages, count))
-        ),
+        initial=np.exp(sd * rng.standard_normal((len(sd), uncertain_ages, count))),
         recruitment=np.exp(sd * rng.standard_normal((len(sd), years - 1, count)) - sd**2 / 2),
         ratios=mean + spread * ndtri(low + (ndtr(2) - low) * rng.random((years, len(mean), count))),
         implementation=np.ones((years, 1)),
@@ -58,12 +57,12 @@ def starting_indices(
     )
     places = []
     for measure, (series, error) in enumerate(zip(scenario.generated, noise.indices, strict=True)):
-        s, i = scenario.stocks.index(series.past.stock), SERIES.index(series.past.series)
+        s, i = scenario.stocks.index(series.stock), SERIES.index(series.series)
         real = series.own_from - scenario.past_years.start
-        gears = (series.past.gear[:real] + series.gear)[FIRST - scenario.past_years.start :]
+        gears = series.gear[FIRST - scenario.past_years.start :]
         calibration = np.array([NEW_GEAR[s] if gear == "new" else 1 for gear in gears])
         known = series.own_from - FIRST
-        index[s, i, :known] = series.past.value[real - known : real, None]
+        index[s, i, :known] = series.real[real - known : real, None]
         index[s, i, known:] = series.scale * error
         index[s, i] /= calibration[:, None]
         ((is_at_start, _, row),) = model.places[measure]
@@ -120,7 +119,7 @@ def project(scenario: Scenario, noise: Noise) -> dict[str, ndarray]:
     for t, year in enumerate(scenario.years):
         ssb[:, t] = by_stock(cells, fishery.ssb_weights)[..., 0]
         if t == 0:
-            tac[:, t] = scenario.settings.agreed_tac[year]
+            tac[:, t] = scenario.management.agreed[year].values.item()
         else:
             landed = catch[:, t - 2] if t > 1 else scenario.past["catch"][0, -1:]
             tac[:, t] = omp2011(

@@ -61,7 +61,7 @@ def project(scenario: Scenario, noise: Noise) -> dict[str, ndarray]:
     out |= {name: np.empty((years, count)) for name in ("tac", "cpue")}
     for t, year in enumerate(scenario.years):
         if t == 0:
-            out["tac"][t] = scenario.settings.agreed_tac[year]
+            out["tac"][t] = scenario.management.agreed[year].values.item()
         else:
             landed = out["catch"][t - 2] if t > 1 else scenario.past["catch"][0, -1, :, None]
             out["tac"][t] = omp2011(

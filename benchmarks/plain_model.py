@@ -5,7 +5,14 @@ from dataclasses import dataclass
 import numpy as np
 from numpy import ndarray
 
+from mse._equations.recruitment import KIND_OF
+from mse._projection.products import Product
 from mse._projection.scenario import Scenario
+
+
+def _first(product: Product) -> ndarray:
+    """Of the first year and draw."""
+    return product.in_year(0)[0]
 
 
 @dataclass(frozen=True)
@@ -26,26 +33,42 @@ class PlainModel:
 
     @classmethod
     def of(cls, scenario: Scenario) -> "PlainModel":
-        tables = scenario.tables[0]
-        places = {}
-        for is_at_start, measures in ((True, tables.at_start), (False, tables.at_mid_year)):
-            for (s, row), target in np.ndenumerate(measures.targets):
-                places.setdefault(target, []).append((is_at_start, s, row))
-        curve = {
-            name: array[0, :, 0] for name, array in scenario.recruitment.curve._asdict().items()
+        (step,) = scenario.steps
+        stocks = len(scenario.stocks)
+        rows: dict[bool, list[list[ndarray]]] = {
+            is_at_start: [[] for _ in range(stocks)] for is_at_start in (True, False)
         }
+        places: dict[int, list[tuple[bool, int, int]]] = {}
+        measures = [*(series.measure for series in scenario.generated), scenario.cpue]
+        for m, measure in enumerate(measures):
+            (term,) = measure.terms
+            for s, weights in enumerate(_first(term.weights)):
+                if weights.any():
+                    own = rows[term.time == 0][s]
+                    places.setdefault(m, []).append((term.time == 0, s, len(own)))
+                    own.append(weights)
+        recruitment = scenario.recruitment
+        curve = {
+            "R0": recruitment.R0[0, :, 0],
+            "K": recruitment.K[0, :, 0],
+            "h": recruitment.h[:, 0],
+            "gamma": recruitment.gamma[:, 0],
+            "is_ricker": recruitment.kind[:, 0] == KIND_OF["ricker"],
+        }
+        recruits = _first(step.settling) * scenario.start.recruits
+        numbers = scenario.start.numbers[..., 0] + recruits
         return cls(
-            numbers=scenario.numbers[..., 0],
-            mortality=tables.mortality[..., 0],
-            selectivity=tables.selectivity[..., 0],
-            selected_weight=tables.catch_weight[..., 0] / tables.half_survival[:, None, :, 0],
-            start_weights=tables.at_start.weights[..., 0],
-            mid_weights=tables.at_mid_year.weights[..., 0],
-            ssb_weights=tables.after.weights[..., 0],
-            fleet_share=tables.fleet_share,
-            ratio=scenario.allocation.ratio[0],
-            ratio_sd=scenario.allocation.ratio_sd[0],
-            varying=tables.varying,
+            numbers=numbers.reshape(stocks, *scenario.cells[2:]),
+            mortality=_first(step.mortality),
+            selectivity=_first(step.selectivity).transpose(0, 2, 1).copy(),
+            selected_weight=_first(step.landed),
+            start_weights=np.array(rows[True]),
+            mid_weights=np.array(rows[False]),
+            ssb_weights=_first(scenario.spawning.weights)[:, None],
+            fleet_share=step.split.of_one_tac[0],
+            ratio=scenario.fishery.ratio[0],
+            ratio_sd=scenario.fishery.ratio_sd[0],
+            varying=scenario.fishery.varying,
             curve=curve,
             places=places,
         )

@@ -24,8 +24,8 @@ def test_advice_on_a_simulated_replicate_returns_its_tac(rule):
     )
     generated = [
         (
-            series.past.series,
-            series.past.stock,
+            series.series,
+            series.stock,
             y,
             run["index"][y - 2008, i],
             "new" if series.is_survey else None,

@@ -9,6 +9,7 @@ import xarray as xr
 from helpers import given_model, model, projected, setup_of, trajectories, variant, write
 
 import mse
+from mse._model.fit_layout import conditioned_on_fit
 from mse._model.stored import current_draws
 from mse._projection.noise import draw_noise
 from mse._scenario.preparing import prepare
@@ -85,7 +86,8 @@ def test_hake_draws_equal_separate_runs_on_each_draw():
     count = draws.sizes["draw"]
     together = projected(prepare(om), "omp2011", count + 200)
     for draw in (0, 255, 256, count - 1):
-        alone = projected(prepare(om, draws.isel(draw=draw)), "omp2011", count + 200)
+        one = prepare(om, conditioned_on_fit(draws.isel(draw=draw)))
+        alone = projected(one, "omp2011", count + 200)
         for variable, values in alone.items():
             own = (..., slice(draw, None, count))
             np.testing.assert_allclose(together[variable][own], values[own], rtol=1e-10)

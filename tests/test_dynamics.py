@@ -9,10 +9,13 @@ import pytest
 from helpers import at_stored_fit, given_model, model, projected, setup_of, variant
 from scipy.optimize import brentq
 
+from mse._model.fit_layout import conditioned_on_fit
 from mse._model.stored import current_fit
 from mse._projection.batches import Batch, Part
+from mse._projection.loop import live
 from mse._projection.noise import draw_noise
 from mse._projection.population import Population
+from mse._projection.products import Product
 from mse._rules.decision import Aim, Decision
 from mse._scenario.preparing import prepare
 
@@ -27,28 +30,35 @@ def test_fitting_and_projection_agree_over_the_historical_catches(name):
     om = model(variant(name, projection=STEADY | {"last_year": last_year}))
     # The past is replayed as a future whose selectivity varies by year.
     fit = current_fit(om)
-    by_year = ("ahead", *fit["selectivity"].dims)
-    fit["selectivity"] = by_year, state.selectivity
-    fit["selected_weight"] = by_year, state.selected_weight
     fit["numbers"][:] = state.past.numbers[0]
-    scenario = prepare(om, fit.assign(exploitation_MSY=fit["MSY"]))
-    for year, landed in enumerate(catch):
-        ratio = state.past.fishing[year][..., None].copy()  # Only its mix of stocks acts.
-        scenario.tables[year] = scenario.tables[year]._replace(
-            fleet_share=landed.sum(axis=0), ratio=ratio
-        )
+    scenario = prepare(om, conditioned_on_fit(fit.assign(exploitation_MSY=fit["MSY"])))
+
+    def by_year(values):
+        return Product.of(values.reshape(1, 1, *values.shape[:3], -1))
+
+    (step,) = scenario.steps
+    step = replace(
+        step,
+        selectivity=by_year(state.selectivity),
+        landed=by_year(state.selected_weight),
+        split=step.split._replace(of_one_tac=catch.sum(axis=1)),
+    )
+    # Each fleet's mix of stocks is drawn each year, and here the draws are the past's.
+    fishery = replace(scenario.fishery, ratio_sd=np.ones_like(scenario.fishery.ratio))
+    scenario = replace(scenario, steps=[step], fishery=fishery)
     batch = Batch([Part(scenario, range(1))], seed=1)
+    batch.inputs.noises[0].ratios[:] = state.past.fishing.reshape(len(catch), -1, 1)
     residuals = problem.parameters.values(x)[problem.plan.dynamics.residual[1:-1]]
     batch.inputs.recruitment[..., 0] = np.exp(residuals).T
-    population = Population(batch)
+    population = Population(batch, len(catch))
     for year, landed in enumerate(catch):
-        population.live(year, Decision(Aim.TAC, np.ones((1, 1))), np.empty((len(landed), 1)))
+        live(population, year, Decision(Aim.TAC, np.ones((1, 1))))
         numbers = population.numbers[0][0, ..., 0].reshape(fit["numbers"].shape)
         np.testing.assert_allclose(
             numbers[..., 1:], state.past.numbers[year + 1, ..., 1:], rtol=1e-10
         )
         np.testing.assert_allclose(
-            population.catch[:, 0], landed.sum(axis=1), rtol=1e-10, atol=1e-12
+            population.record["catch"][year, :, 0], landed.sum(axis=1), rtol=1e-10, atol=1e-12
         )
 
 
@@ -74,9 +84,14 @@ def test_closed_loop_agrees_with_numpy(name, numpy_loop):
 def test_unfished_stock_stays_at_k(name):
     problem, x = at_stored_fit(name)
     scenario = setup_of(variant(name, projection=STEADY | {"catch_factor": 0}))
-    ssb = projected(
-        replace(scenario, numbers=problem.state(x).past.numbers[0][..., None]), replicates=1
-    )["ssb"][..., 0]
+    unfished = problem.state(x).past.numbers[0]
+    older = unfished * (np.arange(unfished.shape[-1]) > 0)
+    start = replace(
+        scenario.start,
+        numbers=older.reshape(len(older), -1, 1),
+        recruits=unfished[..., :1].sum(axis=1),
+    )
+    ssb = projected(replace(scenario, start=start), replicates=1)["ssb"][..., 0]
     np.testing.assert_allclose(ssb / scenario.reference["K"][0], 1, rtol=1e-12)
 
 
@@ -180,7 +195,7 @@ def test_fleets_fish_in_their_order(order, catch):
 def test_allocation_follows_the_thesis():
     """T App. 10.I, step 3. The coasts are by hand from the 2014 paper's Table A.1b."""
     scenario = setup_of("rs1")
-    shares = dict(zip(scenario.fleets, scenario.allocation.fleet_share, strict=True))
+    shares = dict(zip(scenario.fleets, scenario.fishery.shares, strict=True))
     west = np.array([98.231, 95.267, 93.497, 108.869, 99.375])
     south = np.array([34.770, 29.246, 24.627, 17.245, 17.507])
     assert shares["wc_offshore"] == pytest.approx(0.84 * (west / (west + south)).mean())

@@ -56,15 +56,14 @@ def test_index_errors_have_the_stated_variances():
     assert len(scenario.generated) == 8
     for i, series in enumerate(scenario.generated):
         if series.is_survey:
-            added = (
-                fit["estimate"].sel(parameter=f"stocks.{series.past.stock}.added_variance").item()
-            )
-            expected = np.log(1 + published[series.past.label] ** 2) + added
+            added = fit["estimate"].sel(parameter=f"stocks.{series.stock}.added_variance").item()
+            expected = np.log(1 + published[series.label] ** 2) + added
         else:
             fitted = fit["index_expected"][
-                (fit["series"] == series.past.series) & (fit["index_stock"] == series.past.stock)
+                (fit["series"] == series.series) & (fit["index_stock"] == series.stock)
             ]
-            expected = max(np.nanmean(np.log(series.past.value / fitted.values[0]) ** 2), 0.15**2)
+            errors = np.log(series.real / fitted.values[0, : len(series.real)])
+            expected = max(np.nanmean(errors**2), 0.15**2)
         assert logs[:, i].var(axis=1).mean() == pytest.approx(expected, rel=0.02)
 
 
@@ -79,7 +78,7 @@ def test_indices_are_q_times_biomass():
 def test_future_surveys_use_the_new_gear():
     fit, series = (
         current_fit(model("rs1")),
-        next(s for s in setup_of("rs1").generated if s.past.label == "sc_autumn capensis"),
+        next(s for s in setup_of("rs1").generated if s.label == "sc_autumn capensis"),
     )
     old_q = (
         fit["index_q"]
@@ -89,7 +88,7 @@ def test_future_surveys_use_the_new_gear():
     assert series.scale == pytest.approx(
         old_q * fit["estimate"].sel(parameter="stocks.capensis.gear_ratio.new").item()
     )
-    assert set(series.gear) == {"new"}
+    assert set(series.gear[len(series.real) :]) == {"new"}
 
 
 def test_recruitment_and_initial_errors():
@@ -117,7 +116,7 @@ def test_f_ratio_is_truncated_normal(first_year):
     scenario = setup_of(variant("rs1", projection={"ratio_years": [first_year, 2009]}))
     drawn = (
         draw_noise(scenario, 1, range(5000))
-        .ratios[:, scenario.allocation.varying[:, 1].tolist().index(scenario.fleets.index(fleet))]
+        .ratios[:, scenario.fishery.varying[:, 1].tolist().index(scenario.fleets.index(fleet))]
         .ravel()
     )
     assert kstest(drawn, truncnorm(max(-2, -mean / sd), 2, mean, sd).cdf).pvalue > 0.01

@@ -10,6 +10,7 @@ import xarray as xr
 from helpers import edit, model, setup_of, write
 
 import mse
+from mse._equations.recruitment import Curves
 
 YEARS, AGES = range(1995, 2021), range(1, 6)
 SURVEY_Q = 0.01
@@ -78,7 +79,8 @@ def check_the_given_model():
     catch = (TABLES["cn"] * TABLES["cw"]).sum(axis=1)
     np.testing.assert_allclose(scenario.past["catch"][0, :, 0], catch, rtol=1e-6)
     for level in (700, 3000):
-        recruits = scenario.recruitment.curve.recruits(0, np.full((1, scenario.draws), level))
+        own = scenario.recruitment
+        recruits = own.R0[0] * Curves(own.kind, own.h, own.gamma).relative(level / own.K[0])
         assert np.median(recruits) == pytest.approx(1000 * level / (level + 600), rel=0.02)
         assert recruits.std() > 0
     assert model("cod").definition.plus_group

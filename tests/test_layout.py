@@ -6,9 +6,8 @@ from helpers import ROOT
 
 # Each folder may import only from itself and from those before it.
 ORDER = [
-    "_version", "_support", "_study", "_model", "_likelihood", "_fitting", "_importers",
-    "_rules",
-    "_projection", "_statistics", "_evaluation", "_report", "_commands",
+    "_version", "_support", "_equations", "_study", "_model", "_likelihood", "_fitting", "_rules",
+    "_projection", "_scenario", "_importers", "_statistics", "_evaluation", "_report", "_commands",
 ]  # fmt: skip
 
 
@@ -35,3 +34,15 @@ def test_each_folder_imports_only_from_those_before_it():
 def test_statistics_know_no_model_and_no_rule():
     for path in (ROOT / "mse/_statistics").glob("*.py"):
         assert set(imported_folders(path)) <= {"_support", "_study", "_statistics"}, path
+
+
+def test_projection_reads_a_scenario_and_no_definition_or_fit():
+    allowed = {"_support", "_equations", "_rules", "_projection"}
+    for path in (ROOT / "mse/_projection").glob("*.py"):
+        assert set(imported_folders(path)) <= allowed, path
+
+
+def test_the_tests_mirror_the_package():
+    package = {path.name[1:] for path in (ROOT / "mse").glob("_[a-z]*") if path.is_dir()}
+    folders = {path.parent.name for path in (ROOT / "tests").glob("*/test_*.py")}
+    assert folders - package == {"reference"}

@@ -5,6 +5,7 @@ import pytest
 from helpers import model, problem_of, projected, variant
 
 from mse._fitting.conditioning import condition
+from mse._model.fit_layout import conditioned_on_fit
 from mse._scenario.preparing import prepare
 
 
@@ -26,7 +27,7 @@ def test_cpue_in_numbers_follows_the_fish_that_the_fleet_selects(template, ages)
     q = fit["index_q"][0, 0].item()
     past = selected(state.past.numbers[:-1, 0, 0], state.past.fishing[:, 0])
     np.testing.assert_allclose(fit["index_expected"][0], q * past, rtol=1e-10)
-    run = projected(prepare(model(name), fit), "constant", 1)
+    run = projected(prepare(model(name), conditioned_on_fit(fit)), "constant", 1)
     first = selected(
         state.past.numbers[-1, 0, 0], run["exploitation"][0].item() / selectivity.max()
     )

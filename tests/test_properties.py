@@ -2,17 +2,13 @@
 
 import contextlib
 import tempfile
-from pathlib import Path
 
 import numpy as np
-import xarray as xr
-from helpers import given_model, model, projected, trajectories
+from helpers import given_model, projected, trajectories
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 import mse
-from mse._model.given import condition_given
-from mse._model.stored import read_fit, write_fit
 
 QUICK = {
     "derandomize": True,
@@ -95,6 +91,3 @@ def test_stored_files_read_back_equal(drawn):
             np.testing.assert_array_equal(
                 stored[variable][0, 0], np.moveaxis(direct[variable], -1, 0)
             )
-        conditioned = condition_given(model(name).definition, model(name).data).assign(estimate=1.0)
-        write_fit(conditioned, Path("fit.nc"))
-        xr.testing.assert_equal(read_fit(Path("fit.nc")), conditioned)

@@ -64,8 +64,8 @@ def test_missing_surveys():
 @pytest.mark.parametrize("name", ["rob37", "rob37_rs11", "base2006+rob37"])
 def test_k_falls_by_30_percent_over_five_years(name):
     scenario = setup_of(name)
-    first = scenario.decision_years[0] - scenario.years.start
-    capacity = scenario.recruitment.curve.K[:, 0, 0] / scenario.reference["K"][0, 0]
+    first = scenario.management.decision_years[0] - scenario.years.start
+    capacity = scenario.recruitment.K[:, 0, 0] / scenario.reference["K"][0, 0]
     assert capacity[first : first + 6] == pytest.approx([0.94, 0.88, 0.82, 0.76, 0.7, 0.7])
     long = variant(name, projection={"catch_factor": 0, "last_year": 2400, "recruitment_sd": 0})
     assert projected(long, "zero", 1)["ssb"][-1, :, 0] == pytest.approx(
@@ -103,7 +103,7 @@ def test_f_ratio_shifts():
         draw_noise(setup_of(name), 1, range(5)).ratios for name in ("rob_f_ratio", "rs1")
     )
     np.testing.assert_allclose(shifted, 1.3 * usual, atol=1e-12)
-    assert (setup_of("rob_f_ratio").allocation.ratio[0, 1] == 1).all()
+    assert (setup_of("rob_f_ratio").fishery.ratio[0, 1] == 1).all()
 
 
 @pytest.mark.parametrize(("name", "factor"), [("rob_overcatch", 1.05), ("rob_undercatch", 0.95)])

@@ -12,7 +12,7 @@ import pandas as pd
 import psutil
 import pytest
 import xarray as xr
-from helpers import MSE, command, trajectories, write
+from helpers import MSE, ROOT, command, trajectories, write
 from running import SLOW_RULE, SLOW_RUN, VARIABLES, run, wait_for
 
 import mse
@@ -113,7 +113,7 @@ def test_cluster_gives_local_results_though_a_worker_is_killed(tmp_path, monkeyp
                     arguments,
                     cwd=elsewhere,
                     stderr=subprocess.DEVNULL,
-                    env=os.environ | {"PYTHONPATH": ""},
+                    env=os.environ | {"PYTHONPATH": str(ROOT)},
                 )
             )
             stack.callback(process.kill)

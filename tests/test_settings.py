@@ -118,7 +118,7 @@ def test_msy_years_set_the_selectivity_in_new_and_in_earlier_fits(template, capl
     right = by_hand_msy(fit, 1 / (1 + np.exp(-(np.arange(11) - 1) / 0.5)))
     assert fit["MSY"].item() == pytest.approx(right, rel=1e-6)
     # A change of K that lies after the data goes on in the projection.
-    capacity = setup_of(name).recruitment.curve.K.ravel() / fit["K"].item()
+    capacity = setup_of(name).recruitment.K.ravel() / fit["K"].item()
     assert capacity[[0, 9, 19]] == pytest.approx([0.95, 0.5, 0.5])
 
     # As the first release stored it: with the last year's curve, and no checksum.

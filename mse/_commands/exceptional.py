@@ -33,9 +33,9 @@ def exceptional(
     """Set new data beside their 95% projected ranges (Rademeyer 2012, Appendix 10.III).
 
     `indices` checks each index and each survey-CPUE discrepancy, and `catch` each stock's share of
-    the catch, in all and by fleet. `recruits` checks new estimates of recruitment. Their scale depends on the model, so
-    they are set against `recruits_om` alone, which by default is the first member of `om`. Each
-    is a file, a DataFrame or a list of those.
+    the catch, in all and by fleet. `recruits` checks new estimates of recruitment. Their scale
+    depends on the model, so they are set against `recruits_om` alone, which by default is the
+    first member of `om`. Each is a file, a DataFrame or a list of those.
 
     `om` and `cmp` default to the run's first. The table and a plot go to `out`, by default the
     folder "exceptional" in the run's.

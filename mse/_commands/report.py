@@ -52,6 +52,8 @@ def report(
         open_results(runs, definition) as results,
     ):
         _warn_of_other_projection(results, definition)
+        for text in results.on_versions:
+            log.warning("warning: %s", text)
         stored = folder / "trajectories.nc"
         if stored.exists() and not (
             len(results.runs) == 1 and stored.samefile(results.runs[0].path)

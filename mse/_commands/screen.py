@@ -1,5 +1,7 @@
 """`mse screen`: rank models by how hard a constant catch hits them (Rademeyer 2012, 9.5)."""
 
+import logging
+
 import numpy as np
 import pandas as pd
 
@@ -13,6 +15,8 @@ from mse._study.folders import Study
 from mse._support.errors import InputError
 from mse._support.outputs import output_folder, writing
 from mse._support.paths import PathLike
+
+log = logging.getLogger("mse")
 
 
 def _constant(data: Observations, tac: float) -> float:
@@ -37,6 +41,8 @@ def screen(
     if not 0 <= catch < np.inf:
         raise InputError(f"catch: expected a number of zero or more, found {catch}")
     experiment = assemble(Study.at(study), None, om, _constant, {"tac": catch}, replicates, seed)
+    for text in experiment.warnings:
+        log.warning("%s", text)
     jobs = check_memory(experiment, jobs)
     first = next(iter(experiment.scenarios.values()))
     bases: dict[str, str | int] = {

@@ -73,7 +73,7 @@ class Life:
         return older
 
     def per_recruit(self, survival: np.ndarray | None = None) -> np.ndarray:
-        """Equilibrium numbers at the start of a year, from one recruit a year, before it settles."""
+        """Equilibrium numbers at the start of a year, from one recruit a year, yet to settle."""
         _, first_year = self.follow(np.zeros(1), 1.0, survival)
         areas, _, _, ages = first_year.shape[AREA:]
         # Where a fish of each area is a year later: (..., morph, sex, age, to area, area).

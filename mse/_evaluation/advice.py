@@ -18,7 +18,7 @@ from mse._study.definitions.catalogue import Catalogue, OperatingModel
 from mse._study.folders import Study
 from mse._study.tables.columns import LAST_YEAR
 from mse._study.tables.inputs import Input
-from mse._support.errors import InputError, RuleError
+from mse._support.errors import InputError, RuleError, as_line
 from mse._support.paths import PathLike
 
 log = logging.getLogger("mse")
@@ -99,7 +99,7 @@ def advise(
 
 def _show(notes: list[str]) -> None:
     for note in dict.fromkeys(notes):
-        log.info("note: %s", note)
+        log.info("%s", as_line(note))
 
 
 def _check_options(

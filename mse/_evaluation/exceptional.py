@@ -99,7 +99,7 @@ class Projected:
         found = []
         for name in (own for own in fleets if own in named):
             catch = self.arrays["catch_by_fleet"].sel(fleet=fleets[name]).values
-            takes = (catch > 0).any(axis=(0, 1, 2))
+            takes = np.nansum(catch, axis=(0, 1, 2)) > 0
             shares = _shares(observed[name], 0), _shares(catch, -1)
             every = self._by_stock("catch_share", fleets[name], *shares)
             found += [

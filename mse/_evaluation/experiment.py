@@ -21,11 +21,10 @@ from mse._study.definitions.layers import merged
 from mse._study.definitions.trial import Trial
 from mse._study.definitions.trials import choose_trial
 from mse._study.folders import Study
-from mse._support.errors import InputError, Problems, unknown
+from mse._support.errors import WARNING, InputError, Problems, unknown
 from mse._support.hashes import digest
 from mse._support.paths import PathLike, suffix_of, typed_path
 
-WARNING = "warning: "
 MOST_REPLICATES_BY_FLEET = 10_000
 
 

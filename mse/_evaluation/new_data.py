@@ -11,7 +11,7 @@ from mse._study.tables.columns import KINDS, NAME, POSITIVE, YEAR, TableKind
 from mse._study.tables.grids import plain_name
 from mse._study.tables.inputs import Input, label_of
 from mse._study.tables.reader import Names, Row, Table, grouped, read_tables
-from mse._support.errors import Problems, unknown
+from mse._support.errors import Problems, as_line, unknown
 
 log = logging.getLogger("mse")
 
@@ -118,7 +118,7 @@ def _names(arrays: xr.Dataset, variable: str) -> list[str]:
 
 def _note_unused(sources: list[Input], table: Table, early: int) -> None:
     for note in table.remarks:
-        log.info("note: %s", note)
+        log.warning("%s", as_line(note))
     if early:
         text = "note: %s: %d rows from before the projection are not checked"
         log.info(text, label_of(sources), early)

@@ -862,7 +862,7 @@ def _pope_year(numbers: float, half_survival: float, rate: float) -> tuple[float
 
 @inner
 def _survive_and_age(tables: StepTables, numbers: ndarray, column: uint64, work: Workspace) -> None:
-    """Leave the numbers at half time in work.fish, and the survivors in `numbers` (App.10.I.8-9)."""
+    """Leave those alive at half time in work.fish, and survivors in `numbers` (App.10.I.8-9)."""
     width = work.width[0]
     fish, rate, left = work.fish, work.rate, work.lane
     into = tables.into

@@ -81,9 +81,8 @@ class MeasureMaker:
         lengths = along(index.length, "age") if index.length else outlook.future.length
         lengths = np.where(counted(model, stock), lengths, 0)
         if np.isnan(lengths).any():
-            raise InputError(
-                f"key projection.new_indices.{series}.length: needed, as {stock} has no growth curve"
-            )
+            key = f"projection.new_indices.{series}.length"
+            raise InputError(f"key {key}: needed, as {stock} has no growth curve")
         fleet = index.fleet or next(iter(model.fleets))
         of_numbers = index.model_copy(update={"fleet": fleet, "of": "numbers"})
         landed = seen_by_fleet(model, outlook.future, stock, of_numbers)

@@ -72,7 +72,8 @@ def explained(statistic: Statistic, periods: Periods) -> str:
         return f"First year in which the {centre.lower()} {thing}{base} is {level}; empty if none."
     if statistic.of == "kobe_green" and not statistic.has_level:
         which = {"mean": "a year", "min": "every year", "max": "some year"}[statistic.summary]
-        return f"Chance of the Kobe green (B at its target or above, F below){of_stock} in {which} of {years}."
+        green = "the Kobe green (B at its target or above, F below)"
+        return f"Chance of {green}{of_stock} in {which} of {years}."
     text = f"the {_verb(statistic, is_one_year='-' not in years)}{thing} in {years}{base}"
     return f"Chance that {text} is {level}." if statistic.is_chance else f"{centre} of {text}."
 

@@ -6,6 +6,8 @@ from contextlib import contextmanager
 
 MOST_PROBLEMS_SHOWN = 50
 
+WARNING = "warning: "
+
 
 class InputError(ValueError):
     """One or more mistakes in the input (exit code 2). `problems` lists them all."""
@@ -51,3 +53,8 @@ def unknown(kind: str, name: object, valid: Iterable[str]) -> str:
     nearest = difflib.get_close_matches(str(name), names, n=1, cutoff=0.0)[0]
     choices = f" (choose from {', '.join(names)})" if 1 < len(names) <= 12 else ""
     return f"unknown {kind} '{name}'; did you mean '{nearest}'?{choices}"
+
+
+def as_line(remark: str) -> str:
+    """A remark is a note, unless it says that it is a warning."""
+    return remark if remark.startswith(WARNING) else f"note: {remark}"

@@ -182,9 +182,10 @@ class StoredRun:
             values = of_all(name)[m] if is_small else self.arrays.variables[name][r, m, span].values
             return np.asfortranarray(self._own(every[m], name, values))
 
+        stored = set(map(str, self.arrays.variables))
         for om in models:
             own = cache(partial(future, every.index(om)))
-            yield Trajectories(self.frames[om], own, replicates, self.arrays.variables)
+            yield Trajectories(self.frames[om], own, replicates, stored)
 
     def spans(self) -> list[range]:
         """The replicates, in parts that stay in the processor's cache."""

@@ -24,6 +24,8 @@ def _fishing(model: Model | GivenModel) -> Iterator[Finding]:
     for name, change in future.changes.items():
         if min(change.factor or change.values) > years[-1]:
             yield f"changes.{name}", ends
+        elif change.factor and all(factor == 1 for factor in change.factor.values()):
+            yield f"changes.{name}", "every factor is 1"
     if future.banking and not any(future.banking):
         yield "banking", "every share is 0"
     if future.implementation_correlation and not future.implementation_sd:
@@ -34,12 +36,19 @@ def _fishing(model: Model | GivenModel) -> Iterator[Finding]:
     sectors = [sector.fleets for sector in future.sectors.values() if sector.share]
     takers = [[n for n, f in model.fleets.items() if s in f.selectivity] for s in model.stocks]
     groups = [*(sectors or [list(model.fleets)]), *takers]
-    if future.split_years and all(len(fleets) <= 1 for fleets in groups):
+    has_seasons = len(model.seasons) > 1
+    if future.season_split and not has_seasons:
+        yield "season_split", "there is one season"
+    for name in future.season_split if has_seasons else ():
+        if name not in model.directed_fleets:
+            yield f"season_split.{name}", "a bycatch fleet has no part of the TAC"
+    if future.split_years and not has_seasons and all(len(fleets) <= 1 for fleets in groups):
         yield "split_years", "no sector or stock has two fleets to split its catch between"
     if future.cpue_fleets == []:
         yield "cpue_fleets", "an empty list stands for all the fleets"
-    if future.agreed_split and len(model.fleets) == 1:
-        yield "agreed_split", "there is one fleet"
+    if len(model.fleets) == 1:
+        for key in future.changed("agreed_split", "fleet_order"):
+            yield key, "there is one fleet"
     if all(len(fleet.selectivity) == 1 for fleet in model.fleets.values()):
         for key in future.changed("ratio_years", "ratio_varies", "ratio_factor"):
             yield key, "no fleet takes two stocks"
@@ -59,6 +68,9 @@ def _recruitment(model: Model | GivenModel) -> Iterator[Finding]:
         if not future.uncertain_ages:
             for key in future.changed("recruitment_sd", "recruitment_years"):
                 yield key, "past residuals are resampled, and there are no uncertain_ages"
+    elif future.recruitment_sd == 0:
+        for key in future.changed("recruitment_correlation", "recruitment_clip"):
+            yield key, "recruitment_sd is 0"
     if (
         isinstance(model, GivenModel)
         and "from_draws" in future.model_fields_set

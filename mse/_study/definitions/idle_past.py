@@ -42,7 +42,9 @@ def _given(model: GivenModel, data: ModelData) -> Iterator[Finding]:
             if all(getattr(morph, setting) is not None for morph in own.morphs.values()):
                 yield f"{key}.{setting}", "every morph has its own"
     for f, (name, fleet) in enumerate(model.fleets.items()):
-        if fleet.seasons and data.catch_by_season is not None and data.catch[-1, :, f].any():
+        if fleet.seasons and len(model.seasons) == 1:
+            yield f"fleets.{name}.seasons", "there is one season"
+        elif fleet.seasons and data.catch_by_season is not None and data.catch[-1, :, f].any():
             yield f"fleets.{name}.seasons", "the catch table has the seasons"
     for table in ("by_year", "draws"):
         if getattr(model.data, table) and not [*model.columns(table), *model.curve_columns]:

@@ -37,16 +37,17 @@ def laid_over(base: Content, layer: Content, path: Path) -> Content:
 
 
 def keeping_regimes(content: Content, origins: Sequence[tuple[Path, Content]]) -> Content:
-    """A recruitment_centre that is only inherited does not recentre a variant's resampled years.
+    """Recentring that is only inherited does not apply to a variant's resampled years.
 
     The variant chose those years for their level, which recentring would take away.
     """
-    years, centre = "resample.recruitment", "recruitment_centre"
+    years = "resample.recruitment"
     keys = _projection_keys(content)
-    if years not in keys or centre not in keys or "resample.recentred" in keys:
+    asking = keys & {"recruitment_centre", "resample.recentred"}
+    if years not in keys or not asking:
         return content
     last_set = {key: at for at, (_, own) in enumerate(origins) for key in _projection_keys(own)}
-    if last_set[centre] < last_set[years]:
+    if all(last_set[key] < last_set[years] for key in asking):
         return merged(content, {"projection": {"resample": {"recentred": False}}})
     return content
 

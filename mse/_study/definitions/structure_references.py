@@ -67,9 +67,9 @@ def _changes(model: Model | GivenModel) -> Iterator[Finding]:
         shares = [own for own in change.values.values() if isinstance(own, dict)]
         for area in {change.source, change.to, *(area for own in shares for area in own)}:
             yield from _place(model, key, area, None)
-        if isinstance(model, GivenModel) and change.of == "movement":
-            if not any(model.movements_of(change)):
-                yield key, "the model has no such movement; give it one with a share of 0"
+        moves = change.of == "movement"
+        if isinstance(model, GivenModel) and moves and not any(model.movements_of(change)):
+            yield key, "the model has no such movement; give it one with a share of 0"
         fleet = model.fleets.get(change.fleet or "")
         if fleet and change.area and fleet.area not in (None, change.area):
             yield key, f"{change.fleet} fishes only in {fleet.area}"

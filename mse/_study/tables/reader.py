@@ -24,7 +24,7 @@ from mse._study.tables.inputs import Input
 from mse._study.tables.layouts import REMARKS, Block, Layout, layout_of
 from mse._study.tables.names import Names, fill
 from mse._study.tables.rows import Row, grouped, listed, once, spans
-from mse._support.errors import InputError, Problems
+from mse._support.errors import WARNING, InputError, Problems
 
 __all__ = ["Names", "Row", "Table", "duplicates", "grouped", "read_table", "read_tables"]
 
@@ -40,8 +40,8 @@ class Table:
 
     @property
     def remarks(self) -> list[str]:
-        """For a command that shows notes and warnings alike."""
-        return self.warnings + self.notes
+        """Warnings, which say that they are such, and then notes."""
+        return [WARNING + text for text in self.warnings] + self.notes
 
 
 def read_table(
