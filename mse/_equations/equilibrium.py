@@ -110,8 +110,18 @@ class Equilibrium:
         return self._falling_to(share * slopes(np.zeros(1)).item(), slopes)
 
     def depletion(self, share: float) -> float:
-        level = share * self.unfished_ssb.sum()
-        return self._falling_to(level, lambda scales: self.at(scales).ssb.sum(axis=-1))
+        ssb = share * self.unfished_ssb.sum()
+        return self.spr(ssb / self._recruits_from(ssb) / self._unfished_per_recruit)
+
+    def at_depletion(self, scales: np.ndarray, share: float) -> State:
+        """Below the break of a hockey stick, one F keeps any biomass where it is."""
+        one = self.per_recruit(scales)
+        recruits = self._recruits_from(share * self.unfished_ssb.sum())
+        return State(recruits * one.ssb, recruits * one.sought, recruits * one.landings)
+
+    def _recruits_from(self, ssb: float) -> float:
+        K = self.R0 * self._unfished_per_recruit if self.K is None else self.K
+        return float(self.R0 * self.curve.relative(ssb / K))
 
     def _falling_to(self, level: float, measure: Callable[[np.ndarray], np.ndarray]) -> float:
         """The lowest scale of F at which `measure` is down to `level`, or NaN."""

@@ -75,11 +75,15 @@ class _Draw:
         for key, (stock, value) in self.model.profiles().items():
             with problems.collect():
                 profile = Profile(self.model, key, stock, value, self._cells, self._lacking)
-                by_year = {year: profile.values(year, self.which) for year in profile.years}
-                for own in by_year.values():
+                base = [self._base_year(key, years) for years in profile.years]
+                dated = {year for years in profile.years for year in years if year is not None}
+                values[key] = profile.values(base, self.which)
+                by_year = {
+                    year: profile.values(self._in_force(year, profile, base), self.which)
+                    for year in sorted(dated)
+                }
+                for own in (values[key], *by_year.values()):
                     self._check_profile(key, stock, own)
-                values[key] = by_year[self._base_year(key, list(by_year))]
-                by_year.pop(None, None)
                 if by_year and not key.endswith(".numbers"):
                     values[DATED][key] = by_year
         return values
@@ -107,7 +111,15 @@ class _Draw:
             raise InputError(f"key {key}{self.which}: {unknown('curve', curve, CURVES)}")
         return curve
 
-    def _base_year(self, key: str, years: list[int | None]) -> int | None:
+    def _in_force(self, year: int, profile: Profile, base: list[int | None]) -> list[int | None]:
+        """The year of each leaf's latest rows. Rows of the past do not reach into the future."""
+        first = self.model.last_year + 1 if year > self.model.last_year else -np.inf
+        return [
+            max((own for own in years if own is not None and first <= own <= year), default=usual)
+            for years, usual in zip(profile.years, base, strict=True)
+        ]
+
+    def _base_year(self, key: str, years: set[int | None]) -> int | None:
         """The year whose value holds at the end of the data."""
         last = self.model.last_year
         dated = [year for year in years if year is not None]

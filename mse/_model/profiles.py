@@ -38,8 +38,8 @@ class Profile:
         self.rows_of = rows_of
         self.lacking = lacking
         self.leaves = list(self._leaves(value, self._implied()))
-        # The years that the table gives it for. None stands for rows with no year.
-        self.years = list({row["year"] for leaf in self.leaves for _, row in leaf.rows}) or [None]
+        # By leaf, the years that the table gives it for. None stands for rows with no year.
+        self.years = [{row["year"] for _, row in leaf.rows} or {None} for leaf in self.leaves]
 
     def _implied(self) -> Names:
         """What the key itself says of the rows that it reads."""
@@ -66,12 +66,15 @@ class Profile:
                 rows.append((names | of_row, row))
         yield _Leaf(names, value, rows)
 
-    def values(self, year: int | None, which_draw: str) -> np.ndarray:
-        """(season, area, morph, sex, age). An axis that nothing names has length 1."""
+    def values(self, years: list[int | None], which_draw: str) -> np.ndarray:
+        """(season, area, morph, sex, age), from each leaf's rows of its year in `years`.
+
+        An axis that nothing names has length 1.
+        """
         ages = self.model.age_range
         leaves = [
             leaf._replace(rows=[own for own in leaf.rows if own[1]["year"] == year])
-            for leaf in self.leaves
+            for leaf, year in zip(self.leaves, years, strict=True)
         ]
         every = [own for leaf in leaves for own in [n for n, _ in leaf.rows] or [leaf.names]]
         varying = {axis for own in every for axis in own if self.axes[axis]}
@@ -88,7 +91,7 @@ class Profile:
                 for axis in AXES
             )
 
-        for names, value, rows in leaves:
+        for (names, value, rows), year in zip(leaves, years, strict=True):
             if isinstance(value, list) and len(value) != len(ages):
                 raise InputError(f"key {self.key}: {one_for_each_age(self.model)}")
             if not isinstance(value, str):

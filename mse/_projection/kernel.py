@@ -772,6 +772,7 @@ def _fleet_by_fleet(tables: StepTables, column: uint64, work: Workspace, r: int)
             room[s], full[s] = 1e100, False
             for c in range(cells):
                 left = limit - work.rate[s, c, r]
+                left = left if left > 1e-14 else 0.0  # Rounding must not give a fleet a catch.
                 if left < room[s] * selectivity[s, c, f]:
                     room[s] = left / selectivity[s, c, f]
             if _is_by_stock(work):

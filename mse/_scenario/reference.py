@@ -128,7 +128,9 @@ class _Equilibria:
         for name, proxy in model.projection.proxies.items():
             (measure,) = proxy.changed()
             scale = np.array([getattr(stock, measure)(getattr(proxy, measure))])
-            ssb, _, landings = (own[0] for own in stock.at(scale))
+            depletion = proxy.depletion
+            state = stock.at_depletion(scale, depletion) if depletion else stock.at(scale)
+            ssb, _, landings = (own[0] for own in state)
             is_alive = ssb.sum() > 0
             found[f"F_{name}"] = self._f(stock, scale, draw, s)[1]
             found[f"B_{name}"] = ssb.sum() if is_alive else np.nan

@@ -9,6 +9,7 @@ from mse._model.calendar import in_season, life_of, mass, moment_of, starting_se
 from mse._model.conditioned import Conditioned
 from mse._model.observed import ObservedIndex, observed_indices
 from mse._projection.autocorrelation import carried_forward
+from mse._projection.kernel import SMALLEST
 from mse._projection.scenario import NeedsCatch, Sampling
 from mse._scenario.measures import MeasureMaker, seen_by_fleet
 from mse._study.definitions.catalogue import OperatingModel
@@ -146,7 +147,7 @@ class SamplingMaker:
         life = life_of(model, biology)
         numbers = starting_seasons(model, life, self.conditioned.numbers)[season]
         alive = numbers * np.exp(-time * life.mortality[season])
-        return (fish * alive).sum(axis=(1, *CELLS))[:, None]
+        return np.maximum((fish * alive).sum(axis=(1, *CELLS))[:, None], SMALLEST)
 
     def _last_year_taken(self, series: str) -> int | None:
         values = [index.value for index in self.observed if index.series == series]
