@@ -106,3 +106,19 @@ def assert_is_the_stored_table(table, run):
     is_over_b_msy = expected["statistic"].str.contains("MSY")
     pd.testing.assert_frame_equal(found[~is_over_b_msy], expected[~is_over_b_msy], rtol=1e-8)
     pd.testing.assert_frame_equal(found[is_over_b_msy], expected[is_over_b_msy], rtol=1e-7)
+
+
+def two_areas(name="toy", **changes):
+    """given_model(), with a fleet in each of two areas, and 100 fish of each age in each."""
+    content = {
+        "areas": ["west", "south"],
+        "stocks": {
+            "cod": {
+                "numbers": {"west": [100, 100, 100], "south": [100, 100, 100]},
+                "recruitment": {"R0": 200, "areas": {"west": 0.5, "south": 0.5}},
+            }
+        },
+        "fleets": {"trawl": {"area": "west"}, "line": {"area": "south"}},
+    }
+    catches = ("cod", "trawl", 30.0), ("cod", "line", 10.0)
+    return given_model(catches, name, **merged(content, changes))

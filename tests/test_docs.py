@@ -89,7 +89,7 @@ def test_links_lead_somewhere(page):
 def test_every_key_and_command_is_documented():
     manual = "".join(
         (ROOT / "docs" / name).read_text(encoding="utf-8")
-        for name in ("definitions.md", "futures.md", "trials.md")
+        for name in ("definitions.md", "futures.md", "areas.md", "trials.md")
     )
     keys = {
         key

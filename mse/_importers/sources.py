@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from mse._importers.ices import files, flr
+from mse._importers.ices import flr, gathering
 from mse._importers.ices.assessed import given_model
 from mse._importers.ices.fitted import fitted_model
 from mse._importers.ices.stock import Stock
@@ -36,7 +36,7 @@ def import_groups(sources: list[Input], name: str | None) -> list[Group]:
         return _of_flstocks([stock for file in of_r for stock in flr.read_stocks(file)], name)
     label = _label_of_tables(paths)
     source = ", ".join(map(str, sources[:3])) + (", ..." if sources[3:] else "")
-    stock = files.read_stock(label, source, [*found, *frames], named=set(sources))
+    stock = gathering.read_stock(label, source, [*found, *frames], named=set(sources))
     return [_of_one_stock(stock, name or distinct_names([label])[0])]
 
 
@@ -52,13 +52,13 @@ def _files_at(path: Path) -> list[Path]:
         return [path]
     every = sorted(own for own in path.iterdir() if own.is_file() and own.name[0] not in ".~")
     reports = [own for own in every if own.name.lower().startswith("report.sso")]
-    tables = [own for own in every if own.suffix.lower() in files.SUFFIXES]
+    tables = [own for own in every if own.suffix.lower() in gathering.SUFFIXES]
     of_r = [own for own in every if own.suffix.lower() in flr.SUFFIXES]
     if not reports and any(own.suffix.lower() in (".ss", ".sso") for own in every):
         raise InputError(f"{path}: it has no Report.sso; run Stock Synthesis there first")
     if not (reports or tables or of_r):
         raise InputError(f"{path}: found no Report.sso, FLStock or ICES table in it")
-    has_named_tables = any(files.quantity_named(own.stem) for own in tables)
+    has_named_tables = any(gathering.quantity_named(own.stem) for own in tables)
     return reports[:1] or (of_r if of_r and not has_named_tables else tables)
 
 

@@ -11,7 +11,7 @@ from textwrap import shorten
 from typing import Any
 
 from mse._rules.carried import is_table, rules_in, tuned_files
-from mse._rules.files import run_file
+from mse._rules.modules import run_file
 from mse._rules.packing import Source
 from mse._rules.rule import Rule
 from mse._study.folders import Study

@@ -16,8 +16,8 @@ from typing import Any
 
 import cloudpickle
 
-from mse._rules.files import run_file
 from mse._rules.fingerprint import LOOKS_UP_BY_NAME, fingerprint, is_library, names_in
+from mse._rules.modules import run_file
 from mse._support.errors import InputError
 
 Function = Callable[..., Any]

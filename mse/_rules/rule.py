@@ -11,8 +11,8 @@ from functools import cached_property
 from numbers import Real
 from typing import Any, TypeVar, overload
 
-from mse._rules.files import importable
 from mse._rules.fingerprint import fingerprint
+from mse._rules.modules import importable
 from mse._rules.packing import Modules, Packed, Source, dumps, loads
 from mse._support.errors import InputError, Problems, unknown
 
