@@ -21,6 +21,7 @@ import numpy_plain
 import numpy_tuned
 import pandas as pd
 import psutil
+from scaling import scaled
 from threadpoolctl import threadpool_limits
 from whole_commands import compared, mse, timed
 
@@ -144,7 +145,7 @@ def one_core() -> Rows:
     )
 
 
-def scaling(folder: str) -> Rows:
+def with_more_cores(folder: str) -> Rows:
     small, large = experiment("rsa", 10_000), experiment("rsa", 100_000)
 
     def stored(run: Experiment, jobs: int) -> Work:
@@ -178,8 +179,6 @@ def scaling(folder: str) -> Rows:
 
 
 def commands(folder: Path) -> Rows:
-    cold = timed(folder, mse("run"), NUMBA_CACHE_DIR=str(folder / "cache"))
-    yield "`mse run`, with nothing compiled yet", f"{cold.seconds:.1f} s"
     advice = "advice omp2011 --year 2011 --previous-tac 119.8 --share paradoxus=0.8012 --indices"
     inputs = str(ROOT / "operating_models/data/omp2011_inputs.csv")
     quick = {"`mse --help`": mse("--help"), "`mse advice omp2011`": [*mse(advice), inputs]}
@@ -224,7 +223,8 @@ def write_table(table: pd.DataFrame, name: str) -> None:
 def main() -> None:
     with tempfile.TemporaryDirectory() as folder, threadpool_limits(1):
         write_table(pd.DataFrame(compared(Path(folder))), "whole commands")
-        parts = one_core(), with_draws(), commands(Path(folder)), scaling(folder)
+        write_table(pd.DataFrame(scaled(Path(folder) / "sizes")), "sizes")
+        parts = one_core(), with_draws(), commands(Path(folder)), with_more_cores(folder)
         rows = [("Hardware", hardware()), *(row for part in parts for row in part)]
         write_table(pd.DataFrame(rows, columns=["What", "Measured"]), "measured")
 

@@ -1,4 +1,4 @@
-"""Times whole commands in turn with the first release, on the same libraries."""
+"""Times whole commands in turn with an earlier release, on the same libraries."""
 
 import compileall
 import io
@@ -17,14 +17,11 @@ import pandas as pd
 import psutil
 
 ROOT = Path(__file__).resolve().parents[1]
-RELEASE = "3747f03"
+RELEASE = "a3dc35a"
 ONE_RULE = "run --cmp omp2011 --no-report --om"
 READ_A_TABLE = """
 from pathlib import Path
-try:
-    from mse._study.tables import columns, reader
-except ImportError:
-    from mse._tables import columns, reader
+from mse._study.tables import columns, reader
 reader.read_table(Path("../large.csv"), columns.KINDS["indices"])
 """
 
@@ -38,7 +35,9 @@ def mse(text: str) -> list[str]:
     return ["-m", "mse", *text.split()]
 
 
+FIRST_RUN = "`mse run`, with nothing compiled yet"
 COMMANDS = {
+    FIRST_RUN: mse("run"),
     "`mse run`, with its report": mse("run"),
     "`mse run --no-report`": mse("run --no-report"),
     "rs1, one rule, 100 replicates, no report": mse(f"{ONE_RULE} rs1 --replicates 100"),
@@ -100,13 +99,15 @@ def compared(folder: Path, rounds: int = 5, only: str = "") -> Iterator[dict[str
         for number in range(rounds + 1):
             for name, source in sources.items():
                 (folder / name).mkdir(exist_ok=True)
-                found = timed(folder / name, arguments, number == 0, PYTHONPATH=str(source))
+                cache = f"{name} cache {number if label == FIRST_RUN else 0}"
+                environment = {"PYTHONPATH": str(source), "NUMBA_CACHE_DIR": str(folder / cache)}
+                found = timed(folder / name, arguments, number == 0, **environment)
                 times[name].append(found)
         old, new = (median(own.seconds for own in times[name][1:]) for name in sources)
         yield {
             "Whole command": label,
             "Now": f"{new:.2f} s",
-            "First release": f"{old:.2f} s",
+            RELEASE: f"{old:.2f} s",
             "Share": f"{new / old:.2f}",
             "Peak memory now": f"{times['new'][0].peak_bytes / 1e6:.0f} MB",
         }

@@ -1,3 +1,4 @@
+import json
 import subprocess
 import sys
 import textwrap
@@ -103,7 +104,9 @@ def assert_is_the_stored_table(table, run):
     """Earlier releases found B_MSY by the height of a flat maximum, and so only to seven digits."""
     expected = pd.read_csv(f"{run}/performance.csv").drop(columns="mc_se")
     found = table.drop(columns="mc_se")
-    is_over_b_msy = expected["statistic"].str.contains("MSY")
+    trial = json.loads(Path(run, "manifest.json").read_text(encoding="utf-8"))["trial"]
+    divisors = {name: own.get("over") for name, own in trial["statistics"].items()}
+    is_over_b_msy = expected["statistic"].map(divisors) == "B_MSY"
     pd.testing.assert_frame_equal(found[~is_over_b_msy], expected[~is_over_b_msy], rtol=1e-8)
     pd.testing.assert_frame_equal(found[is_over_b_msy], expected[is_over_b_msy], rtol=1e-7)
 

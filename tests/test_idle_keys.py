@@ -5,7 +5,7 @@ import os
 import numpy as np
 import pytest
 from helpers import given_model, projected, trajectories, variant, write
-from test_every_key import COD, FITTED, GIVEN, P, made_up_tables, saved  # noqa: F401
+from test_every_key import COD, FITTED, GIVEN, P, changed, made_up_tables, saved  # noqa: F401
 
 import mse
 

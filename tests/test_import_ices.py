@@ -73,7 +73,7 @@ def write_long():
 
 def check_the_given_model():
     scenario = setup_of("cod")
-    np.testing.assert_allclose(scenario.numbers[0, 0, 1:, 0], SURVIVORS[1:], rtol=1e-5)
+    np.testing.assert_allclose(scenario.start.numbers[0, 1:, 0], SURVIVORS[1:], rtol=1e-5)
     ssb = (TABLES["n"] * TABLES["sw"] * TABLES["mo"]).sum(axis=1)
     np.testing.assert_allclose(scenario.past["ssb"][0, :, 0], ssb, rtol=1e-6)
     catch = (TABLES["cn"] * TABLES["cw"]).sum(axis=1)

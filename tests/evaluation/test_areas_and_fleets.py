@@ -30,7 +30,7 @@ south_tac = { of = "tac", area = "south", years = 2021 }
 past_line = { of = "catch", fleet = "line", years = 2020 }
 west_rate = { of = "exploitation", stock = "cod", area = "west", years = 2021 }
 west_ssb = { of = "ssb", area = "west", years = 2021, over = "K" }
-ssb = { of = "ssb", years = 2021, over = "B_half" }
+ssb = { of = "ssb", years = 2021, over = "B_high" }
 """
 UNFISHED = 100 * (0.64 + 2 * 0.64**2 / 0.36)  # In one area.
 
@@ -39,7 +39,7 @@ UNFISHED = 100 * (0.64 + 2 * 0.64**2 / 0.36)  # In one area.
 def study():
     two_areas(
         seasons=[1.0],
-        projection={"last_year": 2026, "proxies": {"half": {"depletion": 0.5}}, "kobe": "half"},
+        projection={"last_year": 2026, "proxies": {"high": {"depletion": 0.75}}, "kobe": "high"},
     )
     write("cmps/coastal.py", RULE)
     write("trials/coasts.toml", TRIAL)
@@ -55,7 +55,7 @@ def test_statistics_plots_and_exports_by_area_and_fleet(study):
             "past_line": 10,
             "west_rate": 0.3,
             "west_ssb": 300 / UNFISHED,
-            "ssb": 600 / UNFISHED,
+            "ssb": 600 / (0.75 * 2 * UNFISHED),
         }
     )
     figure = mse.plots.worms("run", variables=["catch"], fleets=["trawl", "line"])

@@ -72,7 +72,8 @@ def _fishing(model: Model | GivenModel) -> Iterator[Finding]:
             yield f"limits.{name}", "expected a value above zero"
     for name in future.proxies:
         taken = {f"{kind}_{name}" for kind in "FBY"} & {"B_MSY", "B_start", *future.limits}
-        if taken or not name.isidentifier() or not name.isascii() or name.endswith("by_area"):
+        is_plain = f"F_{name}".isidentifier() and name.isascii()
+        if taken or not name or not is_plain or name.endswith("by_area"):
             text = "expected a name of letters, digits and _, not that of MSY, start or a limit"
             yield f"proxies.{name}", text
     yield from known("kobe", "proxy", [future.kobe], ["MSY", *future.proxies])
