@@ -48,11 +48,13 @@ class PlainModel:
                     places.setdefault(m, []).append((term.time == 0, s, len(own)))
                     own.append(weights)
         recruitment = scenario.recruitment
+        h, gamma = recruitment.h[:, 0], recruitment.gamma[:, 0]
         curve = {
             "R0": recruitment.R0[0, :, 0],
             "K": recruitment.K[0, :, 0],
-            "h": recruitment.h[:, 0],
-            "gamma": recruitment.gamma[:, 0],
+            "h": h,
+            "gamma": gamma,
+            "strength": np.log(5 * h) / (1 - 5.0**-gamma),
             "is_ricker": recruitment.kind[:, 0] == KIND_OF["ricker"],
         }
         recruits = _first(step.settling) * scenario.start.recruits

@@ -12,6 +12,7 @@ import mse
 from mse._model.fit_layout import conditioned_on_fit
 from mse._model.stored import current_draws
 from mse._projection.noise import draw_noise
+from mse._projection.step_tables import Tables
 from mse._scenario.preparing import prepare
 from mse._statistics.pooling import estimate
 from mse._study.definitions.trial import Statistic
@@ -173,10 +174,11 @@ def test_error_names_the_member_and_its_own_replicate():
 
 
 def test_what_does_not_vary_is_one_column_shared_by_all_years():
-    tables = setup_of("rs1+posterior").tables
-    assert tables[0].mortality.shape[-1] == 1  # rs1 fixes M.
-    assert tables[0].selectivity.shape[-1] > 100
-    assert tables[0].selectivity is tables[-1].selectivity
+    tables = Tables.of(setup_of("rs1+posterior"))
+    first, later = (tables.step(year, 0, None) for year in (0, 15))
+    assert first.mortality.shape[-1] == 1  # rs1 fixes M.
+    assert first.selectivity.shape[-1] > 100
+    assert first.selectivity is later.selectivity
 
 
 def test_plots_show_the_past_as_a_band():

@@ -195,7 +195,7 @@ def test_fleets_fish_in_their_order(order, catch):
 def test_allocation_follows_the_thesis():
     """T App. 10.I, step 3. The coasts are by hand from the 2014 paper's Table A.1b."""
     scenario = setup_of("rs1")
-    shares = dict(zip(scenario.fleets, scenario.fishery.shares, strict=True))
+    shares = dict(zip(scenario.fleets, scenario.fishery.shares[-1], strict=True))
     west = np.array([98.231, 95.267, 93.497, 108.869, 99.375])
     south = np.array([34.770, 29.246, 24.627, 17.245, 17.507])
     assert shares["wc_offshore"] == pytest.approx(0.84 * (west / (west + south)).mean())

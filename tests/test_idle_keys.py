@@ -61,7 +61,7 @@ KEYS = [
 
 @pytest.mark.parametrize(("content", "key", "value", "words"), KEYS, ids=lambda own: str(own)[:30])
 def test_idle_keys_warn_and_wrong_ones_are_errors(content, key, value, words):
-    saved(content, key, value)
+    saved(changed(content, key, value))
     found = mse.check("m")
     is_wrong = words.startswith(("expected", "unknown", "consecutive"))
     level = "error" if is_wrong else "warning"

@@ -6,10 +6,11 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from helpers import edit, projected, setup_of
+from helpers import edit, model, projected, setup_of
 from made_up_report import END, LAST, SIGMA_R, SURVEY_Q, MadeUp
 
 import mse
+from mse._scenario.sources import conditioned_model
 
 KINDS = {
     "two sexes with discards": {},
@@ -59,7 +60,8 @@ def test_starting_numbers_have_the_reported_errors():
 def test_with_no_forecast_the_survivors_start():
     _, notes = imported(has_forecast=False)
     expected = MadeUp().years[LAST + 1]["numbers"]
-    np.testing.assert_allclose(setup_of("fish").numbers[0, ..., 0], expected, rtol=1e-4)
+    found = conditioned_model(model("fish"))[0].numbers
+    np.testing.assert_allclose(found.reshape(expected.shape), expected, rtol=1e-4)
     assert "forecast" in list(notes["topic"])
     assert not Path("operating_models/fish_forecast.toml").exists()
 

@@ -87,6 +87,7 @@ def advise(
         "cmp": rule.name,
         "year": year,
         "tac": float(previous_tac) if is_held else by_rule,
+        **({f"tac.{name}": float(own) for name, own in fleet_tacs.items()} if is_held else {}),
         **({"rule_tac": by_rule} if is_held else {}),
         **{f"rule_{name}" if is_held else name: value for name, value in others.items()},
         "unconstrained_tac": by_rule,

@@ -100,6 +100,8 @@ class Projected:
         for name in (own for own in fleets if own in named):
             catch = self.arrays["catch_by_fleet"].sel(fleet=fleets[name]).values
             takes = np.nansum(catch, axis=(0, 1, 2)) > 0
+            if not takes.any():
+                log.info("note: %s took nothing in the run, so its split is not checked", name)
             shares = _shares(observed[name], 0), _shares(catch, -1)
             every = self._by_stock("catch_share", fleets[name], *shares)
             found += [

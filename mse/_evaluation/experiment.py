@@ -88,6 +88,7 @@ def frame_of(scenario: Scenario) -> Frame:
         spin_up_years=scenario.management.spin_up_years,
         areas=scenario.areas,
         fleets=scenario.fleet_areas,
+        bycatch_fleets=scenario.bycatch_fleets,
         kobe=scenario.kobe,
         extras=scenario.extras,
     )
@@ -212,7 +213,8 @@ def assemble(
 def _keeps_fleets(scenario: Scenario, trial: Trial, replicates: int) -> bool:
     """The catch of each fleet can be half the size of a run, so a large one leaves it out."""
     is_asked = any(own.fleet or (own.area and own.of == "tac") for own in trial.statistics.values())
-    return is_asked or (scenario.keeps_fleets and replicates <= MOST_REPLICATES_BY_FLEET)
+    is_needed = is_asked or bool(scenario.bycatch_fleets)  # To split a TAC without them.
+    return is_needed or (scenario.keeps_fleets and replicates <= MOST_REPLICATES_BY_FLEET)
 
 
 def _rules(

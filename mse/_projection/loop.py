@@ -117,17 +117,14 @@ class Loop:
     def _note_results(self, year: int) -> None:
         out, population, scenario = self.out, self.population, self.scenario
         aim, values = self.quota.in_force
-        # With no TAC, the catch stands in.
-        out["tac"][year] = (population.record["catch"][year] if aim == Aim.F else values).sum(
-            axis=0
-        )
+        limits = population.directed_catch(year) if aim == Aim.F else values
+        out["tac"][year] = limits.sum(axis=0)
         out["cpue"][year] = population.sums[population.rows.cpue]
         if aim == Aim.TAC_BY_STOCK:
             self._own_tacs("tac_by_stock", len(scenario.stocks))[year] = values
-        elif aim == Aim.TAC_BY_FLEET:
-            by_fleet = self._own_tacs("tac_by_fleet", len(scenario.fleets))[year]
-            by_fleet[:] = 0.0
-            by_fleet[scenario.fishery.directed] = values
+        # An area may run short by itself, and then its catch says nothing of its part of the TAC.
+        if aim == Aim.TAC_BY_FLEET or (aim != Aim.F and scenario.areas):
+            self._own_tacs("tac_by_fleet", len(scenario.fleets))[year] = self.quota.by_fleet(year)
 
     def _own_tacs(self, name: str, rows: int) -> np.ndarray:
         if name not in self.out:

@@ -102,7 +102,9 @@ class Monitor:
             self._observe(i, year, biomass)
         factor = self.reported[year - scenario.years.start]
         reported = now["catch"] * factor
-        limits = reported if decision.aim == Aim.F else decision.values
+        limits = decision.values
+        if decision.aim == Aim.F:
+            limits = population.directed_catch(year - scenario.years.start) * factor
         self.tacs.add(year, limits.sum(axis=0))
         self.stock_tacs = {}
         if decision.aim in (Aim.F, Aim.TAC_BY_STOCK):
@@ -112,6 +114,7 @@ class Monitor:
             self._waiting.append(_Waiting(record, year, record.next_row(), catch))
         self._unreported.append(reported)
         self._fleets_waiting.append((year, now["catch_by_fleet"], factor))
+        self.fleets.last_year = year - scenario.years.start
         self.fleets.own_tacs = decision.values.copy() if decision.aim == Aim.TAC_BY_FLEET else None
 
     def _has_catch(
@@ -187,6 +190,7 @@ class _Fleets(Fleets):
         self.count = batch.count
         self.names = scenario.fleets
         self.directed = [scenario.fleets[f] for f in scenario.fishery.directed]
+        self.last_year = -1  # Counted from the first projected one.
         self.own_tacs: np.ndarray | None = None  # Last year's, if they were set by fleet.
         self.reported: list[tuple[int, np.ndarray, np.ndarray]] = []  # Year, catch and factor.
         self._by_lane = batch.by_lane
@@ -197,7 +201,8 @@ class _Fleets(Fleets):
             own = self.own_tacs[self.directed.index(fleet)]
             return own.copy() if lanes is None else own[lanes]
         f = self.names.index(fleet)
-        share = np.broadcast_to(self._by_lane(lambda own: own.fishery.shares[[f]]), self.count)
+        by_lane = self._by_lane(lambda own: own.fishery.shares_in(self.last_year)[[f]])
+        share = np.broadcast_to(by_lane, self.count)
         return whole * (share if lanes is None else share[lanes])
 
     def catches(self, fleet: str, stock: str) -> Series:

@@ -214,6 +214,13 @@ class Population:
     def _ssb_by_area(self, sums: np.ndarray) -> np.ndarray:
         return sums[self.rows.ssb].reshape(len(self.scenario.stocks), -1, self.batch.count)
 
+    def directed_catch(self, year: int) -> np.ndarray:
+        """(stock, lane). Bycatch is no part of a TAC, so this is what stands in for one."""
+        directed = self.scenario.fishery.directed
+        if len(directed) == len(self.scenario.fleets):
+            return self.record["catch"][year]
+        return self.record["catch_by_fleet"][year][:, directed].sum(axis=1)
+
     def close_the_year(self, year: int) -> None:
         """Finish what the steps have added up."""
         record, rates = self.record, self._rates
@@ -221,7 +228,8 @@ class Population:
             if isinstance(term, Settled):
                 self.sums[row] += record["recruits"][year][term.stocks].sum(axis=0)
         for row, divisor in self.rows.means:
-            self.sums[row] /= self.sums[divisor]
+            has_fish = self.sums[divisor] > SMALLEST
+            self.sums[row] /= np.where(has_fish, self.sums[divisor], np.nan)
         if self.scenario.areas:
             record["ssb_by_area"][year] = self._ssb_by_area(self.sums)
             record["exploitation_by_area"][year] = rates[:, 1:].max(axis=2)

@@ -24,6 +24,18 @@ class Quota:
         error = self.batch.inputs.implementation[year - self.scenario.years.start]
         return Decision(aim, values * error)
 
+    def by_fleet(self, year: int) -> np.ndarray:
+        """(fleet, lane): each fleet's part of the TACs in force. `year` counts from the first."""
+        aim, tacs = self.in_force
+        if aim == Aim.TAC:
+            return tacs * self.batch.by_lane(lambda own: own.fishery.shares_in(year)[:, None])
+        if aim == Aim.TAC_BY_STOCK:
+            shares = self.batch.by_lane(lambda own: own.fishery.stock_shares[..., None])
+            return (tacs[:, None] * shares).sum(axis=0)
+        parts = np.zeros((len(self.scenario.fleets), tacs.shape[1]))
+        parts[self.scenario.fishery.directed] = tacs
+        return parts
+
     def _after_banking(self, year: int) -> np.ndarray:
         """What is banked is taken in the next year. What is borrowed is owed until it is paid."""
         aim, tac = self.in_force

@@ -170,11 +170,16 @@ class Fishery:
     rate_limit: float
     directed: list[int]  # The fleets that a rule controls.
     order: np.ndarray  # Who fishes first where the limit on exploitation binds.
-    shares: np.ndarray  # Each fleet's usual share of one TAC.
+    shares: np.ndarray  # (year, fleet), of one TAC. The last are the usual ones, and go on.
+    stock_shares: np.ndarray  # (stock, fleet), of a stock's own TAC.
     ratio: np.ndarray  # (draw, stock, fleet): the mean F of each stock, relative within a fleet.
     ratio_sd: np.ndarray
     fbar_weights: np.ndarray | None  # (sex·age)
     with_bycatch: BycatchF | None
+
+    def shares_in(self, year: int) -> np.ndarray:
+        """The past, which is negative, has the usual ones."""
+        return self.shares[year if 0 <= year < len(self.shares) else -1]
 
     @cached_property
     def varying(self) -> np.ndarray:
@@ -242,6 +247,10 @@ class Scenario:
     def first_future_year(self) -> int:
         """The first after any spin-up, counted from the first projected year."""
         return min(self.management.spin_up_years, len(self.years) - 1)
+
+    @property
+    def bycatch_fleets(self) -> list[str]:
+        return [name for f, name in enumerate(self.fleets) if f not in self.fishery.directed]
 
     @property
     def spawns_later(self) -> bool:

@@ -59,12 +59,16 @@ def as_decision(returned: Any, data: "Observations") -> Decision:
     if isinstance(returned, ByFleet):
         if not isinstance(returned.tacs, Mapping):
             raise BadShape("expected ByFleet to hold a dictionary of fleet = TAC")
+        for fault in filter(None, map(data._fleets.why_no_tac, returned.tacs)):
+            raise BadShape(f"in what the rule returned, {fault}")
         tacs = _one_for_each(returned.tacs, "fleet", data.fleets, "TAC", count)
         return Decision(Aim.TAC_BY_FLEET, tacs)
     is_f = isinstance(returned, F)
     value = returned.value if is_f else returned
     noun = "F" if is_f else "TAC"
     if isinstance(value, Mapping):
+        if not is_f and value and set(value) <= set(data.fleets) - set(data.stocks):
+            raise BadShape("a plain dictionary is by stock; return mse.ByFleet(...) for fleets")
         values = _one_for_each(value, "stock", data.stocks, noun, count)
         return Decision(Aim.F if is_f else Aim.TAC_BY_STOCK, values)
     rows = len(data.stocks) if is_f else 1

@@ -27,6 +27,13 @@ class Fleets(Protocol):
     names: list[str]
     directed: list[str]  # Those that a rule controls.
 
+    def why_no_tac(self, fleet: str) -> str | None:
+        if fleet in self.directed:
+            return None
+        if fleet in self.names:
+            return f"{fleet} is a bycatch fleet, which has no TAC; leave it out"
+        return unknown("fleet", fleet, self.directed)
+
     def tac(self, fleet: str, whole: np.ndarray, lanes: Lanes) -> np.ndarray:
         """Last year's. `whole` is that of all the fleets."""
 
@@ -91,8 +98,8 @@ class Observations:
 
     def fleet_tac(self, fleet: str) -> np.ndarray:
         """The fleet's TAC of the year before. Of any other kind of TAC, it has its usual share."""
-        if fleet not in self.fleets:
-            raise InputError(unknown("fleet", fleet, self.fleets))
+        if fault := self._fleets.why_no_tac(fleet):
+            raise InputError(fault)
         return self._fleets.tac(fleet, self.tac, self._lanes)
 
     def has(self, series: str, stock: str) -> bool:

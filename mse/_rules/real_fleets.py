@@ -10,7 +10,7 @@ from mse._rules.real_catches import RealCatches
 from mse._rules.real_data import RealIndices
 from mse._rules.series import Lanes, Series
 from mse._study.tables.cells import plain_name
-from mse._support.errors import InputError, Problems, unknown
+from mse._support.errors import InputError, Problems
 
 
 class RealFleets(Fleets):
@@ -34,8 +34,8 @@ class RealFleets(Fleets):
             self._check(previous_tac)
 
     def _check(self, previous_tac: float) -> None:
-        strange = [name for name in self.tacs if name not in self.directed]
-        Problems(f"fleet TAC: {unknown('fleet', n, self.directed)}" for n in strange).raise_any()
+        faults = filter(None, map(self.why_no_tac, self.tacs))
+        Problems(f"fleet TAC: {fault}" for fault in faults).raise_any()
         if len(self.tacs) < len(self.directed) or min(self.tacs.values()) < 0:
             raise InputError(
                 f"fleet TAC: expected zero or more for each of {', '.join(self.directed)}"

@@ -1,5 +1,6 @@
 """The Observations of real advice. They refuse a gap only when the rule reaches for it."""
 
+import math
 from collections.abc import Mapping
 
 import numpy as np
@@ -192,7 +193,7 @@ def _tac_series(indices: RealIndices, catches: RealCatches, given: Mapping[int, 
     for year in catches.years:
         total = catches.total(year)
         if total is not None and (year <= model.last_year or not indices.is_ours):
-            known[year] = total
+            known[year] = total - _bycatch(indices, catches, year)
     if indices.is_ours:
         if model.projection.previous_tac is not None:
             known[model.last_year] = model.projection.previous_tac
@@ -203,6 +204,13 @@ def _tac_series(indices: RealIndices, catches: RealCatches, given: Mapping[int, 
     while first - 1 in known:
         first -= 1
     return Series(first, [known.get(year, np.nan) for year in range(first, indices.year)], lag=1)
+
+
+def _bycatch(indices: RealIndices, catches: RealCatches, year: int) -> float:
+    model = indices.model
+    fleets = set(model.fleets) - set(model.directed_fleets) if indices.is_ours else ()
+    keys = [(plain_name(fleet), stock, year) for fleet in fleets for stock in catches.stocks]
+    return math.fsum(catches.by_fleet.get(key, 0.0) for key in keys)
 
 
 def _latest_shares(catches: RealCatches) -> tuple[dict[str, float], str | None]:

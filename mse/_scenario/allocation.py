@@ -16,7 +16,6 @@ from mse._support.errors import InputError
 
 @dataclass(frozen=True)
 class Allocation:
-    shares: np.ndarray  # (fleet): of one TAC.
     shares_by_year: np.ndarray  # (year, fleet): with any agreed split. The last year goes on.
     stock_shares: np.ndarray  # (stock, fleet): of a stock's own TAC.
     season_shares: np.ndarray  # (season, fleet): of a fleet's catch.
@@ -56,10 +55,9 @@ def allocate(model: Model | GivenModel, data: ModelData, conditioned: Conditione
             season_shares[:, f] = np.divide(stated, sum(stated))
             profile[..., f] = season_shares[:, f, None]
     return Allocation(
-        shares=shares,
         shares_by_year=by_year,
         stock_shares=_recent_split(model, data.catch[None])[0],
-        season_shares=season_shares * _is_directed(model),
+        season_shares=season_shares * is_directed(model),
         profile=profile,
         mix=_recent_split(model, fishing)[:, None] * profile,
         bycatch_f=bycatch_f(model) * profile,
@@ -86,13 +84,13 @@ def bycatch_f(model: Model | GivenModel) -> np.ndarray:
     return found
 
 
-def _is_directed(model: Model | GivenModel) -> np.ndarray:
+def is_directed(model: Model | GivenModel) -> np.ndarray:
     return np.isin(list(model.fleets), model.directed_fleets)
 
 
 def _recent(model: Model | GivenModel, amounts: np.ndarray) -> slice:
     """The split_years of one stock, from its (draw, year, fleet)."""
-    was_fished = amounts[..., _is_directed(model)].any(axis=(0, 2))
+    was_fished = amounts[..., is_directed(model)].any(axis=(0, 2))
     return window(model.first_year, model.projection.split_years, was_fished)
 
 
@@ -100,11 +98,9 @@ def _recent_split(model: Model | GivenModel, amounts: np.ndarray) -> np.ndarray:
     """From (draw, year, stock, fleet) to each fleet's part of the stock's, in split_years."""
     split = np.zeros((len(amounts), *amounts.shape[2:]))
     for s, stock in enumerate(model.stocks):
-        own = amounts[:, :, s] * _is_directed(model)
+        own = amounts[:, :, s] * is_directed(model)
         recent = own[:, _recent(model, own)]
-        takes = _is_directed(model) & [
-            stock in fleet.selectivity for fleet in model.fleets.values()
-        ]
+        takes = is_directed(model) & [stock in fleet.selectivity for fleet in model.fleets.values()]
         split[:, s] = recent.sum(axis=1) if recent.any() else takes
     total = split.sum(axis=-1, keepdims=True)
     return split / np.where(total > 0, total, 1)

@@ -11,7 +11,7 @@ from mse._model.conditioned import Conditioned
 from mse._projection.kernel import SMALLEST
 from mse._projection.scenario import Error, Fishery, Management, Scenario, Start
 from mse._rules.decision import Aim, Decision
-from mse._scenario.allocation import allocate
+from mse._scenario.allocation import allocate, is_directed
 from mse._scenario.capacity import capacity_in
 from mse._scenario.measures import MeasureMaker, cpue_fleets
 from mse._scenario.outlook import Outlook
@@ -88,7 +88,8 @@ def _scenario(om: OperatingModel, conditioned: Conditioned) -> Scenario:
             rate_limit=settings.max_exploitation or rate_limit(baranov),
             directed=[fleets.index(fleet) for fleet in model.directed_fleets],
             order=np.array([fleets.index(f) for f in settings.fleet_order or fleets], np.int64),
-            shares=allocation.shares,
+            shares=allocation.shares_by_year,
+            stock_shares=allocation.stock_shares,
             ratio=allocation.ratio,
             ratio_sd=allocation.ratio_sd,
             fbar_weights=rates.fbar_weights,
@@ -150,7 +151,7 @@ def _management(model: Model | GivenModel) -> Management:
 
 def _past(om: OperatingModel, conditioned: Conditioned) -> dict[str, np.ndarray]:
     model, catch = om.definition, om.data.catch
-    tac = catch.sum(axis=(1, 2))
+    tac = (catch * is_directed(model)).sum(axis=(1, 2))
     if model.projection.previous_tac is not None:
         tac[-1] = model.projection.previous_tac
     return {

@@ -30,7 +30,15 @@ class Rates:
         if ages := model.projection.fbar_ages:
             counts = np.tile([ages[0] <= age <= ages[1] for age in model.age_range], model.sexes)
             weights = counts / counts.sum()
-        return cls(shares_along(numbers, (AREA, MORPH)), shares_along(numbers, (MORPH,)), weights)
+        # A stock with fewer morphs than another has empty ones, which must never count.
+        own = [len(model.morphs_of(stock)) or 1 for stock in model.stocks]
+        is_real = along(np.arange(max(own)) < np.array(own)[:, None], "stock", "morph")
+
+        def shares(axes: tuple[int, ...]) -> np.ndarray:
+            has_fish = numbers.any(axis=axes, keepdims=True)
+            return shares_along(np.where(has_fish, numbers, is_real), axes)
+
+        return cls(shares((AREA, MORPH)), shares((MORPH,)), weights)
 
     def by_sex_and_age(self, rate: np.ndarray) -> np.ndarray:
         """From the axes of Biology, with no fleets, to (draw, pick, year, stock, sex·age)."""

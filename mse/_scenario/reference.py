@@ -135,6 +135,8 @@ class _Equilibria:
             found[f"F_{name}"] = self._f(stock, scale, draw, s)[1]
             found[f"B_{name}"] = ssb.sum() if is_alive else np.nan
             found[f"Y_{name}"] = landings if is_alive else np.nan
+            if model.areas:
+                found[f"B_{name}_by_area"] = np.where(is_alive, ssb, np.nan)
         return found
 
     def _f(self, stock: Equilibrium, scale: np.ndarray, draw: int, s: int) -> tuple[float, float]:

@@ -25,6 +25,7 @@ class Frame:
     spin_up_years: int = 0
     areas: Sequence[str] = ()
     fleets: Mapping[str, str | None] = field(default_factory=dict)  # With the area of each.
+    bycatch_fleets: Sequence[str] = ()  # They have no part of a TAC.
     kobe: str = "MSY"  # Or the proxy that takes its place.
     extras: Sequence[str] = ()  # The variables that only some models have.
     is_of_first_version: bool = False  # Such a run kept neither TACs by stock nor B_start.
@@ -33,6 +34,23 @@ class Frame:
     def future_years(self) -> range:
         """The projected years, less those that only spin up a history."""
         return self.years[min(self.spin_up_years, len(self.years) - 1) :]
+
+    @property
+    def is_directed(self) -> np.ndarray:
+        return np.array([name not in self.bycatch_fleets for name in self.fleets])
+
+    def by_stock(self, tac: np.ndarray, catches: Callable[[str], np.ndarray]) -> np.ndarray:
+        """A single TAC, split as the catch of the fleets that it is for."""
+        if not self.bycatch_fleets:
+            return _split_as(tac, catches("catch"))
+        return _split_as(tac, catches("catch_by_fleet")[..., self.is_directed].sum(axis=-1))
+
+    def by_fleet(self, tac: np.ndarray, catches: Callable[[str], np.ndarray]) -> np.ndarray:
+        """Likewise."""
+        catch = catches("catch_by_fleet").sum(axis=2)
+        tacs = np.zeros(catch.shape)
+        tacs[..., self.is_directed] = _split_as(tac, catch[..., self.is_directed])
+        return tacs
 
     @property
     def limits(self) -> list[str]:
@@ -66,10 +84,9 @@ class Trajectories:
         return both
 
     def _stock_tacs(self) -> np.ndarray:
-        return self._own_tacs("tac_by_stock", self.future("catch"))
+        return self._own_tacs("tac_by_stock", self.frame.by_stock(self.future("tac"), self.future))
 
-    def _own_tacs(self, name: str, catch: np.ndarray) -> np.ndarray:
-        split = _split_as_the_catch(self.future("tac"), catch)
+    def _own_tacs(self, name: str, split: np.ndarray) -> np.ndarray:
         if name not in self.stored:
             return split
         own = self.future(name)
@@ -87,7 +104,8 @@ class Trajectories:
         @cache
         def future(name: str) -> np.ndarray:
             if name == "tac":
-                by_fleet = self._own_tacs("tac_by_fleet", self.future("catch_by_fleet").sum(axis=2))
+                split = frame.by_fleet(self.future("tac"), self.future)
+                by_fleet = self._own_tacs("tac_by_fleet", split)
                 return by_fleet[..., fleets].sum(axis=-1)
             if area:
                 return self.future(name + BY_AREA)[..., frame.areas.index(area)]
@@ -97,7 +115,7 @@ class Trajectories:
         # A fleet with no area of its own leaves it unknown where its past catch was taken.
         if "catch_by_fleet" in frame.past and (fleet or all(frame.fleets.values())):
             catch = frame.past["catch_by_fleet"]
-            tacs = _split_as_the_catch(frame.past["tac"], catch.sum(axis=2))
+            tacs = frame.by_fleet(frame.past["tac"], frame.past.__getitem__)
             past = {"catch": catch[..., fleets].sum(axis=-1), "tac": tacs[..., fleets].sum(axis=-1)}
         reference = {name: own for name, own in frame.reference.items() if name.startswith(LIMIT)}
         for name, own in frame.reference.items():
@@ -119,7 +137,7 @@ class Trajectories:
         start = self.frame.past_years.start
         every_year = self.frame.past[of]
         if of == "tac" and stock:
-            every_year = _split_as_the_catch(every_year, self.frame.past["catch"])
+            every_year = self.frame.by_stock(every_year, self.frame.past.__getitem__)
         return self._pick(every_year[:, first - start : last + 1 - start], 2, stock)
 
     def reference(self, name: str, stock: str | None) -> np.ndarray:
@@ -147,8 +165,8 @@ class Trajectories:
         return array[..., self.frame.stocks.index(stock)]
 
 
-def _split_as_the_catch(tac: np.ndarray, catch: np.ndarray) -> np.ndarray:
-    """A single TAC by stock or by fleet. With no catch, they all count alike."""
+def _split_as(tac: np.ndarray, catch: np.ndarray) -> np.ndarray:
+    """Along the last axis of `catch`. With no catch, all count alike."""
     total = catch.sum(axis=-1, keepdims=True)
     alike = np.full(catch.shape, 1 / catch.shape[-1])
     return tac[..., None] * np.divide(catch, total, out=alike, where=total != 0)

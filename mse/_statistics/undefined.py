@@ -130,4 +130,6 @@ def _lacking_point(statistic: Statistic, reference: str | None, blank: Trajector
     if np.isnan(blank.reference(str(needed), statistic.stock)).any():
         why = "no fleet selects the stock" if "MSY" in str(needed) else "its proxy is out of reach"
         return f"the model has no {needed}, as {why}"
+    if statistic.area and not blank.reference(str(needed), statistic.stock).all():
+        return f"{needed} is zero in {statistic.area}, where the stock does not spawn"
     return None

@@ -5,7 +5,7 @@ import logging
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import given_model, trajectories, two_areas, write
+from helpers import given_model, projected, trajectories, two_areas, write
 
 import mse
 
@@ -31,6 +31,7 @@ past_line = { of = "catch", fleet = "line", years = 2020 }
 west_rate = { of = "exploitation", stock = "cod", area = "west", years = 2021 }
 west_ssb = { of = "ssb", area = "west", years = 2021, over = "K" }
 ssb = { of = "ssb", years = 2021, over = "B_high" }
+south_ssb = { of = "ssb", area = "south", years = 2021, over = "B_high" }
 """
 UNFISHED = 100 * (0.64 + 2 * 0.64**2 / 0.36)  # In one area.
 
@@ -47,7 +48,11 @@ def study():
 
 def test_statistics_plots_and_exports_by_area_and_fleet(study):
     table = mse.run("coasts", out="run")
-    assert dict(zip(table["statistic"], table["value"], strict=True)) == pytest.approx(
+    values = dict(zip(table["statistic"], table["value"], strict=True))
+    by_area = trajectories("run")["B_high_by_area"].squeeze()
+    assert by_area.sum().item() == pytest.approx(0.75 * 2 * UNFISHED)
+    assert values.pop("south_ssb") == pytest.approx(300 / by_area.sel(area="south").item())
+    assert values == pytest.approx(
         {
             "west_catch": 60,
             "line_tac": 13,
@@ -118,3 +123,34 @@ def test_the_split_of_each_fleet_is_checked(caplog):
         found = mse.exceptional("run", catch=catch).query("stock == 'cod'")
     np.testing.assert_allclose(found["observed"], [0.5, 0.75, 0.25])
     assert found["outside"].tolist() == [False, True, True]
+
+
+def test_bycatch_is_no_part_of_a_tac():
+    """In the past trawl took 30 and line 10. At an F of 0.1, line takes 20 in 2021."""
+    two_areas(fleets={"line": {"bycatch_f": 0.1}}, projection={"last_year": 2023})
+    write(
+        "trials/parts.toml",
+        """
+        [statistics]
+        whole = { of = "tac", years = 2021 }
+        trawl = { of = "tac", fleet = "trawl", years = 2021 }
+        line = { of = "tac", fleet = "line", years = [2020, 2021] }
+        """,
+    )
+    table = mse.run("parts", om="toy", cmp=lambda data: data.tac, replicates=2, report=False)
+    assert table["value"].tolist() == pytest.approx([30, 30, 0])
+    with pytest.raises(mse.InputError, match="line is a bycatch fleet"):
+        mse.run(om="toy", cmp=lambda data: mse.ByFleet({"trawl": 1, "line": 1}), report=False)
+
+
+def test_a_fleets_last_tac_follows_the_agreed_split():
+    agreed = {"agreed_tac": {"2021": 50}, "agreed_split": {"2021": {"trawl": 10, "line": 40}}}
+    two_areas(projection=agreed)
+    run = projected("toy", lambda data: mse.ByFleet({f: data.fleet_tac(f) for f in data.fleets}), 1)
+    assert run["tac_by_fleet"][1, :, 0] == pytest.approx([10, 40])
+
+
+def test_a_fleet_keeps_its_part_of_one_tac_though_its_area_runs_short(study):
+    write("trials/short.toml", 'statistics.west = { of = "tac", area = "west", years = 2021 }')
+    table = mse.run("short", om="toy", cmp="constant", set={"tac": 400}, report=False)
+    assert table["value"].item() == pytest.approx(300)  # It can catch only 180.

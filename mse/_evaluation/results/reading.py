@@ -149,6 +149,7 @@ class StoredRun:
                 spin_up_years=record.get("spin_up_years", 0),
                 areas=record.get("areas", []),
                 fleets=record.get("fleets", {}),
+                bycatch_fleets=record.get("bycatch_fleets", []),
                 kobe=record.get("kobe", "MSY"),
                 extras=record.get("extras", []),
                 is_of_first_version=self.record["version"] == "0.1.0",

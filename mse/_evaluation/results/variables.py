@@ -41,7 +41,7 @@ OF_SOME_MODELS = {
 OF_SOME_RULES = {
     "tac_by_stock": Variable("f8", _BY_STOCK, "each stock's own TAC, where the rule set one"),
     "tac_by_fleet": Variable(
-        "f8", ("year", "fleet"), "each fleet's own TAC, where the rule set one"
+        "f8", ("year", "fleet"), "each fleet's own TAC, or with areas its part of any"
     ),
 }
 VARIABLES = IN_EVERY_RUN | OF_SOME_MODELS | OF_SOME_RULES

@@ -74,6 +74,7 @@ def describe(experiment: Experiment) -> dict[str, Any]:
                 "spin_up_years": om.definition.projection.spin_up_years,
                 "areas": om.definition.areas,
                 "fleets": experiment.scenarios[om.name].fleet_areas,
+                "bycatch_fleets": experiment.scenarios[om.name].bycatch_fleets,
                 "kobe": experiment.scenarios[om.name].kobe,
                 "extras": experiment.scenarios[om.name].extras,
                 "reference_points": list(experiment.scenarios[om.name].reference),

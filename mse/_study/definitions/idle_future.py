@@ -2,6 +2,9 @@
 
 from collections.abc import Iterator
 
+import numpy as np
+
+from mse._equations.life import Moment
 from mse._study.definitions.findings import Finding
 from mse._study.definitions.future import FutureIndex
 from mse._study.definitions.given_model import GivenModel
@@ -26,6 +29,8 @@ def _fishing(model: Model | GivenModel) -> Iterator[Finding]:
             yield f"changes.{name}", ends
         elif change.factor and all(factor == 1 for factor in change.factor.values()):
             yield f"changes.{name}", "every factor is 1"
+        elif change.of == "maturity" and change.season not in (None, _spawning_season(model)):
+            yield f"changes.{name}", f"the fish spawn in season {_spawning_season(model)}"
     if future.banking and not any(future.banking):
         yield "banking", "every share is 0"
     if future.implementation_correlation and not future.implementation_sd:
@@ -39,9 +44,6 @@ def _fishing(model: Model | GivenModel) -> Iterator[Finding]:
     has_seasons = len(model.seasons) > 1
     if future.season_split and not has_seasons:
         yield "season_split", "there is one season"
-    for name in future.season_split if has_seasons else ():
-        if name not in model.directed_fleets:
-            yield f"season_split.{name}", "a bycatch fleet has no part of the TAC"
     if future.split_years and not has_seasons and all(len(fleets) <= 1 for fleets in groups):
         yield "split_years", "no sector or stock has two fleets to split its catch between"
     if future.cpue_fleets == []:
@@ -55,6 +57,10 @@ def _fishing(model: Model | GivenModel) -> Iterator[Finding]:
     if future.agreed_years >= len(years):
         for key in future.changed("tac_interval", "capacity", "banking"):
             yield key, "it counts from the rule's first year, and every TAC is agreed"
+
+
+def _spawning_season(model: Model | GivenModel) -> int:
+    return Moment.of(model.spawn_time, np.array(model.seasons)).season + 1
 
 
 def _recruitment(model: Model | GivenModel) -> Iterator[Finding]:
