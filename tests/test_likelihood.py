@@ -13,6 +13,7 @@ from helpers import at_stored_fit, model, problem_of, variant, write
 from scipy.optimize import brentq
 
 from mse._likelihood import curves, indices
+from mse._likelihood.precision import double_precision
 from mse._likelihood.selectivity import PieceList
 
 TINY = """
@@ -346,6 +347,7 @@ def test_gradient_with_several_baranov_fleets():
         assert problem(x)[1] @ direction == pytest.approx(difference, rel=1e-5)
 
 
+@double_precision()
 def test_two_zone_cpue_equals_the_papers_form():
     """B.26-27, with q1 = q_z1·(1 − γ) and q2 = q_z2·γ; and its limit with no paradoxus catch."""
     q1, q2, q_p, cap, para, b_cap, b_para = 0.03, 0.01, 0.04, 40, 90, 300, 500
