@@ -69,3 +69,11 @@ def test_old_values_call_for_a_review():
     late = advise(WIDE, year=2025, lag=LAG)
     assert (late["tac"], late["review"]) == (25, ["1 of the latest 1 survey estimates are missing"])
     assert advise("year,acoustic\n2021,10\n2023,50", year=2025, lag=LAG)["review"] == []
+
+
+def test_a_row_that_may_have_shifted_is_a_warning(caplog):
+    write("short.tsv", "year\tsurvey\tcpue\n2022\t30\t1\n2023\t2\n2024\t50\t3\n")
+    mse.advice(
+        lambda data: data.mean("survey", "fish"), year=2025, previous_tac=1, indices="short.tsv"
+    )
+    assert any(line.startswith("warning: ") and "short.tsv" in line for line in caplog.messages)

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import DATA, command, edit, model, variant, write
+from helpers import DATA, command, edit, given_model, model, variant, write
 
 import mse
 from mse._study.definitions.catalogue import Catalogue
@@ -217,3 +217,17 @@ def test_check_takes_the_name_of_one_model(template):
     assert command("check", "base").returncode == 0
     assert "max_age" in " ".join(mse.check("broken")["message"])
     assert "unknown model or set 'bas'" in " ".join(mse.check("bas")["message"])
+
+
+@pytest.mark.parametrize(
+    ("inherited", "own", "is_recentred"),
+    [({}, {}, False), ({"recentred": True}, {}, False), ({}, {"recentred": True}, True)],
+)
+def test_years_that_a_variant_resamples_keep_their_level(inherited, own, is_recentred):
+    every_year = {"recruitment": [2018, 2020]} | inherited
+    given_model(
+        stocks={"cod": {"past_recruits": {"2018": 90, "2019": 50, "2020": 60}}},
+        projection={"recruitment_centre": "mean", "resample": every_year},
+    )
+    poor = variant("toy", projection={"resample": {"recruitment": [2019, 2020]} | own})
+    assert model(poor).definition.projection.resample.recentred == is_recentred

@@ -1,12 +1,13 @@
 """What one function returns goes into the next."""
 
 import re
+import shutil
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import command, trajectories
+from helpers import ROOT, command, trajectories
 
 import mse
 
@@ -116,3 +117,10 @@ def test_two_tunings_of_one_rule_are_both_found_by_name(template):
         mse.tune("constant", {"avTAC": level}, replicates=5, name=name)
     found = average_tacs(mse.run(cmp=["low", "high"], **QUICK))
     assert found == pytest.approx({"low": 11, "high": 17}, rel=1e-4)
+
+
+def test_a_report_warns_when_it_joins_runs_of_two_versions(caplog):
+    shutil.copytree(ROOT / "tests/fixtures/format_2/imported", "study")
+    mse.run(study="study", cmp="zero", replicates=2, out="new", report=False)
+    mse.report(["study/run", "new"], out="both")
+    assert "warning: these runs were made by versions 0.1.0 and" in caplog.text
