@@ -14,6 +14,7 @@ from helpers import edit, model, problem_of, setup_of
 import mse
 from mse._fitting import posterior, ridge
 from mse._fitting.sampler import Chains
+from mse._likelihood.precision import double_precision
 from mse._model.stored import current_draws
 
 STORED = Path("operating_models/fits/small.draws.nc")
@@ -113,6 +114,7 @@ def test_interrupted_sample_resumes_and_jobs_change_nothing(sampled, monkeypatch
     assert not Path("runs/samples/small/.unfinished").exists()
 
 
+@double_precision()
 def test_straightened_ridge_is_the_same_posterior(monkeypatch):
     """Its density is the plain one less the Jacobian, which is here found by differences."""
     calibration.write_study(Path())

@@ -84,7 +84,7 @@ class Equilibrium:
         room = np.broadcast_to(rate_limit(self.baranov) - self.bycatch_rate, self.rate.shape)
         if not self.rate.any() or room.min() <= 0:
             return np.zeros(0)
-        return np.linspace(0.0, (room[self.rate > 0] / self.rate[self.rate > 0]).min(), GRID)
+        return np.linspace(0.0, 1 / (self.rate / room).max(), GRID)
 
     def msy(self) -> float:
         """The scale of F that gives it, or NaN."""
