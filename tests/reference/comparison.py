@@ -14,17 +14,15 @@ import mse
 from reference import library
 from reference.generator.rules import rule_of
 from reference.generator.shrinking import smallest
+from reference.simulator import quota
 from reference.simulator.fitted import read_fitted
-from reference.simulator.given import draw_labels, read_given
+from reference.simulator.given import read_given
 from reference.simulator.projection import Replicate, past_of
-from reference.simulator.quota import F
 from reference.simulator.reference_points import reference_points
+from reference.simulator.tables import draw_labels
 
 TOLERANCE = 1e-9
 SINGLE_PRECISION = 2.0**-24 + TOLERANCE
-
-ALWAYS = ("tac", "catch", "cpue", "recruits", "exploitation", "ssb", "dynamic_B0")
-SOMETIMES = ("f", "ssb_before_fishing", "tac_by_stock")
 
 # Of trajectories.nc: what only labels the rest.
 LABELS = {"replicate_draw", "series_name", "series_stock", "series_kind"}
@@ -56,7 +54,7 @@ def written(case):
 
 def library_results(case, folder):
     oms = library.models(folder, case.models)
-    rule = rule_of(case.plan, mse.F)
+    rule = rule_of(case.plan, mse)
     return library.run_in_memory(folder, oms, rule, case.replicates, case.seed)
 
 
@@ -142,8 +140,7 @@ def _differences(actual, expected):
     for name, values in actual.items():
         if name not in expected.arrays:
             # A run has a variable if any of its models has, and fills in the others with NaN.
-            is_cut_short = expected.unsteady_years and name.startswith("recorded_")
-            if not (np.isnan(values).all() or is_cut_short):
+            if not (np.isnan(values).all() or expected.unsteady_years):
                 yield f"{name} is not in the reference"
             continue
         wanted = expected.arrays[name]
@@ -180,22 +177,19 @@ def _reference_results(case, om):
     for number in range(case.replicates):
         model, fixed = by_draw[number % draws]
         random = library.Random(om, case.seed, number)
-        results.append(_expected(Replicate(model, rule_of(case.plan, F), random).run(), fixed))
+        results.append(_expected(Replicate(model, rule_of(case.plan, quota), random).run(), fixed))
     return results
 
 
 def _expected(replicate, fixed):
     model = replicate.model
-    by_stock = np.full(len(model.stocks), np.nan)
     yearly = {}
-    for name in {*replicate.stored, *ALWAYS, *SOMETIMES}:
-        blank = np.nan if name in ("tac", "cpue") or name.startswith("recorded_") else by_stock
-        yearly[name] = np.array([replicate.stored[name].get(year, blank) for year in model.years])
-    required = {name for name in yearly if replicate.stored[name]} | set(fixed)
-    if not model.future.fbar_ages:
-        required.discard("f")
-    if not model.definition.spawn_time:
-        required.discard("ssb_before_fishing")
+    for name, by_year in replicate.stored.items():
+        blank = np.nan * next(iter(by_year.values()))
+        yearly[name] = np.array([by_year.get(year, blank) for year in model.years])
+    if replicate.B_start is not None:
+        fixed = fixed | {"B_start": replicate.B_start}
+    required = {*yearly, *fixed}
 
     generated = [series for series in model.series if series.settings.generate]
     stored_from = min((series.first_generated for series in generated), default=0) - 1
@@ -215,7 +209,7 @@ def _expected(replicate, fixed):
         required=required,
         unstored=unstored,
         unsteady_years=model.years.stop - stopped if stopped else 0,
-        was_at_limit=bool(replicate.years_at_limit),
+        was_at_limit=bool(replicate.was_at_limit),
     )
 
 
@@ -228,7 +222,7 @@ def _stored_results(case, folder, oms):
     mse.run(
         "check",
         om=list(case.models),
-        cmp=rule_of(case.plan, mse.F),
+        cmp=rule_of(case.plan, mse),
         replicates=case.replicates,
         seed=case.seed,
         jobs=1,

@@ -1,10 +1,10 @@
-"""How past catches and F divide a decision between fleets and stocks."""
+"""How past catches and F divide a decision between fleets, stocks and seasons."""
 
 from statistics import NormalDist
 
 import numpy as np
 
-from reference.simulator.inputs import years_of
+from reference.simulator.inputs import for_stock, ratio, season_lengths, years_of
 
 
 def rows_of(model, span, catch):
@@ -17,42 +17,95 @@ def rows_of(model, span, catch):
     return list(range(max(last - 4, 0), last + 1))
 
 
-def fleet_shares(model, year):
-    """Each fleet's share of a single TAC."""
+def fleet_shares(model, year=None):
+    """Each fleet's share of a single TAC: in that year, or else the usual one."""
     if split := model.future.agreed_split.get(year):
         amounts = np.array([split.get(fleet, 0.0) for fleet in model.fleets])
         return amounts / amounts.sum()
-    sectors = [(sector.share, sector.fleets) for sector in model.future.sectors.values()]
+    sectors = [(own.share, model.places_of(own.fleets)) for own in model.future.sectors.values()]
     shares = np.zeros(len(model.fleets))
-    for share, names in sectors or [(1.0, model.fleets)]:
-        members = [model.fleets.index(name) for name in names]
+    for share, members in sectors or [(1.0, model.directed)]:
         catch = model.past_catch.sum(axis=1)[:, members]
         rows = rows_of(model, model.future.split_years, catch.sum(axis=1))
-        proportions = [catch[row] / catch[row].sum() for row in rows if catch[row].any()]
-        shares[members] = share * (np.mean(proportions, axis=0) if proportions else 1 / len(names))
+        parts = [catch[row] / catch[row].sum() for row in rows if catch[row].any()]
+        shares[members] = share * (np.mean(parts, axis=0) if parts else 1 / len(members))
     return shares
 
 
-def parts_of_stock(model, place, by_year):
+def _split_rows(model, stock):
+    catch = stock.past_catch[:, model.directed].sum(axis=1)
+    return rows_of(model, model.future.split_years, catch)
+
+
+def parts_of_stock(model, stock, by_year):
     """Each fleet's part of a stock's catch or F, from their values by (year, fleet)."""
-    rows = rows_of(model, model.future.split_years, model.past_catch[:, place].sum(axis=1))
-    totals = by_year[rows].sum(axis=0)
-    if not totals.any():
-        totals[model.stocks[place].takers] = 1
-    return totals / totals.sum()
+    fleets = [fleet for fleet in stock.takers if fleet in model.directed]
+    totals = by_year[_split_rows(model, stock)].sum(axis=0)[fleets]
+    parts = np.zeros(len(model.fleets))
+    parts[fleets] = totals / totals.sum() if totals.any() else 1 / len(fleets)
+    return parts
+
+
+def bycatch_f(model, stock):
+    """The yearly F of each fleet on this stock, which is zero for the directed ones."""
+    f = np.zeros(len(model.fleets))
+    for fleet in stock.takers:
+        f[fleet] = for_stock(model.of_fleet(fleet, "bycatch_f") or 0, stock.name)
+    return f
+
+
+def open_lengths(model, fleet):
+    """l"""
+    by_season = zip(*(stock.base for stock in model.stocks), strict=True)
+    is_open = [any(own.selectivity[fleet].any() for own in stocks) for stocks in by_season]
+    lengths = np.multiply(season_lengths(model.definition), is_open)
+    return lengths / lengths.sum()
+
+
+def _by_season(model, totals):
+    """(season, fleet): each fleet's shares of its totals, or else its `seasons`, or else l."""
+    fleets = range(len(model.fleets))
+    usual = [model.of_fleet(fleet, "seasons") or open_lengths(model, fleet) for fleet in fleets]
+    return ratio(totals, totals.sum(axis=0), otherwise=np.transpose(usual))
+
+
+def _with_season_split(model, shares):
+    for name, split in model.future.season_split.items():
+        shares[:, model.fleets.index(name)] = split
+    return shares
+
+
+def profiles(model, stock, rows):
+    """(season, fleet): the share of each fleet's F in each season, in those rows of the past."""
+    return _by_season(model, stock.past_f[rows].sum(axis=0))
+
+
+def projected_profiles(model, stock):
+    return _with_season_split(model, profiles(model, stock, _split_rows(model, stock)))
+
+
+def season_shares(model):
+    """(season, fleet): the share of each fleet's TAC in each season."""
+    totals = np.zeros((len(season_lengths(model.definition)), len(model.fleets)))
+    if model.catch_by_season is not None:
+        for fleet in model.directed:
+            catch = model.catch_by_season[..., fleet].sum(axis=2)
+            rows = rows_of(model, model.future.split_years, catch.sum(axis=1))
+            totals[:, fleet] = catch[rows].sum(axis=0)
+    return _with_season_split(model, _by_season(model, totals))
 
 
 def f_ratios(model, year, random):
     """(stock, fleet): a fleet's F on each stock is this times its x."""
     ratios = np.zeros((len(model.stocks), len(model.fleets)))
+    has_share = np.any([fleet_shares(model, own) for own in (None, *model.future.agreed_split)], 0)
     for fleet, fleet_name in enumerate(model.fleets):
         taken = [place for place, stock in enumerate(model.stocks) if fleet in stock.takers]
-        has_share = any(fleet_shares(model, own)[fleet] for own in model.years)
-        if len(taken) == 1 or not has_share or not model.definition.data.catch:
+        if len(taken) == 1 or not has_share[fleet] or not model.definition.data.catch:
             ratios[taken, fleet] = 1
             continue
         rows = rows_of(model, model.future.ratio_years, model.past_catch[:, :, fleet].sum(axis=1))
-        past_f = np.transpose([stock.past_f[rows, fleet] for stock in model.stocks])
+        past_f = np.transpose([stock.past_f[rows, :, fleet].sum(axis=1) for stock in model.stocks])
         past_f = past_f[past_f.any(axis=1)]
         reference = [place for place in taken if past_f[:, place].all()][-1]
         for place in taken:

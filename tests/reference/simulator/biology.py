@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from reference.simulator.inputs import among_ages, years_of
+from reference.simulator.inputs import among_ages, in_area, years_of
 
 RESAMPLED = {
     "biology": ("mortality", "weight", "catch_weight", "maturity", "spawner_weight"),
@@ -13,15 +13,19 @@ RESAMPLED = {
 
 
 def biology_in(model, stock, year, random=None):
-    biology = replace(stock.biology_in(year))
+    """One for each season."""
+    return [_of_season(model, stock, own, year, random) for own in stock.biology_in(year)]
+
+
+def _of_season(model, stock, biology, year, random):
     for kind, keys in RESAMPLED.items():
         if span := getattr(model.future.resample, kind):
             past_year = random.choice((f"past {kind}",), year - model.years[0], years_of(span))
-            past = stock.biology_in(past_year)
+            past = stock.biology_in(past_year)[biology.season]
             biology = replace(biology, **{key: getattr(past, key) for key in keys})
     for change in _changes_in_force(model, stock, year):
-        if change.of != "recruitment":
-            biology = _changed(model, stock, biology, change, year)
+        if change.of != "recruitment" and change.season in (None, biology.season + 1):
+            biology = replace(biology, **_changed(model, stock, biology, change, year))
     return replace(biology, deaths=_with_discards(model, stock, biology.selectivity))
 
 
@@ -50,29 +54,50 @@ def _in_year(listed, year):
 
 
 def _changed(model, stock, biology, change, year):
-    def new(old):
-        if change.factor:
-            return old * _in_year(change.factor, year)
-        return np.ones_like(old) * _in_year(change.values, year)
+    """The new values, by their names in Biology."""
+    if change.of == "recruitment_areas":
+        listed = {
+            own_year: [[shares.get(area, 0)] for area in model.areas]
+            for own_year, shares in change.values.items()
+        }
+        return {"area_shares": _in_year(listed, year)}
 
+    amount = _in_year(change.factor or change.values, year)
+
+    def new_anywhere(old):
+        return amount * (old if change.factor else np.ones_like(old))
+
+    def new(old):
+        return np.where(in_area(model.definition, change.area), new_anywhere(old), old)
+
+    if change.of == "movement":
+        moves = list(biology.moves)
+        for place, move in enumerate(moves):
+            source, to = model.areas[move.source], model.areas[move.to]
+            if change.source in (None, source) and change.to in (None, to):
+                moves[place] = move._replace(share=new_anywhere(move.share))
+        return {"moves": moves}
     if change.of == "mortality":
-        return replace(biology, mortality=new(biology.mortality))
+        return {"mortality": new(biology.mortality)}
     if change.of == "maturity":
         ceiling = np.inf if stock.has_fecundity else 1
-        return replace(biology, maturity=np.minimum(new(biology.maturity), ceiling))
+        return {"maturity": np.minimum(new(biology.maturity), ceiling)}
     if change.of == "selectivity":
         selectivity = biology.selectivity.copy()
         for fleet in stock.takers:
             if change.fleet in (None, model.fleets[fleet]):
-                selectivity[fleet] = new(selectivity[fleet])
-        return replace(biology, selectivity=selectivity)
+                selectivity[fleet] = new(selectivity[fleet]) * _reach(model, fleet)
+        return {"selectivity": selectivity}
     weight = new(biology.weight)
-    return replace(
-        biology,
-        weight=weight,
-        catch_weight=new(biology.catch_weight),
-        spawner_weight=biology.spawner_weight * weight / biology.weight,
-    )
+    return {
+        "weight": weight,
+        "catch_weight": new(biology.catch_weight),
+        "spawner_weight": biology.spawner_weight * weight / biology.weight,
+    }
+
+
+def _reach(model, fleet):
+    return in_area(model.definition, model.of_fleet(fleet, "area"))
 
 
 def _with_discards(model, stock, selectivity):
@@ -80,5 +105,5 @@ def _with_discards(model, stock, selectivity):
     for fleet in stock.takers:
         if discards := model.future.discards.get(model.fleets[fleet]):
             extra = discards.extra * among_ages(model.definition, discards.ages)
-            deaths[fleet] = discards.factor * selectivity[fleet] + extra
+            deaths[fleet] = discards.factor * selectivity[fleet] + extra * _reach(model, fleet)
     return deaths

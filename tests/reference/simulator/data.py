@@ -2,50 +2,56 @@
 
 import numpy as np
 
-from reference.simulator.dynamics import alive_after, catch_factor, spawning_biomass
-from reference.simulator.inputs import ALL, among_ages, ratio
+from reference.simulator.allocation import projected_profiles
+from reference.simulator.dynamics import seasons_from, spawning_season
+from reference.simulator.inputs import ALL, among_ages, in_area, moment_of, ratio
 
 
-def true_value(model, series, biologies, numbers, u):
+def true_value(model, series, seasons_by_stock):
     """X"""
-    stocks = [stock for stock in model.stocks if series.stock in (ALL, stock.name)]
-    states = [
-        state
-        for stock, *state in zip(model.stocks, biologies, numbers, u, strict=True)
-        if series.stock in (ALL, stock.name)
-    ]
+    stocks = zip(model.stocks, seasons_by_stock, strict=True)
+    counted = [(stock, seasons) for stock, seasons in stocks if series.stock in (ALL, stock.name)]
+    if series.of != "mean_length":
+        return sum(_amount(model, series, stock, seasons) for stock, seasons in counted)
+    number = length = 0
+    for stock, seasons in counted:
+        landed = _landed(model, series, stock, seasons)
+        number += landed.sum()
+        length += (landed * (series.settings.length or stock.length)).sum()
+    return ratio(length, number, otherwise=np.nan)
+
+
+def _counted_cells(model, series):
+    return in_area(model.definition, series.area) * among_ages(model.definition, series.ages)
+
+
+def _landed(model, series, stock, seasons):
+    """The fish that the fleet would land, for each unit of its yearly F."""
+    by_season = np.array([own.biology.kept[series.fleet] * own.caught for own in seasons])
+    if series.settings.season:
+        return _counted_cells(model, series) * by_season[series.moment.season]
+    profile = projected_profiles(model, stock)[:, series.fleet]
+    return _counted_cells(model, series) * np.tensordot(profile, by_season, axes=1)
+
+
+def _amount(model, series, stock, seasons):
+    areas = in_area(model.definition, series.area).ravel()
     if series.of == "ssb":
-        return sum(spawning_biomass(model.definition, *state) for state in states)
+        return spawning_season(seasons).ssb_by_area[areas].sum()
     if series.of == "recruits":
-        return sum(own_numbers[:, 0].sum() for _, own_numbers, _ in states)
-    if series.of == "mean_length":
-        landed = np.array([_landed(model, series, *state) for state in states])
-        lengths = series.settings.length or [stock.length for stock in stocks]
-        return ratio((landed * lengths).sum(), landed.sum(), otherwise=np.nan)
-    return sum(
-        _seen(model, series, stock, *state).sum()
-        for stock, state in zip(stocks, states, strict=True)
-    )
+        return sum(season.settlers[areas].sum() for season in seasons)
 
-
-def _landed(model, series, biology, numbers, u):
-    kept = (biology.selectivity * biology.retention)[series.fleet]
-    counted = among_ages(model.definition, series.ages)
-    return counted * kept * numbers * catch_factor(model.definition, biology, u)
-
-
-def _seen(model, series, stock, biology, numbers, u):
-    weight = biology.weight_at(series.timing)
+    season = seasons[series.moment.season]
+    weight = season.biology.weight_at(series.moment)
     if series.fleet is not None:
-        selectivity = (biology.selectivity * biology.retention)[series.fleet]
-        weight = weight * biology.relative_weight[series.fleet]
+        selectivity = season.biology.kept[series.fleet]
+        weight = weight * season.biology.relative_weight[series.fleet]
     elif series.is_new:
         selectivity = np.asarray(series.settings.selectivity or 1)
     else:
         selectivity = stock.surveys.get(series.name, 0)
-    alive = numbers * alive_after(model.definition, biology, u, series.timing)
-    counted = among_ages(model.definition, series.ages)
-    return counted * selectivity * alive * (weight if series.of == "biomass" else 1)
+    seen = _counted_cells(model, series) * selectivity * season.alive_after(series.moment.fraction)
+    return (seen * (weight if series.of == "biomass" else 1)).sum()
 
 
 class Monitor:
@@ -60,18 +66,22 @@ class Monitor:
         if not series.is_new:
             self.q *= self._starting_value() ** (1 - series.settings.power)
         for year in range(series.first_generated, model.years[0]):
-            catch = model.past_catch[year - model.past_years[0]].sum(axis=1)
+            catch = model.past_catch[year - model.past_years[0]].sum(axis=1, keepdims=True)
             # With no table of catches, nothing says that there was none.
-            self._observe(year, series.fitted[year], catch + (not model.definition.data.catch))
+            has_catch = self._has_catch(catch) or not model.definition.data.catch
+            self._observe(year, series.fitted[year], has_catch)
 
-    def observe(self, year, biologies, numbers, fished):
-        settings = self.series.settings
-        X = true_value(self.model, self.series, biologies, numbers, fished.u)
-        drift = (1 + settings.drift) ** (year - self.model.definition.last_year)
-        self._observe(year, self.q * drift * X**settings.power, fished.catch)
+    def observe(self, year, seasons_by_stock, catch, closed_fleets):
+        """`catch` is by (stock, area)."""
+        series = self.series
+        X = true_value(self.model, series, seasons_by_stock)
+        drift = (1 + series.settings.drift) ** (year - self.model.definition.last_year)
+        catch = catch[:, in_area(self.model.definition, series.area).ravel()]
+        has_catch = self._has_catch(catch) and series.fleet not in closed_fleets
+        self._observe(year, self.q * drift * X**series.settings.power, has_catch)
 
-    def _observe(self, year, median, catch_by_stock):
-        if self._is_taken(year) and (self._has_catch(catch_by_stock) or not self._needs_catch()):
+    def _observe(self, year, median, has_catch):
+        if self._is_taken(year) and (has_catch or not self._needs_catch()):
             self.values[year] = median * np.exp(self.errors[year])
 
     def _is_taken(self, year):
@@ -92,14 +102,13 @@ class Monitor:
 
     def _has_catch(self, catch_by_stock):
         catches = zip(self.model.stocks, catch_by_stock, strict=True)
-        return any(catch > 0 for stock, catch in catches if self.series.stock in (ALL, stock.name))
+        return any(own.any() for stock, own in catches if self.series.stock in (ALL, stock.name))
 
     def _starting_value(self):
         """X0"""
-        stocks = self.model.stocks
-        biologies = [stock.base for stock in stocks]
-        numbers = [stock.numbers for stock in stocks]
-        return true_value(self.model, self.series, biologies, numbers, [0] * len(stocks))
+        model = self.model
+        unfished = [seasons_from(model.definition, own.base, own.numbers) for own in model.stocks]
+        return true_value(model, self.series, unfished)
 
     def _errors(self, random):
         series = self.series
@@ -117,15 +126,15 @@ class Monitor:
         return errors
 
 
-def fleet_cpue(model, biologies, numbers, u):
+def fleet_cpue(model, seasons_by_stock):
     """The stored `cpue`."""
-    fleets = [model.fleets.index(name) for name in model.future.cpue_fleets or model.fleets]
-    return sum(
-        (
-            biology.landed_weight[fleets] * own * alive_after(model.definition, biology, own_u, 0.5)
-        ).sum()
-        for biology, own, own_u in zip(biologies, numbers, u, strict=True)
-    )
+    fleets = model.places_of(model.future.cpue_fleets or model.fleets)
+    middle = moment_of(model.definition, "mid")
+    total = 0
+    for seasons in seasons_by_stock:
+        season = seasons[middle.season]
+        total += (season.biology.landed_weight[fleets] * season.alive_after(middle.fraction)).sum()
+    return total
 
 
 def reported_catch(model, year, catch, random):

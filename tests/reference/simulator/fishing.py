@@ -1,12 +1,19 @@
 """The F of each fleet on each stock, from what the fleets aim at and the limit on exploitation."""
 
-from dataclasses import dataclass
+from dataclasses import replace
 
 import numpy as np
 
-from reference.simulator.allocation import f_ratios, fleet_shares, parts_of_stock
-from reference.simulator.dynamics import default_limit, exploitation, landings_per_f
-from reference.simulator.inputs import among_ages, ratio
+from reference.simulator.allocation import (
+    bycatch_f,
+    f_ratios,
+    fleet_shares,
+    parts_of_stock,
+    projected_profiles,
+    season_shares,
+)
+from reference.simulator.dynamics import default_limit, mean_f, room, yearly_u
+from reference.simulator.inputs import ratio
 
 MOST_ROUNDS = 2000
 
@@ -15,92 +22,86 @@ class NoSteadySolution(Exception):
     """Under Baranov, at the limit, a later fleet can be let in and shut out by turns."""
 
 
-@dataclass
-class Fished:
-    u: list[np.ndarray]  # For each stock, by (sex, age).
-    catch: np.ndarray  # By stock.
-    is_at_limit: bool
+class Fishery:
+    """The fleets in one year. Each has either a fixed F, or a catch to land."""
 
+    def __init__(self, model, year, aim, biologies, random):
+        self.model = model
+        self.limit = model.future.max_exploitation or default_limit(model.definition)
+        self.kind = aim.kind
+        stocks = model.stocks
 
-def mean_f(model, u):
-    """f: the mean of u over `fbar_ages` and the sexes, or else the highest."""
-    if span := model.future.fbar_ages:
-        return u[:, among_ages(model.definition, span)].mean()
-    return u.max()
-
-
-def fish(model, year, aim, biologies, numbers, random):
-    wanted_f = _wanted_f(model, year, aim, biologies, random)
-    limit = model.future.max_exploitation or default_limit(model.definition)
-
-    # B_f depends on F under Baranov. Rounds that start from no fishing rise to the smallest F.
-    f = np.zeros((len(model.stocks), len(model.fleets)))
-    for _ in range(MOST_ROUNDS):
-        u = [exploitation(biology, own) for biology, own in zip(biologies, f, strict=True)]
-        per_f = np.array(
-            [
-                landings_per_f(model.definition, *own)
-                for own in zip(biologies, numbers, u, strict=True)
-            ]
+        # (stock, season, fleet)
+        self.fixed_f = np.array(
+            [bycatch_f(model, stock) * projected_profiles(model, stock) for stock in stocks]
         )
-        before, f = f, _in_turn(model, biologies, limit, wanted_f, per_f)
-        if np.abs(f - before).max() <= 4e-15 * f.max():
-            is_at_limit = max(own.max() for own in u) > limit * (1 - 1e-9)
-            return Fished(u, (before * per_f).sum(axis=1), is_at_limit)
-    assert max(own.max() for own in u) > limit / 2, "only the limit may keep F from settling"
-    raise NoSteadySolution
+        if aim.kind == "F":
+            for f, *own in zip(self.fixed_f, stocks, biologies, aim.amount, strict=True):
+                f += _directed_f(model, *own, bycatch=f)
+        elif aim.kind == "TAC by stock":
+            parts = np.array([parts_of_stock(model, stock, stock.past_catch) for stock in stocks])
+            self.catches = season_shares(model)[:, None] * aim.amount[:, None] * parts
+        else:
+            is_one = aim.kind == "TAC"
+            tacs = aim.amount * fleet_shares(model, year) if is_one else aim.of_all_fleets(model)
+            self.catches = season_shares(model) * tacs
+            self.ratios = f_ratios(model, year, random)
+
+    def fish(self, seasons):
+        """One season of each stock, now with its F."""
+        # B_f depends on F under Baranov. Rounds that start from no fishing rise to the smallest F.
+        f = np.zeros((len(seasons), len(self.model.fleets)))
+        for _ in range(MOST_ROUNDS):
+            seasons = [replace(season, f=own) for season, own in zip(seasons, f, strict=True)]
+            before, f = f, self._in_turn(seasons)
+            if np.allclose(f, before, rtol=1e-14, atol=1e-15 * f.max()):
+                return seasons
+        is_near_limit = max(season.u.max() for season in seasons) > self.limit / 2
+        assert is_near_limit, "only the limit may keep F from settling"
+        raise NoSteadySolution
+
+    def _in_turn(self, seasons):
+        model = self.model
+        per_f = np.array([season.landings_per_f.sum(axis=1) for season in seasons])
+        f = np.zeros_like(per_f)
+        left = [np.full(season.numbers.shape, self.limit) for season in seasons]
+        for fleet in model.places_of(model.future.fleet_order or model.fleets):
+            killed = [season.biology.killed[fleet] for season in seasons]
+            rooms = np.array(list(map(room, left, killed)))
+            f[:, fleet] = self._f_of(fleet, seasons[0].biology.season, per_f[:, fleet], rooms)
+            for own_left, own_f, S in zip(left, f[:, fleet], killed, strict=True):
+                own_left -= own_f * S
+        return f
+
+    def _f_of(self, fleet, season, per_f, rooms):
+        """On each stock, from the fleet's B_f and its room in each."""
+        if self.kind == "F" or fleet not in self.model.directed:
+            return np.minimum(self.fixed_f[:, season, fleet], rooms)
+        if self.kind == "TAC by stock":
+            return np.minimum(ratio(self.catches[season, :, fleet], per_f, 0), rooms)
+        return _for_one_tac(self.catches[season, fleet], self.ratios[:, fleet], per_f, rooms)
 
 
-def _in_turn(model, biologies, limit, wanted_f, per_f):
-    f = np.zeros_like(per_f)
-    left = [np.full(biology.mortality.shape, limit) for biology in biologies]
-    for name in model.future.fleet_order or model.fleets:
-        fleet = model.fleets.index(name)
-        killed = [biology.killed[fleet] for biology in biologies]
-        room = np.array([_room(*own) for own in zip(left, killed, strict=True)])
-        f[:, fleet] = wanted_f(fleet, per_f[:, fleet], room)
-        left = [own - own_f * S for own, own_f, S in zip(left, f[:, fleet], killed, strict=True)]
-    return f
+def _directed_f(model, stock, biologies, target, bycatch):
+    """(season, fleet): what brings the stock's f to the target, on top of the bycatch."""
+    f = parts_of_stock(model, stock, stock.past_f.sum(axis=1)) * projected_profiles(model, stock)
+    u, bycatch_u = yearly_u(stock, biologies, f), yearly_u(stock, biologies, bycatch)
+    if mean_f(model, bycatch_u) >= target:
+        return 0
+    if model.future.fbar_ages:
+        return f * ratio(target - mean_f(model, bycatch_u), mean_f(model, u), 0)
+    return f * room(target - bycatch_u, u)
 
 
-def _room(left, killed):
-    """The largest F that keeps every age within the limit."""
-    if not killed.any():
-        return 0.0
-    left = np.where(left > 1e-14, left, 0)  # What rounding leaves of a full cohort is no room.
-    return (left[killed > 0] / killed[killed > 0]).min()
-
-
-def _wanted_f(model, year, aim, biologies, random):
-    """A function that gives a fleet's F on each stock, from its B_f and its room in each."""
-    places = range(len(model.stocks))
-    if aim.kind == "TAC":
-        catches = aim.amount * fleet_shares(model, year)
-        ratios = f_ratios(model, year, random)
-        return lambda fleet, per_f, room: _for_one_tac(
-            catches[fleet], ratios[:, fleet], per_f, room
-        )
-
-    if aim.kind == "TAC by stock":
-        parts = np.array([parts_of_stock(model, s, model.past_catch[:, s]) for s in places])
-        catches = aim.amount[:, None] * parts
-        return lambda fleet, per_f, room: np.minimum(ratio(catches[:, fleet], per_f, 0), room)
-
-    f = np.array([parts_of_stock(model, s, model.stocks[s].past_f) for s in places])
-    for place, biology in enumerate(biologies):
-        f[place] *= ratio(aim.amount[place], mean_f(model, exploitation(biology, f[place])), 0)
-    return lambda fleet, per_f, room: np.minimum(f[:, fleet], room)
-
-
-def _for_one_tac(catch, ratios, per_f, room):
+def _for_one_tac(catch, ratios, per_f, rooms):
     """x rises until the catch is landed. A stock that is full stays at its room."""
-    f = np.zeros_like(room)
+    f = np.zeros_like(rooms)
     is_open = ratios * per_f > 0
     while is_open.any():
         x = (catch - f @ per_f) / (ratios * per_f)[is_open].sum()
-        is_full = is_open & (ratios * x > room)
+        is_full = is_open & (ratios * x > rooms)
         if not is_full.any():
             return np.where(is_open, ratios * x, f)
-        f[is_full] = room[is_full]
+        f[is_full] = rooms[is_full]
         is_open &= ~is_full
     return f

@@ -5,6 +5,7 @@ from functools import cache, partial
 
 import numpy as np
 
+from reference.simulator.dynamics import equilibrium_seasons
 from reference.simulator.inputs import (
     ALL,
     Biology,
@@ -12,8 +13,8 @@ from reference.simulator.inputs import (
     Model,
     Stock,
     ages_of,
-    fraction_of_year,
     index_rows,
+    moment_of,
     new_series,
     own_series,
     past_years,
@@ -60,8 +61,9 @@ def _stock(definition, data, fit, place):
     cohorts = definition.last_year + 1 - np.arange(len(ages_of(definition)))
     return Stock(
         name=name,
-        numbers=fit["numbers"][place],
-        base=base,
+        numbers=_as_cells(fit["numbers"][place]),
+        base=[base],
+        unfished=equilibrium_seasons(definition, [base]),
         biology_in=cache(partial(_biology_in, definition, data, name, base)),
         curve=Curve(
             shape=recruitment.curve,
@@ -77,7 +79,8 @@ def _stock(definition, data, fit, place):
         surveys=_surveys(definition, data, fit, place, base),
         past_ssb=_known(definition, fit["ssb"][:, place]),
         past_recruits=_known(definition, fit["recruits"][:, place]),
-        past_f=fit["fishing"][:, place],
+        past_catch=data.catch[:, place],
+        past_f=fit["fishing"][:, None, place],
         residuals=residuals | _residuals_outside_the_years(definition, fit, name),
         already_uncertain=np.isin(cohorts, estimated) & definition.projection.from_draws,
         capacity=recruitment.capacity,
@@ -133,31 +136,41 @@ def _surveys(definition, data, fit, place, base):
         index = definition.indices[name]
         if not index.fleet and stock in (ALL, fit["stock"][place]):
             per_fish = fit["index_weight"][row, _future_gear(definition, data, fit, row), place]
-            weight = base.weight_at(fraction_of_year(index.timing))
+            weight = base.weight_at(moment_of(definition, index.timing))
             surveys[name] = per_fish / weight if index.of == "biomass" else per_fish
     return surveys
 
 
+def _as_cells(by_sex_and_age):
+    """A fitted model has one area and one morph."""
+    return by_sex_and_age[..., None, None, :, :]
+
+
 def _base_biology(fit, place):
-    weight, catch_weight = fit["weight"][place], fit["catch_weight"][place]
-    maturity, selectivity = fit["maturity"][place], fit["selectivity"][place]
+    def cells(name):
+        return _as_cells(fit[name][place])
+
+    selectivity, sexes = cells("selectivity"), len(fit["weight"][place])
     return Biology(
-        mortality=fit["mortality"][place],
-        weight=weight,
-        catch_weight=catch_weight,
-        maturity=maturity,
+        mortality=cells("mortality"),
+        weight=cells("weight"),
+        catch_weight=cells("catch_weight"),
+        maturity=cells("maturity"),
         # Where they go by length, mature and selected fish are not of the mean weight of their age.
-        spawner_weight=ratio(fit["spawning_weight"][place], maturity, otherwise=weight),
-        relative_weight=ratio(fit["selected_weight"][place], selectivity * catch_weight, 1),
+        spawner_weight=ratio(cells("spawning_weight"), cells("maturity"), cells("weight")),
+        relative_weight=ratio(cells("selected_weight"), selectivity * cells("catch_weight"), 1),
         selectivity=selectivity,
         retention=np.ones_like(selectivity),
+        morph_shares=np.ones(1),
+        area_shares=np.ones((1, 1)),
+        settling=np.full((1, sexes), 1 / sexes),
     )
 
 
 def _biology_in(definition, data, name, base, year):
     """A past year has its rows of the `biology` table. Only dynamic B0 and resampling use it."""
     if year > definition.last_year:
-        return base
+        return [base]
     biology = replace(base, selectivity=_past_selectivity(definition, name, base, year))
     rows = [row for row in data.tables["biology"] if (row["stock"], row["year"]) == (name, year)]
     for column, key in (
@@ -166,8 +179,8 @@ def _biology_in(definition, data, name, base, year):
         ("weight", "spawner_weight"),
     ):
         if rows and rows[0].get(column) is not None:
-            setattr(biology, key, _by_sex_and_age(definition, rows, column))
-    return biology
+            setattr(biology, key, _as_cells(_by_sex_and_age(definition, rows, column)))
+    return [biology]
 
 
 def _by_sex_and_age(definition, rows, column):

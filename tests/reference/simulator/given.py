@@ -4,78 +4,33 @@ from functools import cache, partial
 
 import numpy as np
 
-from reference.simulator.dynamics import equilibrium_numbers, spawning_biomass
+from reference.simulator.allocation import open_lengths
+from reference.simulator.dynamics import (
+    equilibrium_numbers,
+    equilibrium_seasons,
+    seasons_from,
+    spawning_season,
+)
 from reference.simulator.inputs import (
     Biology,
     Curve,
     Model,
+    Move,
     Stock,
-    ages_of,
-    fraction_of_year,
+    in_area,
+    moment_of,
     new_series,
     own_series,
     past_years,
     ratio,
+    season_lengths,
+    shares_over,
+    spawning_of,
 )
-from reference.simulator.recruitment import relative_recruits
+from reference.simulator.recruitment import recruits_of_year
+from reference.simulator.tables import Tables, draw_labels
 
 CURVES = ("beverton_holt", "ricker", "hockey_stick")
-
-
-def draw_labels(data):
-    rows = [row for kind in ("at_age", "by_year", "draws") for row in data.tables[kind]]
-    return sorted({row.get("draw") for row in rows} - {None}) or [None]
-
-
-class Tables:
-    """The values of one stock in one draw. A value that is text names a column."""
-
-    def __init__(self, definition, data, stock, draw):
-        self.definition = definition
-        self.rows = {
-            kind: [
-                row
-                for row in data.tables[kind]
-                if row["stock"] == stock and row.get("draw") in (None, draw)
-            ]
-            for kind in ("at_age", "by_year", "draws")
-        }
-
-    def number(self, value):
-        return self.rows["draws"][0][value] if isinstance(value, str) else value
-
-    def by_year(self, value):
-        if not isinstance(value, str):
-            return dict(value)
-        return {row["year"]: row[value] for row in self.rows["by_year"] if row[value] is not None}
-
-    def at_age(self, value, year=None):
-        """(sex, age) in a year, or in the base."""
-        sexes = ["female", "male"][: self.definition.sexes]
-        return np.array([self._of_sex(getattr(value, sex, value), sex, year) for sex in sexes])
-
-    def _of_sex(self, value, sex, year):
-        ages = ages_of(self.definition)
-        if not isinstance(value, str):
-            return np.broadcast_to(value, len(ages)).astype(float)
-        rows = [
-            row
-            for row in self.rows["at_age"]
-            if row[value] is not None and row.get("sex") in (None, sex)
-        ]
-        chosen = self._year_in_force({row.get("year") for row in rows}, year)
-        by_age = {row["age"]: row[value] for row in rows if row.get("year") == chosen}
-        return np.array([by_age[age] for age in ages], dtype=float)
-
-    def _year_in_force(self, listed, year):
-        last_data_year = self.definition.last_year
-        base = None if None in listed else last_data_year
-        if year is None:
-            return base
-        so_far = [own for own in listed - {None} if own <= year]
-        if year > last_data_year:  # The future starts from the base, not from the past.
-            so_far = [own for own in so_far if own > last_data_year]
-        return max(so_far, default=base)
 
 
 def read_given(definition, data, draw):
@@ -89,25 +44,63 @@ def read_given(definition, data, draw):
             q = tables.number(index.q[stock])
             sigma = tables.number(index.sigma[stock])
             series.append(own_series(definition, data, name, stock, q, sigma, fitted={}))
-    return Model(
+    model = Model(
         definition=definition,
         is_fitted=False,
         stocks=stocks,
         series=[*series, *new_series(definition, stocks)],
         past_catch=data.catch,
         past_exploitable=np.full((len(data.catch), len(definition.fleets)), np.nan),
+        catch_by_season=_catch_by_season(definition, data),
     )
+    for place, stock in enumerate(stocks):
+        stock.past_f = _past_f(model, place, stock)
+        for year, recruits in stock.past_recruits.items():
+            if expected := recruits_of_year(model, stock, year, stock.past_ssb):
+                stock.residuals[year] = np.log(recruits / expected)
+    return model
+
+
+def _catch_by_season(definition, data):
+    if not any(row.get("season") for row in data.tables["catch"]):
+        return None
+    years, stocks, fleets = data.catch.shape
+    catch = np.zeros((years, len(season_lengths(definition)), stocks, fleets))
+    for row in data.tables["catch"]:
+        stock = list(definition.stocks).index(row["stock"])
+        fleet = list(definition.fleets).index(row["fleet"])
+        catch[row["year"] - definition.first_year, row["season"] - 1, stock, fleet] += row["catch"]
+    return catch
+
+
+def _past_f(model, place, stock):
+    selected = []  # B_k, by (season, fleet).
+    for season in seasons_from(model.definition, stock.base, stock.numbers):
+        selected.append((season.biology.landed_weight * season.alive_after(0.5)).sum((1, 2, 3, 4)))
+    selected = np.array(selected)
+    if model.catch_by_season is not None:
+        return ratio(model.catch_by_season[:, :, place], selected, 0)
+
+    f_per_catch = np.zeros_like(selected)
+    for fleet, stated in enumerate(model.definition.fleets.values()):
+        if stated.seasons:
+            f_per_catch[:, fleet] = ratio(np.array(stated.seasons), selected[:, fleet], 0)
+        else:
+            lengths = open_lengths(model, fleet)
+            f_per_catch[:, fleet] = ratio(lengths, lengths @ selected[:, fleet], 0)
+    return stock.past_catch[:, None] * f_per_catch
 
 
 def _stock(definition, data, name, labels, draw):
     stated = definition.stocks[name]
-    tables = Tables(definition, data, name, labels[draw])
-    base = _biology(definition, tables, name, None)
+    tables_by_draw = [Tables(definition, data, name, label) for label in labels]
+    tables = tables_by_draw[draw]
+    base = _biologies(definition, tables, name, None)
     recruitment = stated.recruitment
 
     R0 = tables.number(recruitment.R0)
-    unfished = R0 * equilibrium_numbers(definition, base, u=0)
-    K = spawning_biomass(definition, base, unfished, u=0)
+    unfished = equilibrium_seasons(definition, base)
+    K = R0 * spawning_season(unfished).ssb
     shape = recruitment.curve
     curve = Curve(
         shape=shape if shape in CURVES else tables.number(shape),
@@ -118,19 +111,16 @@ def _stock(definition, data, name, labels, draw):
     )
 
     past_ssb = tables.by_year(stated.past_ssb)
-    past_recruits = tables.by_year(stated.past_recruits)
     if stated.numbers is None:
         past_ssb = dict.fromkeys(past_years(definition), K) | past_ssb
-    by_draw = [_starting_numbers(definition, data, name, label) for label in labels]
-    numbers = by_draw[draw]
-
-    exploitable = (base.landed_weight * numbers * np.exp(-base.mortality / 2)).sum(axis=(1, 2))
-    catch = data.catch[:, list(definition.stocks).index(name)]
+    by_draw = np.array([_starting_numbers(definition, own, name) for own in tables_by_draw])
+    varies = ~np.isclose(by_draw, by_draw[0], rtol=1e-12, atol=0)
     return Stock(
         name=name,
-        numbers=numbers,
+        numbers=by_draw[draw],
         base=base,
-        biology_in=cache(partial(_biology, definition, tables, name)),
+        biology_in=cache(partial(_biologies, definition, tables, name)),
+        unfished=unfished,
         curve=curve,
         K=K,
         sigma_R=tables.number(recruitment.sd),
@@ -138,10 +128,9 @@ def _stock(definition, data, name, labels, draw):
         takers=[i for i, f in enumerate(definition.fleets.values()) if name in f.selectivity],
         surveys=_surveys(definition, tables, name, base),
         past_ssb=past_ssb,
-        past_recruits=past_recruits,
-        past_f=ratio(catch, exploitable, otherwise=0),
-        residuals=_residuals(definition, curve, past_ssb, past_recruits),
-        already_uncertain=np.ptp(by_draw, axis=0).any(axis=0),
+        past_recruits=tables.by_year(stated.past_recruits),
+        past_catch=data.catch[:, list(definition.stocks).index(name)],
+        already_uncertain=varies.any(axis=(0, 1, 2, 3)),
         numbers_sd=stated.numbers_sd,
         biomass_sd=stated.biomass_sd,
         has_fecundity=stated.fecundity is not None,
@@ -149,55 +138,87 @@ def _stock(definition, data, name, labels, draw):
     )
 
 
-def _starting_numbers(definition, data, name, draw_label):
+def _starting_numbers(definition, tables, name):
     stated = definition.stocks[name]
-    tables = Tables(definition, data, name, draw_label)
+    unfished = equilibrium_numbers(definition, _biologies(definition, tables, name, None))
     if stated.numbers is None:
-        base = _biology(definition, tables, name, None)
-        return tables.number(stated.recruitment.R0) * equilibrium_numbers(definition, base, u=0)
-    numbers = tables.at_age(stated.numbers)
-    numbers[:, 0] = numbers[:, 0].mean()
+        return tables.number(stated.recruitment.R0) * unfished
+    numbers = np.zeros_like(unfished)
+    for (_, *block), value in tables.blocks(stated.numbers):
+        numbers[*block] = value * shares_over(unfished[*block], axis=(0, 1))
     return numbers
 
 
-def _residuals(definition, curve, past_ssb, past_recruits):
-    residuals = {}
-    for year, recruits in past_recruits.items():
-        parents = past_ssb.get(year - definition.min_age)
-        if parents is not None:
-            expected = curve.R0 * relative_recruits(curve, parents / curve.K)
-            residuals[year] = np.log(recruits / expected)
-    return residuals
-
-
-def _biology(definition, tables, name, year):
+def _biologies(definition, tables, name, year):
+    """One for each season."""
     stated = definition.stocks[name]
-    fleets = definition.fleets.values()
 
     def at_age(value):
         return tables.at_age(value, year)
 
+    def of_fleets(key, default):
+        values = [getattr(fleet, key).get(name, default) for fleet in definition.fleets.values()]
+        return np.stack([at_age(value) for value in values], axis=1)
+
     catch_weight = stated.weight if stated.catch_weight is None else stated.catch_weight
-    fleet_weight = np.array([at_age(f.catch_weight.get(name, catch_weight)) for f in fleets])
     has_fecundity = stated.fecundity is not None
-    return Biology(
-        mortality=at_age(stated.mortality),
-        weight=at_age(stated.weight),
-        catch_weight=at_age(catch_weight),
-        maturity=at_age(stated.fecundity if has_fecundity else stated.maturity),
-        spawner_weight=at_age(1 if has_fecundity else stated.weight),
-        selectivity=np.array([at_age(f.selectivity.get(name, 0)) for f in fleets]),
-        retention=np.array([at_age(f.retention.get(name, 1)) for f in fleets]),
-        relative_weight=fleet_weight / at_age(catch_weight),
-    )
+    is_in_reach = np.array([in_area(definition, own.area) for own in definition.fleets.values()])
+    by_season = {
+        "mortality": at_age(stated.mortality),
+        "weight": at_age(stated.weight),
+        "catch_weight": at_age(catch_weight),
+        "maturity": at_age(stated.fecundity if has_fecundity else stated.maturity),
+        "spawner_weight": at_age(1 if has_fecundity else stated.weight),
+        "selectivity": of_fleets("selectivity", 0) * is_in_reach,
+        "retention": of_fleets("retention", 1),
+        "relative_weight": of_fleets("catch_weight", catch_weight) / at_age(catch_weight)[:, None],
+    }
+    lengths = season_lengths(definition)
+    moves = [[] for _ in lengths]
+    for move in stated.movement:
+        source, to = definition.areas.index(move.source), definition.areas.index(move.to)
+        share = at_age(move.share)[0, 0]
+        moves[(move.season or len(lengths)) - 1].append(Move(source, to, share))
+    return [
+        Biology(
+            **{key: values[season] for key, values in by_season.items()},
+            **_settlement(definition, stated.recruitment, season),
+            season=season,
+            length=length,
+            ends_year=season == len(lengths) - 1,
+            moves=moves[season],
+        )
+        for season, length in enumerate(lengths)
+    ]
+
+
+def _settlement(definition, recruitment, season):
+    usual_season = spawning_of(definition).season if definition.min_age == 0 else 0
+    morph_shares, area_shares, settling = [], [], []
+    for morph in recruitment.morphs.values() or [None]:
+        areas, seasons, female = (
+            getattr(recruitment if getattr(morph, key, None) in (None, {}) else morph, key)
+            for key in ("areas", "seasons", "female_share")
+        )
+        morph_shares.append(morph.share if morph else 1)
+        area_shares.append([areas.get(area, 0) for area in definition.areas] if areas else [1])
+        of_season = (seasons or {usual_season + 1: 1}).get(season + 1, 0)
+        by_sex = [female, 1 - female] if definition.sexes == 2 else [1]
+        settling.append(of_season * np.array(by_sex))
+    return {
+        "morph_shares": np.array(morph_shares),
+        "area_shares": np.transpose(area_shares),
+        "settling": np.array(settling),
+    }
 
 
 def _surveys(definition, tables, name, base):
     surveys = {}
     for label, index in definition.indices.items():
+        moment = moment_of(definition, index.timing, index.season)
         if name in index.selectivity:
-            surveys[label] = tables.at_age(index.selectivity[name])
+            surveys[label] = tables.at_age(index.selectivity[name])[moment.season]
         if name in index.fish_weight:
-            stock_weight = base.weight_at(fraction_of_year(index.timing))
-            surveys[label] *= tables.at_age(index.fish_weight[name]) / stock_weight
+            own_weight = tables.at_age(index.fish_weight[name])[moment.season]
+            surveys[label] *= own_weight / base[moment.season].weight_at(moment)
     return surveys

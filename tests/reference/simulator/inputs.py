@@ -2,7 +2,8 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any
+from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -10,9 +11,21 @@ ALL = "all"
 FEMALE = 0  # With one sex, this is all the fish.
 
 
+class Move(NamedTuple):
+    source: int
+    to: int
+    share: np.ndarray  # (morph, sex, age)
+
+
+class Moment(NamedTuple):
+    season: int  # From 0.
+    fraction: float  # Of that season.
+    has_catch_weight: bool
+
+
 @dataclass
 class Biology:
-    """One stock in one year. Arrays are (sex, age), or (fleet, sex, age) for the fleets."""
+    """One stock in one season. Its cells are (area, morph, sex, age), after any axis of fleets."""
 
     mortality: np.ndarray
     weight: np.ndarray
@@ -22,6 +35,13 @@ class Biology:
     selectivity: np.ndarray
     retention: np.ndarray
     relative_weight: np.ndarray  # Of a fleet's catch, over the stock's `catch_weight`.
+    morph_shares: np.ndarray  # Of the recruits.
+    area_shares: np.ndarray  # (area, morph): of each morph's recruits.
+    settling: np.ndarray  # (morph, sex): the share of each morph's recruits in this season.
+    season: int = 0
+    length: float = 1.0
+    ends_year: bool = True
+    moves: list[Move] = field(default_factory=list)
     deaths: np.ndarray | None = None  # Selectivity with discards, which only the future has.
 
     @property
@@ -29,11 +49,24 @@ class Biology:
         return self.selectivity if self.deaths is None else self.deaths
 
     @property
-    def landed_weight(self):
-        return self.selectivity * self.retention * self.relative_weight * self.catch_weight
+    def kept(self):
+        return self.selectivity * self.retention
 
-    def weight_at(self, time):
-        return self.weight if time < 0.25 else self.catch_weight
+    @property
+    def landed_weight(self):
+        return self.kept * self.relative_weight * self.catch_weight
+
+    @property
+    def dead_weight(self):
+        return self.landed_weight + (self.killed - self.kept) * self.catch_weight
+
+    @property
+    def recruit_shares(self):
+        """(area, morph, sex): what settles in this season, of one recruit a year."""
+        return (self.area_shares * self.morph_shares)[:, :, None] * self.settling
+
+    def weight_at(self, moment):
+        return self.catch_weight if moment.has_catch_weight else self.weight
 
 
 @dataclass
@@ -48,9 +81,10 @@ class Curve:
 @dataclass
 class Stock:
     name: str
-    numbers: np.ndarray  # (sex, age) at the start of the first projected year, before errors.
-    base: Biology
-    biology_in: Callable[[int], Biology]  # As the tables state it, before any `changes`.
+    numbers: np.ndarray  # The cells at the start of the first projected year, before errors.
+    base: list[Biology]  # By season.
+    biology_in: Callable[[int], list[Biology]]  # As the tables state it, before any `changes`.
+    unfished: list  # The seasons of the base equilibrium, for one recruit a year.
     curve: Curve
     K: float  # The reference point, which the curve's own K may differ from.
     sigma_R: float
@@ -59,9 +93,10 @@ class Stock:
     surveys: dict[str, np.ndarray]  # Selectivity, times any own weight over that of the stock.
     past_ssb: dict[int, float]
     past_recruits: dict[int, float]
-    past_f: np.ndarray  # (year, fleet)
-    residuals: dict[int, float]  # Only those that are known.
+    past_catch: np.ndarray  # (year, fleet)
     already_uncertain: np.ndarray  # By age: whether the draws cover the error of this cohort.
+    past_f: np.ndarray | None = None  # (year, season, fleet)
+    residuals: dict[int, float] = field(default_factory=dict)  # Only those that are known.
     numbers_sd: Any = 0.0
     biomass_sd: float = 0.0
     capacity: dict[int, float] = field(default_factory=dict)
@@ -80,7 +115,8 @@ class Series:
     of: str
     fleet: int | None
     is_cpue: bool
-    timing: float
+    area: str | None
+    moment: Moment
     ages: tuple[int, int] | None
     q: float
     sigma: float
@@ -103,6 +139,7 @@ class Model:
     series: list[Series]
     past_catch: np.ndarray  # (year, stock, fleet)
     past_exploitable: np.ndarray  # (year, fleet)
+    catch_by_season: np.ndarray | None = None  # (year, season, stock, fleet), if the table has it.
 
     @property
     def future(self):
@@ -111,6 +148,23 @@ class Model:
     @property
     def fleets(self):
         return list(self.definition.fleets)
+
+    @cached_property
+    def directed(self):
+        """The places of the fleets that are not bycatch fleets."""
+        places = range(len(self.fleets))
+        return [fleet for fleet in places if self.of_fleet(fleet, "bycatch_f") is None]
+
+    def places_of(self, fleet_names):
+        return [self.fleets.index(name) for name in fleet_names]
+
+    def of_fleet(self, place, key):
+        """A key that only a given model's fleets have."""
+        return getattr(self.definition.fleets[self.fleets[place]], key, None)
+
+    @property
+    def areas(self):
+        return areas_of(self.definition)
 
     @property
     def past_years(self):
@@ -146,8 +200,36 @@ def years_of(span):
     return range(span[0], span[1] + 1)
 
 
-def fraction_of_year(timing):
-    return {"start": 0.0, "mid": 0.5}.get(timing, timing)
+def areas_of(definition):
+    return getattr(definition, "areas", None) or []
+
+
+def in_area(definition, area):
+    """True in the cells of that area, or in all cells if it is None."""
+    is_inside = [area in (None, own) for own in areas_of(definition) or [None]]
+    return np.reshape(is_inside, (-1, 1, 1, 1))
+
+
+def season_lengths(definition):
+    return getattr(definition, "seasons", None) or [1.0]
+
+
+def moment_of(definition, timing, season=None):
+    """`timing` is a fraction of the year, or of the `season`, which counts from 1."""
+    time = {"start": 0.0, "mid": 0.5}.get(timing, timing)
+    has_catch_weight = time >= 0.25
+    if season:
+        return Moment(season - 1, time, has_catch_weight)
+    lengths = season_lengths(definition)
+    place = 0
+    while place + 1 < len(lengths) and time >= lengths[place] - 1e-9:
+        time -= lengths[place]
+        place += 1
+    return Moment(place, max(time, 0) / lengths[place], has_catch_weight)
+
+
+def spawning_of(definition):
+    return moment_of(definition, definition.spawn_time)
 
 
 def for_stock(value, name):
@@ -157,6 +239,12 @@ def for_stock(value, name):
 def ratio(top, bottom, otherwise):
     """top/bottom, or `otherwise` where the bottom is zero."""
     return np.where(bottom > 0, top / np.where(bottom > 0, bottom, 1), otherwise)
+
+
+def shares_over(values, axis):
+    """Each value over their sum, or equal shares where they are all zero."""
+    total = values.sum(axis=axis, keepdims=True)
+    return ratio(values, total, otherwise=total.size / values.size)
 
 
 def series_settings(definition, name):
@@ -172,6 +260,14 @@ def index_rows(data, name, stock):
     return [row for row in data.tables["indices"] if (row["series"], row["stock"]) == (name, stock)]
 
 
+def _where_and_when(definition, index):
+    fleet_area = getattr(definition.fleets.get(index.fleet), "area", None)
+    return {
+        "area": getattr(index, "area", None) or fleet_area,
+        "moment": moment_of(definition, index.timing, getattr(index, "season", None)),
+    }
+
+
 def own_series(definition, data, name, stock, q, sigma, fitted):
     index = definition.indices[name]
     last_real_year = getattr(index, "last_year", None) or definition.last_year
@@ -181,7 +277,7 @@ def own_series(definition, data, name, stock, q, sigma, fitted):
         of=index.of,
         fleet=list(definition.fleets).index(index.fleet) if index.fleet else None,
         is_cpue=bool(index.fleet),
-        timing=fraction_of_year(index.timing),
+        **_where_and_when(definition, index),
         ages=index.ages,
         q=q,
         sigma=sigma,
@@ -201,14 +297,14 @@ def new_series(definition, stocks):
         if index.of == "mean_length" and fleet is None:
             fleet = 0  # The only one.
         for label in [index.stock] if index.stock else seen:
-            true_past = {} if index.past else _recent_past(definition, stocks, index.of, label)
+            true_past = _recent_past(definition, stocks, index, label)
             yield Series(
                 name=name,
                 stock=label,
                 of=index.of,
                 fleet=fleet,
                 is_cpue=bool(index.fleet),
-                timing=fraction_of_year(index.timing),
+                **_where_and_when(definition, index),
                 ages=index.ages,
                 q=index.q,
                 sigma=index.sigma,
@@ -220,11 +316,11 @@ def new_series(definition, stocks):
             )
 
 
-def _recent_past(definition, stocks, of, label):
+def _recent_past(definition, stocks, index, label):
     """The true SSB or recruits of up to ten last years, as far back as there is no gap."""
-    if of not in ("ssb", "recruits"):
+    if index.of not in ("ssb", "recruits") or index.past or index.area:
         return {}
-    pasts = [getattr(stock, f"past_{of}") for stock in stocks if label in (ALL, stock.name)]
+    pasts = [getattr(stock, f"past_{index.of}") for stock in stocks if label in (ALL, stock.name)]
     known = {}
     for year in reversed(past_years(definition)[-10:]):
         if not all(year in past for past in pasts):

@@ -12,14 +12,17 @@ class Observations:
     first_data_year: int
     catch_lag: int
     monitors: dict  # By (series, stock).
-    catches: dict  # By stock, and then by year. Those of the future are as reported.
+    stocks: list[str]
+    every_fleet: list[str]
+    catches: dict  # By year, each (stock, fleet). Those of the future are as reported.
     tacs: dict  # By year.
     stock_tacs: dict  # Last year's by stock, if each stock had its own.
+    fleet_tacs: dict  # Last year's, of each directed fleet.
     recorded: dict = field(default_factory=dict)
 
     @property
-    def stocks(self):
-        return list(self.catches)
+    def fleets(self):
+        return list(self.fleet_tacs)
 
     @property
     def tac(self):
@@ -34,17 +37,22 @@ class Observations:
             return np.array([self.stock_tacs[stock]])
         return self.tac * self.share(stock)
 
+    def fleet_tac(self, fleet):
+        return np.array([self.fleet_tacs[fleet]])
+
     def past_tacs(self, years=None):
         return self._table(self.tacs, years, self.year - 1)
 
-    def catch(self, stock=None, years=None):
-        names = [stock] if stock else self.stocks
-        return sum(self._table(self.catches[name], years, self.last_catch_year) for name in names)
+    def catch(self, stock=None, years=None, fleet=None):
+        rows = self.stocks.index(stock) if stock else slice(None)
+        columns = self.every_fleet.index(fleet) if fleet else slice(None)
+        by_year = {year: catch[rows, columns].sum() for year, catch in self.catches.items()}
+        return self._table(by_year, years, self.last_catch_year)
 
     def share(self, stock):
         for year in range(self.last_catch_year, self.first_data_year - 1, -1):
-            if total := sum(by_year[year] for by_year in self.catches.values()):
-                return np.array([self.catches[stock][year] / total])
+            if total := self.catches[year].sum():
+                return np.array([self.catches[year][self.stocks.index(stock)].sum() / total])
         return np.array([1 / len(self.stocks)])
 
     def has(self, series, stock):

@@ -1,14 +1,17 @@
 """The order of a year, for one replicate."""
 
 from collections import defaultdict
+from copy import copy
 
 import numpy as np
 
+from reference.simulator.allocation import fleet_shares
 from reference.simulator.biology import biology_in
 from reference.simulator.data import Monitor, fleet_cpue, reported_catch
-from reference.simulator.fishing import NoSteadySolution, fish, mean_f
+from reference.simulator.dynamics import mean_f, spawning_season, yearly_u
+from reference.simulator.fishing import Fishery, NoSteadySolution
 from reference.simulator.observations import Observations
-from reference.simulator.population import Population, unfished_twin
+from reference.simulator.population import Population, live_a_year, unfished_twin
 from reference.simulator.quota import (
     Quota,
     agreed_decision,
@@ -25,19 +28,22 @@ def past_of(model):
     def table(by_stock):
         return np.array([[own.get(year, np.nan) for own in by_stock] for year in model.past_years])
 
-    fleets = [model.fleets.index(name) for name in model.future.cpue_fleets or model.fleets]
-    return {
+    fleets = model.places_of(model.future.cpue_fleets or model.fleets)
+    past = {
         "tac": past_tacs(model),
         "catch": model.past_catch.sum(axis=2),
         "ssb": table([stock.past_ssb for stock in model.stocks]),
         "recruits": table([stock.past_recruits for stock in model.stocks]),
         "cpue": model.past_exploitable[:, fleets].sum(axis=1),
-        "dynamic_B0": table([unfished_twin(model, stock).ssb for stock in model.stocks]),
+        "dynamic_B0": table([unfished_twin(model, stock)[1] for stock in model.stocks]),
     }
+    if len(model.fleets) > 1:
+        past["catch_by_fleet"] = model.past_catch
+    return past
 
 
 class Replicate:
-    """After `run`, `stored[name][year]` and `monitors` hold all that a run stores of it."""
+    """After `run`, `stored[name][year]`, `B_start` and `monitors` hold all that a run stores."""
 
     def __init__(self, model, rule, random):
         self.model = model
@@ -47,26 +53,22 @@ class Replicate:
         self.populations = []
         self.twins = []
         for stock in model.stocks:
-            errors = starting_errors(model, stock, random)
-            twin = unfished_twin(model, stock)
-            twin.numbers *= errors
-            self.twins.append(twin)
-            self.populations.append(
-                Population(model, stock, stock.numbers * errors, stock.past_ssb)
-            )
-        self.errors = [recruitment_errors(model, stock, random) for stock in model.stocks]
+            factors = starting_errors(model, stock, random)
+            errors = recruitment_errors(model, stock, random)
+            numbers, ssb = stock.numbers, stock.past_ssb
+            self.populations.append(Population(model, stock, numbers * factors, ssb, errors))
+            numbers, ssb = unfished_twin(model, stock)
+            self.twins.append(Population(model, stock, numbers * factors, ssb, errors))
 
         self.monitors = {(own.name, own.stock): Monitor(model, own, random) for own in model.series}
         self.quota = Quota(model, random)
         self.seen_tacs = dict(zip(model.past_years, past_tacs(model), strict=True))
-        self.seen_catches = {
-            stock.name: dict(zip(model.past_years, catch, strict=True))
-            for stock, catch in zip(model.stocks, model.past_catch.sum(axis=2).T, strict=True)
-        }
+        self.seen_catches = dict(zip(model.past_years, model.past_catch, strict=True))
         self.decision = as_decision(model, past_tacs(model)[-1])
 
         self.stored = defaultdict(dict)
-        self.years_at_limit = []
+        self.B_start = None
+        self.was_at_limit = False
         self.unsteady_year = None
 
     def run(self):
@@ -83,23 +85,20 @@ class Replicate:
         self._decide(year)
         aim = self.quota.aim(self.decision, year)
         biologies = [biology_in(model, stock, year, self.random) for stock in model.stocks]
-        if year > model.years[0]:
-            for populations in (self.populations, self.twins):
-                self._recruit(populations, year, biologies, [0] * len(biologies))
+        fishery = Fishery(model, year, aim, biologies, self.random)
 
-        fished = fish(model, year, aim, biologies, self._numbers(), self.random)
-        if model.definition.min_age == 0 and model.definition.spawn_time > 0:
-            self._recruit_after_trial(year, biologies, fished.u)
-            fished = fish(model, year, aim, biologies, self._numbers(), self.random)
+        if year == _year_after_spin_up(model) and model.definition.spawn_time > 0:
+            copies = [copy(population) for population in self.populations]
+            self.B_start = _ssb(live_a_year(copies, year, biologies))
+        fished = live_a_year(self.populations, year, biologies, fishery.fish)
+        unfished = live_a_year(self.twins, year, biologies)
 
-        self._report(year, biologies, fished)
-        self._store(year, biologies, fished)
-        for place, biology in enumerate(biologies):
-            self.populations[place].end_year(year, biology, fished.u[place])
-            self.twins[place].end_year(year, biology)
-
-    def _numbers(self):
-        return [population.numbers for population in self.populations]
+        # (stock, fleet, area)
+        catch = np.array([sum(own.f[:, None] * own.landings_per_f for own in s) for s in fished])
+        self._report(year, fished, catch)
+        self._store(year, fished, unfished, catch)
+        highest_u = max(season.u.max() for seasons in fished for season in seasons)
+        self.was_at_limit |= highest_u > fishery.limit * (1 - 1e-9)
 
     def _decide(self, year):
         model = self.model
@@ -112,63 +111,81 @@ class Replicate:
                 self.stored[f"recorded_{name}"][year] = value
 
     def _observations(self, year):
+        model, decision = self.model, self.decision
+        stocks = [stock.name for stock in model.stocks]
         stock_tacs = {}
-        if self.decision.kind == "F":
-            stock_tacs = {stock: own[year - 1] for stock, own in self.seen_catches.items()}
-        elif self.decision.kind == "TAC by stock":
-            stock_tacs = dict(zip(self.seen_catches, self.decision.amount, strict=True))
+        if decision.kind == "F":
+            stock_tacs = dict(zip(stocks, self.seen_catches[year - 1].sum(axis=1), strict=True))
+        elif decision.kind == "TAC by stock":
+            stock_tacs = dict(zip(stocks, decision.amount, strict=True))
+        fleet_tacs = self.seen_tacs[year - 1] * fleet_shares(model)
+        if decision.kind == "TAC by fleet":
+            fleet_tacs = decision.of_all_fleets(model)
         return Observations(
             year=year,
-            first_year=decision_years(self.model)[0],
-            first_data_year=self.model.past_years[0],
-            catch_lag=self.model.future.catch_lag,
+            first_year=decision_years(model)[0],
+            first_data_year=model.past_years[0],
+            catch_lag=model.future.catch_lag,
             monitors=self.monitors,
+            stocks=stocks,
+            every_fleet=model.fleets,
             catches=self.seen_catches,
             tacs=self.seen_tacs,
             stock_tacs=stock_tacs,
+            fleet_tacs={model.fleets[fleet]: fleet_tacs[fleet] for fleet in model.directed},
         )
 
-    def _recruit(self, populations, year, biologies, u):
-        for place, population in enumerate(populations):
-            expected = population.expected_recruits(year, biologies[place], u[place])
-            population.recruit(expected * np.exp(self.errors[place][year]))
-
-    def _recruit_after_trial(self, year, biologies, u):
-        if year > self.model.years[0]:
-            self._recruit(self.populations, year, biologies, u)
-        elif self.model.is_fitted:
-            for population, biology, own_u in zip(self.populations, biologies, u, strict=True):
-                if_fished = population.expected_recruits(year, biology, own_u)
-                if_unfished = population.expected_recruits(year, biology)
-                population.numbers[:, 0] *= if_fished / if_unfished
-
-    def _report(self, year, biologies, fished):
+    def _report(self, year, fished, catch):
         """What later decisions will know of this year."""
-        for monitor in self.monitors.values():
-            monitor.observe(year, biologies, self._numbers(), fished)
-        reported = reported_catch(self.model, year, fished.catch, self.random)
-        for by_year, catch in zip(self.seen_catches.values(), reported, strict=True):
-            by_year[year] = catch
-        is_f = self.decision.kind == "F"
-        self.seen_tacs[year] = reported.sum() if is_f else self.decision.amount.sum()
-
-    def _store(self, year, biologies, fished):
         model, decision = self.model, self.decision
-        states = list(zip(self.populations, self.twins, biologies, fished.u, strict=True))
+        closed_fleets = []
+        if decision.kind == "TAC by fleet":
+            closed_fleets = np.compress(decision.amount == 0, model.directed).tolist()
+        for monitor in self.monitors.values():
+            monitor.observe(year, fished, catch.sum(axis=1), closed_fleets)
+        reported = reported_catch(model, year, catch.sum(axis=2), self.random)
+        self.seen_catches[year] = reported
+        self.seen_tacs[year] = reported.sum() if decision.kind == "F" else decision.amount.sum()
+
+    def _store(self, year, fished, unfished, catch):
+        model, decision = self.model, self.decision
         values = {
-            "tac": fished.catch.sum() if decision.kind == "F" else decision.amount.sum(),
-            "catch": fished.catch,
-            "cpue": fleet_cpue(model, biologies, self._numbers(), fished.u),
-            "recruits": [numbers[:, 0].sum() for numbers in self._numbers()],
-            "exploitation": [u.max() for u in fished.u],
-            "f": [mean_f(model, u) for u in fished.u],
-            "ssb": [own.spawning_biomass(biology, u) for own, _, biology, u in states],
-            "ssb_before_fishing": [own.spawning_biomass(biology) for own, _, biology, _ in states],
-            "dynamic_B0": [twin.spawning_biomass(biology) for _, twin, biology, _ in states],
+            "tac": catch.sum() if decision.kind == "F" else decision.amount.sum(),
+            "catch": catch.sum(axis=(1, 2)),
+            "cpue": fleet_cpue(model, fished),
+            "recruits": [sum(own.settlers.sum() for own in seasons) for seasons in fished],
+            "exploitation": [u.max() for u in _u(model, fished)],
+            "ssb": _ssb(fished),
+            "dynamic_B0": _ssb(unfished),
         }
+        if model.future.fbar_ages:
+            values["f"] = [mean_f(model, u) for u in _u(model, fished)]
         if decision.kind == "TAC by stock":
             values["tac_by_stock"] = decision.amount
+        if decision.kind == "TAC by fleet":
+            values["tac_by_fleet"] = decision.of_all_fleets(model)
+        if len(model.fleets) > 1:
+            values["catch_by_fleet"] = catch.sum(axis=2)
+        if model.areas:
+            by_area = [_u(model, fished, [area]) for area in range(len(model.areas))]
+            values["exploitation_by_area"] = np.max(by_area, axis=(2, 3)).T
+            values["ssb_by_area"] = [spawning_season(seasons).ssb_by_area for seasons in fished]
+            values["catch_by_area"] = catch.sum(axis=1)
         for name, value in values.items():
             self.stored[name][year] = np.asarray(value)
-        if fished.is_at_limit:
-            self.years_at_limit.append(year)
+
+
+def _year_after_spin_up(model):
+    last_of_spin_up = max(model.future.agreed_f, default=model.definition.last_year)
+    return min(last_of_spin_up + 1, model.years[-1])
+
+
+def _ssb(seasons_by_stock):
+    return np.array([spawning_season(seasons).ssb for seasons in seasons_by_stock])
+
+
+def _u(model, seasons_by_stock, areas=slice(None)):
+    return [
+        yearly_u(stock, [own.biology for own in seasons], [own.f for own in seasons], areas)
+        for stock, seasons in zip(model.stocks, seasons_by_stock, strict=True)
+    ]

@@ -9,8 +9,18 @@ from reference.simulator.inputs import for_stock
 
 @dataclass
 class Decision:
-    kind: str  # "TAC", "TAC by stock" or "F".
-    amount: np.ndarray  # One number for a TAC, and else one for each stock.
+    kind: str  # "TAC", "TAC by stock", "TAC by fleet" or "F".
+    amount: np.ndarray  # One number, or one for each stock, or one for each directed fleet.
+
+    def of_all_fleets(self, model):
+        """TACs by fleet, with zero for the bycatch fleets."""
+        tacs = np.zeros(len(model.fleets))
+        tacs[model.directed] = self.amount
+        return tacs
+
+
+class ByFleet(dict):
+    """What a rule returns to set a TAC for each fleet."""
 
 
 @dataclass
@@ -41,6 +51,9 @@ def as_decision(model, answer):
 
     if isinstance(answer, F):
         return Decision("F", by_stock(answer.value))
+    if isinstance(answer, ByFleet):
+        tacs = [np.squeeze(answer[model.fleets[fleet]]) for fleet in model.directed]
+        return Decision("TAC by fleet", np.array(tacs, float))
     if isinstance(answer, dict):
         return Decision("TAC by stock", by_stock(answer))
     return Decision("TAC", np.array(np.squeeze(answer), float))

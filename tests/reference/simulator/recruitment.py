@@ -5,7 +5,7 @@ from statistics import NormalDist
 import numpy as np
 
 from reference.simulator.biology import recruitment_factor
-from reference.simulator.inputs import years_of
+from reference.simulator.inputs import spawning_of, years_of
 
 
 def relative_recruits(curve, d):
@@ -35,16 +35,31 @@ def capacity(model, stock, year):
     return multiplier
 
 
-def parents_year(model, year):
-    return max(year - model.definition.min_age, model.definition.first_year)
+def years_since_spawning(definition, season):
+    """For the recruits that settle in this season."""
+    if definition.min_age == 0 and season < spawning_of(definition).season:
+        return 1
+    return definition.min_age
 
 
-def expected_recruits(model, stock, year, parents):
-    """Of all sexes, with no error. `parents` is their B."""
+def expected_recruits(model, stock, year, born, parents):
+    """With no error, if all were born in that year. `parents` is their B."""
     curve = stock.curve
-    d = parents / (capacity(model, stock, parents_year(model, year)) * curve.K)
+    d = parents / (capacity(model, stock, max(born, model.definition.first_year)) * curve.K)
     factor = recruitment_factor(model, stock, year) if year > model.years[0] else 1
     return capacity(model, stock, year) * factor * curve.R0 * relative_recruits(curve, d)
+
+
+def recruits_of_year(model, stock, year, ssb):
+    """Those expected of all settlements, from B by year. It is None if a B is not known."""
+    total = 0
+    for biology in stock.base:
+        if share := biology.recruit_shares.sum():
+            born = year - years_since_spawning(model.definition, biology.season)
+            if born not in ssb:
+                return None
+            total += share * expected_recruits(model, stock, year, born, ssb[born])
+    return total
 
 
 def sigma_R(model, stock):
@@ -54,7 +69,7 @@ def sigma_R(model, stock):
 
 def starting_errors(model, stock, random):
     """The factor of each age."""
-    places = range(stock.numbers.shape[1])
+    places = range(stock.numbers.shape[-1])
     sigma = sigma_R(model, stock)
     logs = np.zeros(len(places))
     for place in range(model.future.uncertain_ages):

@@ -1,4 +1,4 @@
-"""K, and the equilibrium of the highest landings."""
+"""K, the equilibrium of the highest yield, and the proxies."""
 
 from dataclasses import replace
 from itertools import pairwise
@@ -6,47 +6,51 @@ from itertools import pairwise
 import numpy as np
 from scipy.optimize import brentq
 
-from reference.simulator.allocation import rows_of
+from reference.simulator.allocation import bycatch_f, profiles, rows_of
 from reference.simulator.biology import biology_in, recruitment_factor
 from reference.simulator.dynamics import (
     default_limit,
-    equilibrium_numbers,
+    equilibrium_seasons,
     exploitation,
-    landings_per_f,
-    spawning_biomass,
+    mean_f,
+    room,
+    spawning_season,
+    yearly_u,
 )
-from reference.simulator.fishing import mean_f
 from reference.simulator.inputs import for_stock
-from reference.simulator.recruitment import capacity
+from reference.simulator.recruitment import capacity, relative_recruits
 
-GRID = 40  # Intervals of F, in each of which a peak of the yield is looked for.
+GRID = 40  # Intervals of F, in each of which a root is looked for.
 TO_ROUNDING = {"xtol": 1e-300, "rtol": 1e-15}
 
 
 def reference_points(model):
     """Each by stock."""
-    by_stock = [_of_stock(model, place, stock) for place, stock in enumerate(model.stocks)]
+    by_stock = [_of_stock(model, stock) for stock in model.stocks]
     return {name: np.array([own[name] for own in by_stock]) for name in by_stock[0]}
 
 
-def _of_stock(model, place, stock):
-    limits = {
-        f"limit_{name}": for_stock(level, stock.name) for name, level in model.future.limits.items()
-    }
-    mix = _fleet_mix(model, place, stock)
-    if year := model.future.reference_year:
+def _of_stock(model, stock):
+    future = model.future
+    if year := future.reference_year:
         c = capacity(model, stock, year)
         R0 = c * recruitment_factor(model, stock, year) * stock.curve.R0
         curve = replace(stock.curve, R0=R0, K=c * stock.curve.K)
-        return limits | Equilibrium(model, biology_in(model, stock, year), curve, mix).points()
-    if model.is_fitted:
-        return limits | _as_stored(model, stock)
-    return limits | Equilibrium(model, stock.base, replace(stock.curve, K=stock.K), mix).points()
+        equilibrium = Equilibrium(model, stock, biology_in(model, stock, year), curve)
+    else:
+        equilibrium = Equilibrium(model, stock, stock.base, replace(stock.curve, K=stock.K))
+
+    points = _as_stored(model, stock) if model.is_fitted and not year else equilibrium.msy()
+    for name, level in future.limits.items():
+        points[f"limit_{name}"] = for_stock(level, stock.name)
+    for name, proxy in future.proxies.items():
+        points[f"F_{name}"], points[f"B_{name}"], points[f"Y_{name}"] = equilibrium.proxy(proxy)
+    return points
 
 
 def _as_stored(model, stock):
     stored = stock.stored_msy
-    u = exploitation(stock.base, stored["F_MSY"])
+    u = yearly_u(stock, stock.base, [stored["F_MSY"]])
     highest = stored.get("exploitation_MSY", u.max())  # A fit of release 0.1.0 lacks it.
     return {
         "K": stock.K,
@@ -57,88 +61,148 @@ def _as_stored(model, stock):
     }
 
 
-def _fleet_mix(model, place, stock):
+def _mix_and_bycatch(model, stock):
+    """Each by (season, fleet): the relative F that is scaled, and the F that is not."""
     msy = model.definition.msy
+    counted = model.places_of(msy.fleets) if msy.fleets else model.directed
+    rows = rows_of(model, msy.years, stock.past_catch[:, counted].sum(axis=1))
+    profile = profiles(model, stock, rows)
+    mix = np.zeros_like(profile)
     if msy.mix:
-        return np.array([msy.mix.get(name, 0.0) for name in model.fleets])
-    is_counted = np.array([name in (msy.fleets or model.fleets) for name in model.fleets])
-    catch = (model.past_catch[:, place] * is_counted).sum(axis=1)
-    mix = stock.past_f[rows_of(model, msy.years, catch)].mean(axis=0) * is_counted
-    return mix if mix.any() else is_counted.astype(float)
+        for fleet, own in zip(model.places_of(msy.mix), msy.mix.values(), strict=True):
+            mix[:, fleet] = own if isinstance(own, list) else own * profile[:, fleet]
+    else:
+        past_f = stock.past_f[rows].sum(axis=(0, 1))[counted]
+        mix[:, counted] = profile[:, counted] * (past_f if past_f.any() else 1)
+    return mix, bycatch_f(model, stock) * profile
+
+
+def _slope(function, level):
+    """By a complex step, which loses no digits."""
+    return function(level + 1e-30j).imag / 1e-30
+
+
+def _falls_to_zero(function, end):
+    """Each level up to `end` at which it does so, from the lowest."""
+    values = ((level, function(level)) for level in np.linspace(0, end, GRID + 1))
+    for (low, before), (high, after) in pairwise(values):
+        if before > 0 >= after:
+            yield brentq(function, low, high, **TO_ROUNDING)
 
 
 class Equilibrium:
-    """A stock that is fished for ever at a `level`, which is its highest u."""
+    """A stock that is fished for ever at a `level`, which is 1 where a cell reaches the limit."""
 
-    def __init__(self, model, biology, curve, mix):
+    def __init__(self, model, stock, biologies, curve):
         self.model = model
-        self.biology = biology
+        self.stock = stock
+        self.biologies = biologies
         self.curve = curve
-        self.mix = mix / exploitation(biology, mix).max()
+        mix, self.bycatch = _mix_and_bycatch(model, stock)
+        left = default_limit(model.definition) - self._u_of_cells(self.bycatch)
+        self.mix = mix * room(left, self._u_of_cells(mix))
+        self.unfished = spawning_season(equilibrium_seasons(model.definition, biologies))
+        self.K = self._ssb_at(self.unfished.ssb)
 
-    def points(self):
+    def msy(self):
         level = self._best_level()
-        return {
-            "K": self._ssb(0.0),
-            "MSY": self._landings(level),
-            "B_MSY": self._ssb(level),
-            "exploitation_MSY": level,
-            "F_MSY": mean_f(self.model, exploitation(self.biology, level * self.mix)),
+        recruits = self._recruits(level)
+        points = {
+            "K": self.K,
+            "MSY": recruits * self._yield_per_recruit(level),
+            "B_MSY": recruits * self._ssb_per_recruit(level),
+            "exploitation_MSY": self._u(level).max(),
+            "F_MSY": mean_f(self.model, self._u(level)),
         }
+        if self.model.definition.msy.of == "dead_catch":
+            points["landings_at_MSY"] = recruits * self._yield_per_recruit(level, "landings")
+        if self.model.areas:
+            points["K_by_area"] = self.K * self.unfished.ssb_by_area / self.unfished.ssb
+            points["B_MSY_by_area"] = recruits * spawning_season(self._seasons(level)).ssb_by_area
+        return points
+
+    def proxy(self, proxy):
+        """Its F, B and Y."""
+        level = next(_falls_to_zero(self._excess_over(proxy), end=1), None)
+        if level is None or self._excess_over(proxy)(0) <= 0:
+            return np.nan, np.nan, np.nan
+        if proxy.depletion:
+            recruits = proxy.depletion * self.K / self._ssb_per_recruit(level)
+        else:
+            recruits = self._recruits(level) if self._survival(level) > 0 else np.nan
+        return (
+            mean_f(self.model, self._u(level)),
+            recruits * self._ssb_per_recruit(level),
+            recruits * self._yield_per_recruit(level, "landings"),
+        )
+
+    def _excess_over(self, proxy):
+        """A function of the level, which is above zero until the proxy is reached."""
+        if proxy.slope:
+            target = proxy.slope * _slope(self._yield_per_recruit, 0)
+            return lambda level: _slope(self._yield_per_recruit, level) - target
+        if proxy.spr:
+            target = proxy.spr * self.unfished.ssb
+        else:  # The B per recruit at which that B just replaces itself.
+            ssb = proxy.depletion * self.K
+            target = ssb / (self.curve.R0 * relative_recruits(self.curve, ssb / self.curve.K))
+        return lambda level: self._ssb_per_recruit(level) - target
 
     def _best_level(self):
         """The top of the yield is flat, so it is found as a root of the slope."""
-        end = default_limit(self.model.definition)
-        if self._growth_when_rare(end) < 0:  # A hockey stick may yield most just before it crashes.
-            end = brentq(self._growth_when_rare, 0, end, **TO_ROUNDING)
-        levels = np.linspace(0, end * (1 - 1e-12), GRID + 1)
-        slopes = [(level, self._slope(level)) for level in levels]
-        peaks = [
-            brentq(self._slope, low, high, **TO_ROUNDING)
-            for (low, rise), (high, fall) in pairwise(slopes)
-            if rise > 0 >= fall
-        ]
-        return max([*peaks, levels[-1]], key=self._landings)
+        end = 1
+        if self._survival(end) < 0:  # A hockey stick may yield most just before it crashes.
+            end = brentq(self._survival, 0, end, **TO_ROUNDING) * (1 - 1e-12)
+        peaks = _falls_to_zero(lambda level: _slope(self._yield, level), end)
+        return max([*peaks, end], key=self._yield)
 
-    def _slope(self, level):
-        """By a complex step, which loses no digits."""
-        return self._landings(level + 1e-30j).imag / 1e-30
+    def _u_of_cells(self, f):
+        return np.array(list(map(exploitation, self.biologies, f)))
 
-    def _per_recruit(self, level):
-        """SSB and landings."""
-        definition = self.model.definition
-        f = level * self.mix
-        u = exploitation(self.biology, f)
-        numbers = equilibrium_numbers(definition, self.biology, u)
-        return (
-            spawning_biomass(definition, self.biology, numbers, u),
-            f @ landings_per_f(definition, self.biology, numbers, u),
-        )
+    def _u(self, level):
+        return yearly_u(self.stock, self.biologies, level * self.mix + self.bycatch)
 
-    def _replacement(self, level):
-        """φ, such that the equilibrium has d = φ·curve(d)."""
-        return self.curve.R0 * self._per_recruit(level)[0] / self.curve.K
+    def _seasons(self, level):
+        f = level * self.mix + self.bycatch
+        return equilibrium_seasons(self.model.definition, self.biologies, f)
 
-    def _growth_when_rare(self, level):
+    def _ssb_per_recruit(self, level):
+        return spawning_season(self._seasons(level)).ssb_by_area.sum()
+
+    def _yield_per_recruit(self, level, of=None):
+        """It leaves out the bycatch."""
+        is_dead = (of or self.model.definition.msy.of) == "dead_catch"
+        total = 0
+        for season, f in zip(self._seasons(level), level * self.mix, strict=True):
+            weight = season.biology.dead_weight if is_dead else season.biology.landed_weight
+            total += f @ (weight * season.caught).sum(axis=(1, 2, 3, 4))
+        return total
+
+    def _yield(self, level):
+        return self._recruits(level) * self._yield_per_recruit(level)
+
+    def _recruits(self, level):
+        """Only for a level that the stock survives."""
+        per_recruit = self._ssb_per_recruit(level)
+        return self._ssb_at(per_recruit) / per_recruit
+
+    def _survival(self, level):
+        return self._growth_when_rare(self._ssb_per_recruit(level))
+
+    def _growth_when_rare(self, ssb_per_recruit):
         """Above zero, a stock that is nearly gone comes back."""
         h, gamma = self.curve.h, self.curve.gamma
-        phi = self._replacement(level)
+        phi = self.curve.R0 * ssb_per_recruit / self.curve.K  # The equilibrium has d = φ·curve(d).
         if self.curve.shape == "beverton_holt":
             return 4 * h * phi - (1 - h)
         if self.curve.shape == "ricker":
             return 1 + np.log(phi) * (1 - 5**-gamma) / np.log(5 * h)
         return 5 * h * phi - 1
 
-    def _ssb(self, level):
-        """Only for a level that the stock survives."""
-        if self.curve.shape == "beverton_holt":
-            d = self._growth_when_rare(level) / (5 * self.curve.h - 1)
-        elif self.curve.shape == "ricker":
-            d = self._growth_when_rare(level) ** (1 / self.curve.gamma)
-        else:
-            d = self._replacement(level)
-        return d * self.curve.K
-
-    def _landings(self, level):
-        ssb, landings = self._per_recruit(level)
-        return self._ssb(level) / ssb * landings
+    def _ssb_at(self, ssb_per_recruit):
+        curve, growth = self.curve, self._growth_when_rare(ssb_per_recruit)
+        if curve.shape == "beverton_holt":
+            return curve.K * growth / (5 * curve.h - 1)
+        if curve.shape == "ricker":
+            return curve.K * growth ** (1 / curve.gamma)
+        return curve.R0 * ssb_per_recruit
