@@ -13,6 +13,7 @@ from reference.generator.choices import Choices
 from reference.generator.fitted_models import MADE_UP, STORED_FITS, outline_of
 from reference.generator.futures import FutureMaker
 from reference.generator.given_models import GivenModelMaker
+from reference.generator.layout import PARTS
 from reference.generator.rules import Plan, make_plan
 
 
@@ -80,14 +81,14 @@ def _variants(choose, outline, content, most):
 
 
 @st.composite
-def given_cases(draw, most_variants=3, always_fished=False):
+def given_cases(draw, most_variants=3, always_fished=False, parts=PARTS):
     choose = Choices(draw)
-    maker = GivenModelMaker(choose, always_fished)
+    maker = GivenModelMaker(choose, always_fished, parts)
     models = _variants(choose, maker.outline, maker.content, most_variants)
     return Case(
         models=models,
         plan=make_plan(choose, maker.outline),
-        replicates=len(maker.draws) + 1 if maker.draws else 2,
+        replicates=max(len(maker.values.draws) + 1, 2),
         seed=choose.whole(1, 9),
         tables=maker.tables,
     )
@@ -97,7 +98,7 @@ def given_cases(draw, most_variants=3, always_fished=False):
 def fitted_cases(draw):
     choose = Choices(draw)
     stored = choose.one_of(STORED_FITS)
-    outline = outline_of(stored)
+    outline = outline_of(stored, choose)
     has_future = stored.study != MADE_UP
     parent = {"parent": stored.name, "drop": ["projection"] if has_future else []}
     models = _variants(choose, outline, parent, most=3)

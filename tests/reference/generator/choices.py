@@ -1,8 +1,10 @@
 """How the generator chooses, and the outline of a model that its future is made for."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from hypothesis import strategies as st
+
+from reference.generator.layout import Layout
 
 
 class Choices:
@@ -41,6 +43,12 @@ class Choices:
 
     def numbers(self, low, high, count):
         return [self.number(low, high) for _ in range(count)]
+
+    def shares(self, options, may_leave_out=True):
+        """Option = share. They sum to 1, but for rounding."""
+        options = self.some_of(options) if may_leave_out and self.chance(0.4) else options
+        cuts = [0, *sorted(self._random.sample(range(1, 20), len(options) - 1)), 20]
+        return {own: (cuts[place + 1] - cuts[place]) / 20 for place, own in enumerate(options)}
 
     def optional(self, probability, **makers):
         """A table that has each key with this probability. Its value is made only then."""
@@ -85,6 +93,9 @@ class Outline:
     is_pope: bool
     usual_catch: float
     residual_years: range  # In which every stock's residual is known.
+    layout: Layout
+    bycatch_fleets: list[str] = field(default_factory=list)
+    fleet_areas: dict[str, str] = field(default_factory=dict)
     is_fitted: bool = False
     has_draws: bool = False
     has_fecundity: bool = False
@@ -96,3 +107,7 @@ class Outline:
     cpue_gears: tuple[str, ...] = ()
     survey_gears: tuple[str, ...] = ()
     ended_series: tuple[str, ...] = ()  # Those that cannot be generated.
+
+    @property
+    def directed(self):
+        return [fleet for fleet in self.fleets if fleet not in self.bycatch_fleets]

@@ -8,6 +8,7 @@ import numpy as np
 
 from reference import library
 from reference.generator.choices import Outline
+from reference.generator.layout import Layout
 
 MADE_UP = Path(__file__).parents[1] / "study"
 FIXTURES = Path(__file__).parents[2] / "fixtures"
@@ -34,10 +35,9 @@ STORED_FITS = [
 ]
 
 
-@cache
-def outline_of(stored):
-    om = library.model(stored.study, stored.name)
-    definition, fit = om.definition, library.stored_fit(om)
+def outline_of(stored, choose):
+    om, fit = _read(stored)
+    definition = om.definition
     years = np.arange(definition.first_year, definition.last_year + 1)
     series = {}
     for name, stock in zip(fit["series"].values, fit["index_stock"].values, strict=True):
@@ -52,6 +52,7 @@ def outline_of(stored):
         is_pope=definition.catch_equation == "pope",
         usual_catch=float(om.data.catch[-1].sum()),
         residual_years=_as_range(years[~np.isnan(fit["residual"].values).any(axis=1)]),
+        layout=Layout(choose, definition.stocks, definition.sexes),
         is_fitted=True,
         has_draws=om.draws_path.exists(),
         has_lengths=all(stock.growth for stock in definition.stocks.values()),
@@ -61,6 +62,12 @@ def outline_of(stored):
         survey_gears=_gears(om, is_cpue=False),
         ended_series=tuple(name for name, index in definition.indices.items() if index.effort),
     )
+
+
+@cache
+def _read(stored):
+    om = library.model(stored.study, stored.name)
+    return om, library.stored_fit(om)
 
 
 def _gears(om, is_cpue):

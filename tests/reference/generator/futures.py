@@ -4,6 +4,7 @@ from reference.generator.choices import BIOMASS, PLAIN, WEIGHT, Quantity, catcha
 from reference.generator.given_models import some_ages
 
 NEW_SERIES = ["new_a", "new_b", "new_c"]
+PROXIES = {"spr": (0.1, 0.9), "slope": (0.05, 0.6), "depletion": (0.15, 0.9)}  # And their levels.
 
 
 class FutureMaker:
@@ -21,6 +22,7 @@ class FutureMaker:
             "errors": self._errors_of_catch,
             "decisions": self._decisions,
             "series": self._series,
+            "proxies": self._proxies,
         }
 
     def futures(self, count):
@@ -50,7 +52,7 @@ class FutureMaker:
     # ---- Decisions and fishing.
 
     def _decisions(self):
-        choose, fleets = self.choose, list(self.outline.fleets)
+        choose, fleets = self.choose, self.outline.directed
         keys = {}
         agreed = self.years[: choose.one_of([0, 0, 1, 2, 3])]
         by_f = []
@@ -114,7 +116,10 @@ class FutureMaker:
     def _allocation(self):
         choose, outline = self.choose, self.outline
         keys = choose.optional(0.35, sectors=self._sectors)
-        if outline.fished_years and len(outline.fleets) > 1:
+        if outline.layout.has_seasons and choose.chance(0.4):
+            fleets = choose.some_of(list(outline.fleets))
+            keys["season_split"] = {fleet: outline.layout.list_by_season() for fleet in fleets}
+        if outline.fished_years and (len(outline.fleets) > 1 or outline.layout.has_seasons):
             keys |= choose.optional(0.35, split_years=self._years_with_fishing)
         if any(len(stocks) > 1 for stocks in outline.fleets.values()):
             keys |= choose.optional(
@@ -130,7 +135,7 @@ class FutureMaker:
         return [max(first - self.choose.whole(0, 2), self.outline.past_years[0]), last]
 
     def _sectors(self):
-        fleets = self.choose.shuffled(list(self.outline.fleets))
+        fleets = self.choose.shuffled(self.outline.directed)
         cut = self.choose.whole(1, len(fleets))
         if cut == len(fleets):
             return {"whole": {"share": 1.0, "fleets": fleets}}
@@ -139,6 +144,17 @@ class FutureMaker:
             "large": {"share": share, "fleets": fleets[:cut]},
             "small": {"share": 1 - share, "fleets": fleets[cut:]},
         }
+
+    def _proxies(self):
+        choose = self.choose
+        proxies = {
+            f"at_{measure}": {measure: choose.number(*levels)}
+            for measure, levels in PROXIES.items()
+            if choose.chance(0.3)
+        }
+        if not proxies:
+            return {}
+        return {"proxies": proxies} | choose.optional(0.3, kobe=lambda: choose.one_of(proxies))
 
     # ---- Recruitment and change.
 
@@ -188,6 +204,41 @@ class FutureMaker:
         return keys | choose.optional(0.35, reference_year=lambda: choose.one_of(self.years))
 
     def _change(self):
+        choose, layout = self.choose, self.outline.layout
+        makers = [self._change_of_biology] * 3
+        if any(layout.routes.values()):
+            makers += [self._change_of_movement] * 2
+        if len(layout.areas) > 1:
+            makers.append(self._change_of_recruitment_areas)
+        first, last = choose.span(range(self.years[0] - 1, self.years[-1] + 1))
+        return choose.one_of(makers)(sorted({first, last, last + choose.one_of([0, 3])}))
+
+    def _change_of_recruitment_areas(self, years):
+        choose, outline = self.choose, self.outline
+        values = {year: choose.shares(outline.layout.areas) for year in years}
+        stock = choose.optional(0.4, stock=lambda: choose.one_of(outline.stocks))
+        return {"of": "recruitment_areas", "values": values} | stock
+
+    def _change_of_movement(self, years):
+        choose, routes = self.choose, self.outline.layout.routes
+        stock = choose.one_of(stock for stock in routes if routes[stock])
+        route = choose.one_of(routes[stock])
+        keys = {"stock": stock, "from": route.source, "to": route.to, "season": route.season}
+        chosen = {key: own for key, own in keys.items() if choose.chance(0.6)}
+        if choose.chance(0.5):
+            return chosen | {"of": "movement", "factor": self._by_year(years, 0, 1)}
+        # No route's share may pass its `most`, which is 0.25 at the least.
+        most = route.most if chosen == keys else 0.25
+        return chosen | {"of": "movement", "values": self._by_year(years, 0, most)}
+
+    def _by_year(self, years, low, high):
+        choose, count = self.choose, len(self.outline.ages)
+        return {
+            year: choose.one_of([choose.number(low, high), choose.numbers(low, high, count)])
+            for year in years
+        }
+
+    def _change_of_biology(self, years):
         choose, outline = self.choose, self.outline
         of = choose.one_of(["mortality", "selectivity", "recruitment", "weight", "maturity"])
         change = {"of": of}
@@ -197,17 +248,13 @@ class FutureMaker:
             stocks = outline.fleets[change["fleet"]]
         change |= choose.optional(0.4, stock=lambda: choose.one_of(stocks))
 
-        first, last = choose.span(range(self.years[0] - 1, self.years[-1] + 1))
-        years = sorted({first, last, last + choose.one_of([0, 3])})
-        only_factors = of == "recruitment" or (of == "maturity" and outline.has_fecundity)
-        if only_factors or not choose.chance(0.4):
-            return change | {"factor": {year: self._factor(of) for year in years}}
+        if of == "recruitment":
+            return change | {"factor": {year: choose.number(0.8, 1.25) for year in years}}
+        has_area = change.get("fleet") in outline.fleet_areas
+        change |= outline.layout.area_and_season(0.4, may_have_area=not has_area)
+        if (of == "maturity" and outline.has_fecundity) or choose.chance(0.6):
+            return change | {"factor": self._by_year(years, 0.8, 1.25)}
         return change | {"values": {year: self._values(of) for year in years}}
-
-    def _factor(self, of):
-        if of != "recruitment" and self.choose.chance(0.4):
-            return self.choose.numbers(0.8, 1.25, len(self.outline.ages))
-        return self.choose.number(0.8, 1.25)
 
     def _values(self, of):
         low, high, units = {
@@ -271,11 +318,15 @@ class FutureMaker:
         if of == "mean_length":
             index.pop("needs_catch", None)
             if len(outline.fleets) > 1 or choose.chance(0.5):
-                index["fleet"] = choose.one_of(outline.fleets)
+                index["fleet"] = choose.one_of(outline.directed)
             if not outline.has_lengths or choose.chance(0.5):
                 index["length"] = sorted(choose.numbers(10, 80, len(outline.ages)))
         if of not in ("ssb", "recruits"):
             index |= choose.optional(0.3, ages=lambda: some_ages(choose, outline.ages))
+        fleet = index.get("fleet", "trawl" if of == "mean_length" else None)
+        index |= outline.layout.area_and_season(0.4, may_have_area=fleet not in outline.fleet_areas)
+        if of in ("ssb", "recruits"):
+            index.pop("season", None)
         if choose.chance(0.3):
             years = choose.some_of(outline.past_years[-4:])
             index["past"] = {year: choose.number(20, 200) for year in years}
@@ -287,7 +338,7 @@ class FutureMaker:
 
     def _gear_of_new_index(self):
         choose, outline = self.choose, self.outline
-        gear = choose.optional(0.5, timing=lambda: choose.one_of(["start", 0.1, 0.25, 0.8]))
+        gear = choose.optional(0.5, timing=outline.layout.timing)
         if choose.chance(0.4):
             return gear | {"fleet": choose.one_of(outline.fleets)}
         return gear | choose.optional(

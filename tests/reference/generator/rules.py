@@ -1,13 +1,13 @@
 """Makes a rule that feeds back on everything that it sees, and runs in either simulator."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from reference.generator.choices import BIOMASS, Quantity
 from reference.generator.futures import NEW_SERIES
 
-KINDS = ["TAC", "TAC by stock", "F", "F by stock"]
+KINDS = ["TAC", "TAC by stock", "TAC by fleet", "F", "F by stock"]
 CLOSED, USUAL, GREEDY = 0.0, 1.0, 12.0  # A greedy year asks for more than the limit allows.
 
 
@@ -20,10 +20,16 @@ class Plan:
     window: int
     first_data_year: int
     closes_a_stock: bool
+    fleet_weights: dict[str, float] = field(default_factory=dict)  # Of TACs by fleet.
+    closed_fleets: list[str] = field(default_factory=list)  # In every other year.
+    watched_fleets: list[str] = field(default_factory=list)  # The rule reads their TAC and catch.
 
 
 def make_plan(choose, outline):
-    kinds = [choose.one_of(["TAC", *KINDS]) for _ in range(3 if choose.chance(0.3) else 1)]
+    kinds = [
+        choose.one_of(["TAC", "TAC by fleet", *KINDS])
+        for _ in range(3 if choose.chance(0.3) else 1)
+    ]
     levels = [USUAL, USUAL, USUAL, USUAL, CLOSED, GREEDY]
     own = [(name, stock) for name, stocks in outline.series.items() for stock in stocks]
     new = [(name, stock) for name in NEW_SERIES for stock in (*outline.stocks, "all")]
@@ -35,11 +41,14 @@ def make_plan(choose, outline):
         window=choose.whole(2, 5),
         first_data_year=outline.past_years[0],
         closes_a_stock=choose.chance(0.2),
+        fleet_weights=choose.shares(outline.directed, may_leave_out=False),
+        closed_fleets=[fleet for fleet in outline.directed if choose.chance(0.4)],
+        watched_fleets=outline.directed,
     )
 
 
-def rule_of(plan, F):
-    """`F` is how the simulator in question is told that a number is an F."""
+def rule_of(plan, simulator):
+    """`simulator` has the `F` and `ByFleet` that tell it what kind an answer is."""
 
     def generated(data):
         seen = _seen(plan, data)
@@ -62,9 +71,13 @@ def rule_of(plan, F):
             return {
                 stock: plan.usual_catch / len(by_stock) * own for stock, own in by_stock.items()
             }
+        if kind == "TAC by fleet":
+            weights = plan.fleet_weights | dict.fromkeys(plan.closed_fleets if turn % 2 else [], 0)
+            tac = plan.usual_catch * level
+            return simulator.ByFleet({fleet: tac * weights[fleet] for fleet in data.fleets})
         if kind == "F":
-            return F(0.2 * level)
-        return F({stock: 0.2 * own for stock, own in by_stock.items()})
+            return simulator.F(0.2 * level)
+        return simulator.F({stock: 0.2 * own for stock, own in by_stock.items()})
 
     return generated
 
@@ -84,6 +97,12 @@ def _seen(plan, data):
         seen[f"share_{stock}"] = data.share(stock)
         if knows_a_catch:
             seen[f"catch_{stock}"] = _aged_sum(data.catch(stock)) / scale
+    for fleet in plan.watched_fleets:
+        seen[f"fleet_tac_{fleet}"] = data.fleet_tac(fleet) / scale
+        if knows_a_catch:
+            seen[f"catch_{fleet}"] = _aged_sum(data.catch(fleet=fleet)) / scale
+            of_one_stock = data.catch(data.stocks[-1], fleet=fleet)
+            seen[f"catch_of_last_stock_{fleet}"] = _aged_sum(of_one_stock) / scale
     for series, stock in plan.series:
         if data.has(series, stock):
             name = f"{series}_{stock}"
