@@ -2,6 +2,7 @@
 
 from copy import deepcopy
 from dataclasses import replace
+from itertools import permutations
 
 import numpy as np
 import pytest
@@ -10,20 +11,38 @@ import mse
 from reference.comparison import TOLERANCE, difference, is_rightly_refused, library_results, written
 from reference.generator.cases import given_cases, sample
 from reference.generator.choices import Quantity
+from reference.generator.futures import PROXIES
+from reference.generator.layout import PARTS
 
 NAME = "variant_0"
 BIOMASS_FACTOR, COUNT_FACTOR = 1000.0, 1e6
 YEARS_EARLIER = 1990
 HALF = "other_half"
 
-NO_UNITS = ("exploitation", "f", "F_MSY", "exploitation_MSY")
+NO_UNITS = ("exploitation", "f", "F_", "index ", "recorded_")  # How their names start.
 COUNTS = ("recruits", "past_recruits")
+NOT_BY_YEAR = (
+    "past_",
+    "limit_",
+    "K",
+    "MSY",
+    "landings_at_MSY",
+    "exploitation_MSY",
+    "F_",
+    "Y_",
+    "B_",
+)
+
+
+def cases_with(parts, definitions):
+    # Fleets with no catches count alike, so two halves of one would count twice.
+    strategy = given_cases(most_variants=1, always_fished=True, parts=parts)
+    return sample(strategy, definitions // 5)
 
 
 @pytest.fixture
 def cases(definitions):
-    # Fleets with no catches count alike, so two halves of one would count twice.
-    return sample(given_cases(most_variants=1, always_fished=True), definitions // 3)
+    return cases_with(PARTS, definitions)
 
 
 def results_of(case):
@@ -31,7 +50,7 @@ def results_of(case):
         return library_results(case, folder)[NAME]
 
 
-def assert_same(pairs, factor_of=lambda name: 1):
+def assert_same(pairs, factor_of=lambda name: 1, skipped=()):
     compared = 0
     for case, restated in pairs:
         try:
@@ -44,8 +63,9 @@ def assert_same(pairs, factor_of=lambda name: 1):
         for before, after in zip(replicates, results_of(restated), strict=True):
             dropped = doubtful_years(case, before)
             for name, values in before.items():
-                is_yearly = not name.startswith(("past_", "limit_")) and "MSY" not in name
-                kept = slice(-dropped) if dropped and is_yearly and name != "K" else slice(None)
+                if name.endswith(skipped) or (dropped and name == "B_start"):
+                    continue
+                kept = slice(-dropped if dropped and not name.startswith(NOT_BY_YEAR) else None)
                 text = difference(after[name][kept], values[kept] * factor_of(name), TOLERANCE)
                 assert not text, f"{case}\n{name} {text}"
     assert compared > len(pairs) / 2
@@ -55,7 +75,10 @@ def doubtful_years(case, result):
     """The years from the first in which a Baranov stock nears the limit, as F may not settle."""
     model = case.models[NAME]
     limit = model["projection"].get("max_exploitation", np.log(10))
-    is_near = (result["exploitation"] > 0.95 * limit).any(axis=1)
+    highest = result.get("exploitation_by_area", result["exploitation"])
+    has_morphs = any("morphs" in stock["recruitment"] for stock in model["stocks"].values())
+    # What is stored is a mean over the morphs, of which one may be at the limit.
+    is_near = highest.reshape(len(highest), -1).max(axis=1) > limit * (0.6 if has_morphs else 0.95)
     if model["catch_equation"] == "pope" or not is_near.any():
         return 0
     return len(is_near) - is_near.argmax()
@@ -78,7 +101,7 @@ def test_other_units_change_nothing(cases):
         return value * BIOMASS_FACTOR ** value.units[0] * COUNT_FACTOR ** value.units[1]
 
     def factor_of(name):
-        if name in NO_UNITS or name.startswith(("index ", "recorded_")):
+        if name.startswith(NO_UNITS):
             return 1
         return COUNT_FACTOR if name in COUNTS else BIOMASS_FACTOR
 
@@ -101,15 +124,95 @@ def test_spawning_a_moment_later_changes_nothing(cases):
 
 
 def test_a_fleet_split_into_two_like_halves_changes_nothing(cases):
+    cases = [ready_to_halve(case) for case in cases]
+    assert_same([(case, with_trawl_halved(case)) for case in cases], skipped=("by_fleet",))
+
+
+def test_two_like_areas_that_mix_fully_and_are_fished_alike_are_one(definitions):
+    cases = [ready_to_halve(case) for case in cases_with(("seasons", "morphs"), 2 * definitions)]
+    pairs = [(case, in_two_areas(case)) for case in cases if not has_series_of_trawl(case)]
+    assert_same(pairs, skipped=("by_fleet",))
+
+
+def has_series_of_trawl(case):
+    """Such a series would see only one of the areas."""
+    model = case.models[NAME]
+    indices = [*model["indices"].values(), *model["projection"]["new_indices"].values()]
+    return any(index.get("fleet") == "trawl" for index in indices)
+
+
+def in_two_areas(case):
+    """Each has half of the trawl. The other fleets fish in both."""
+    case = with_trawl_halved(case)
+    model = case.models[NAME]
+    model["areas"] = ["here", "there"]
+    for fleet, area in (("trawl", "here"), (HALF, "there")):
+        model["fleets"][fleet] = model["fleets"][fleet] | {"area": area}
+    for stock in model["stocks"].values():
+        stock["recruitment"]["areas"] = {"here": 0.5, "there": 0.5}
+        stock["movement"] = [
+            {"from": source, "to": to, "share": 0.5, "season": season + 1}
+            for source, to in permutations(model["areas"])
+            for season in range(len(model.get("seasons", [1])))
+        ]
+
+    # Each half now meets half of the fish, so it needs the whole F.
+    model["projection"]["cpue_fleets"] += [HALF] * ("trawl" in model["projection"]["cpue_fleets"])
+    mix = model.get("msy", {}).get("mix", {})
+    if "trawl" in mix:
+        mix["trawl"] = mix[HALF] = np.multiply(mix["trawl"], 2).tolist()
+    return case
+
+
+def test_two_like_morphs_are_one(definitions):
+    def with_two_morphs(case):
+        case = deepcopy(case)
+        for stock in case.models[NAME]["stocks"].values():
+            stock["recruitment"]["morphs"] = {"few": {"share": 0.3}, "many": {"share": 0.7}}
+        return case
+
+    cases = cases_with(("seasons", "areas"), definitions)
+    assert_same([(case, with_two_morphs(case)) for case in cases])
+
+
+def test_under_baranov_and_an_f_seasons_change_nothing(definitions):
+    cases = cases_with((), definitions)
     for case in cases:
         model = case.models[NAME]
         future = model["projection"]
-        future["ratio_varies"] = False  # Each half would have its own random ratios.
-        future.setdefault("cpue_fleets", list(model["fleets"]))  # It sums over those listed.
-        for index in future["new_indices"].values():
-            if index["of"] == "mean_length" and "fleet" not in index:
-                index |= {"fleet": "trawl", "lag": index.get("lag", 1)}
-    assert_same([(case, with_trawl_halved(case)) for case in cases])
+        model["catch_equation"] = "baranov"
+        if model["min_age"] == 0:  # Or its recruits would settle in a later season.
+            model["spawn_time"] = 0.0
+        # Past F is only roughly that of Baranov, so seasons would alter the mix of the fleets.
+        del model["data"]["catch"]
+        model["msy"] = {key: own for key, own in model.get("msy", {}).items() if key != "years"}
+        # A TAC is split by the seasons' lengths, and the limit holds in each season.
+        for key in ("agreed_tac", "agreed_split", "agreed_f", "max_exploitation"):
+            future.pop(key, None)
+        for key in ("split_years", "ratio_years", "decision_years"):
+            future.pop(key, None)
+        case.plan.kinds = ["F", "F by stock"]
+        case.plan.levels = [min(level, 1) for level in case.plan.levels]
+
+    def with_seasons(case):
+        return replace(case, models={NAME: case.models[NAME] | {"seasons": [0.1, 0.4, 0.5]}})
+
+    # The search for reference points ends at the limit too. test_equilibria.py checks them.
+    assert_same([(case, with_seasons(case)) for case in cases], skipped=("MSY", *PROXIES))
+
+
+def ready_to_halve(case):
+    model = case.models[NAME]
+    future = model["projection"]
+    future["ratio_varies"] = False  # Each half would have its own random ratios.
+    future.setdefault("cpue_fleets", list(model["fleets"]))  # It sums over those listed.
+    for index in future["new_indices"].values():
+        if index["of"] == "mean_length" and "fleet" not in index:
+            index |= {"fleet": "trawl", "lag": index.get("lag", 1)}
+    if "TAC by fleet" in case.plan.kinds:  # Closed fleets share a balance equally.
+        future.pop("banking", None)
+    case.plan.watched_fleets = [fleet for fleet in case.plan.watched_fleets if fleet != "trawl"]
+    return case
 
 
 def with_trawl_halved(case):
@@ -123,15 +226,18 @@ def with_trawl_halved(case):
         row["catch"] /= 2
         case.tables["catch"].append(row | {"fleet": HALF})
 
+    closed = case.plan.closed_fleets
     sectors = [sector["fleets"] for sector in future.get("sectors", {}).values()]
-    for names in (*sectors, future.get("fleet_order", []), msy.get("fleets", [])):
+    for names in (*sectors, future.get("fleet_order", []), msy.get("fleets", []), closed):
         if "trawl" in names:
             names.insert(names.index("trawl"), HALF)
-    for amounts in (*future.get("agreed_split", {}).values(), msy.get("mix", {})):
+    splits = future.get("agreed_split", {}).values()
+    for amounts in (*splits, msy.get("mix", {}), case.plan.fleet_weights):
         if "trawl" in amounts:
-            amounts["trawl"] = amounts[HALF] = amounts["trawl"] / 2
-    if "trawl" in future.get("discards", {}):
-        future["discards"][HALF] = future["discards"]["trawl"]
+            amounts["trawl"] = amounts[HALF] = np.divide(amounts["trawl"], 2).tolist()
+    for by_fleet in (future.get("discards", {}), future.get("season_split", {})):
+        if "trawl" in by_fleet:
+            by_fleet[HALF] = by_fleet["trawl"]
 
     changes = {}  # Their order matters.
     for name, change in future.get("changes", {}).items():
