@@ -6,7 +6,7 @@ from typing import get_args, get_origin
 from reference.library import Table
 
 # Forms that a value may take at dozens of places. Their keys are listed once, as `Source.sheet`.
-FORMS = ("Estimated", "BySex", "ProfileBySex", "Source")
+FORMS = ("Estimated", "BySex", "Source")
 
 
 def _path(schema, place, key):

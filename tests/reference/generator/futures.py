@@ -324,8 +324,10 @@ class FutureMaker:
         if of not in ("ssb", "recruits"):
             index |= choose.optional(0.3, ages=lambda: some_ages(choose, outline.ages))
         fleet = index.get("fleet", "trawl" if of == "mean_length" else None)
-        index |= outline.layout.area_and_season(0.4, may_have_area=fleet not in outline.fleet_areas)
-        if of in ("ssb", "recruits"):
+        if of != "recruits":
+            has_area = fleet in outline.fleet_areas
+            index |= outline.layout.area_and_season(0.4, may_have_area=not has_area)
+        if of == "ssb":
             index.pop("season", None)
         if choose.chance(0.3):
             years = choose.some_of(outline.past_years[-4:])

@@ -4,7 +4,7 @@ from statistics import NormalDist
 
 import numpy as np
 
-from reference.simulator.inputs import for_stock, ratio, season_lengths, years_of
+from reference.simulator.inputs import for_stock, ratio, years_of
 
 
 def rows_of(model, span, catch):
@@ -50,7 +50,7 @@ def bycatch_f(model, stock):
     """The yearly F of each fleet on this stock, which is zero for the directed ones."""
     f = np.zeros(len(model.fleets))
     for fleet in stock.takers:
-        f[fleet] = for_stock(model.of_fleet(fleet, "bycatch_f") or 0, stock.name)
+        f[fleet] = for_stock(model.fleet(fleet).bycatch_f or 0, stock.name)
     return f
 
 
@@ -58,14 +58,14 @@ def open_lengths(model, fleet):
     """l"""
     by_season = zip(*(stock.base for stock in model.stocks), strict=True)
     is_open = [any(own.selectivity[fleet].any() for own in stocks) for stocks in by_season]
-    lengths = np.multiply(season_lengths(model.definition), is_open)
+    lengths = np.multiply(model.definition.seasons, is_open)
     return lengths / lengths.sum()
 
 
 def _by_season(model, totals):
     """(season, fleet): each fleet's shares of its totals, or else its `seasons`, or else l."""
     fleets = range(len(model.fleets))
-    usual = [model.of_fleet(fleet, "seasons") or open_lengths(model, fleet) for fleet in fleets]
+    usual = [model.fleet(fleet).seasons or open_lengths(model, fleet) for fleet in fleets]
     return ratio(totals, totals.sum(axis=0), otherwise=np.transpose(usual))
 
 
@@ -86,7 +86,7 @@ def projected_profiles(model, stock):
 
 def season_shares(model):
     """(season, fleet): the share of each fleet's TAC in each season."""
-    totals = np.zeros((len(season_lengths(model.definition)), len(model.fleets)))
+    totals = np.zeros((len(model.definition.seasons), len(model.fleets)))
     if model.catch_by_season is not None:
         for fleet in model.directed:
             catch = model.catch_by_season[..., fleet].sum(axis=2)

@@ -97,7 +97,7 @@ def _changed(model, stock, biology, change, year):
 
 
 def _reach(model, fleet):
-    return in_area(model.definition, model.of_fleet(fleet, "area"))
+    return in_area(model.definition, model.fleet(fleet).area)
 
 
 def _with_discards(model, stock, selectivity):

@@ -35,11 +35,11 @@ def _landed(model, series, stock, seasons):
 
 
 def _amount(model, series, stock, seasons):
-    areas = in_area(model.definition, series.area).ravel()
     if series.of == "ssb":
+        areas = in_area(model.definition, series.area).ravel()
         return spawning_season(seasons).ssb_by_area[areas].sum()
     if series.of == "recruits":
-        return sum(season.settlers[areas].sum() for season in seasons)
+        return sum(season.settlers.sum() for season in seasons)
 
     season = seasons[series.moment.season]
     weight = season.biology.weight_at(series.moment)

@@ -23,7 +23,6 @@ from reference.simulator.inputs import (
     own_series,
     past_years,
     ratio,
-    season_lengths,
     shares_over,
     spawning_of,
 )
@@ -65,7 +64,7 @@ def _catch_by_season(definition, data):
     if not any(row.get("season") for row in data.tables["catch"]):
         return None
     years, stocks, fleets = data.catch.shape
-    catch = np.zeros((years, len(season_lengths(definition)), stocks, fleets))
+    catch = np.zeros((years, len(definition.seasons), stocks, fleets))
     for row in data.tables["catch"]:
         stock = list(definition.stocks).index(row["stock"])
         fleet = list(definition.fleets).index(row["fleet"])
@@ -173,7 +172,7 @@ def _biologies(definition, tables, name, year):
         "retention": of_fleets("retention", 1),
         "relative_weight": of_fleets("catch_weight", catch_weight) / at_age(catch_weight)[:, None],
     }
-    lengths = season_lengths(definition)
+    lengths = definition.seasons
     moves = [[] for _ in lengths]
     for move in stated.movement:
         source, to = definition.areas.index(move.source), definition.areas.index(move.to)
@@ -197,7 +196,7 @@ def _settlement(definition, recruitment, season):
     morph_shares, area_shares, settling = [], [], []
     for morph in recruitment.morphs.values() or [None]:
         areas, seasons, female = (
-            getattr(recruitment if getattr(morph, key, None) in (None, {}) else morph, key)
+            getattr(recruitment if getattr(morph, key, None) is None else morph, key)
             for key in ("areas", "seasons", "female_share")
         )
         morph_shares.append(morph.share if morph else 1)

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -149,22 +148,21 @@ class Model:
     def fleets(self):
         return list(self.definition.fleets)
 
-    @cached_property
+    @property
     def directed(self):
         """The places of the fleets that are not bycatch fleets."""
-        places = range(len(self.fleets))
-        return [fleet for fleet in places if self.of_fleet(fleet, "bycatch_f") is None]
+        fleets = enumerate(self.definition.fleets.values())
+        return [place for place, fleet in fleets if fleet.bycatch_f is None]
 
     def places_of(self, fleet_names):
         return [self.fleets.index(name) for name in fleet_names]
 
-    def of_fleet(self, place, key):
-        """A key that only a given model's fleets have."""
-        return getattr(self.definition.fleets[self.fleets[place]], key, None)
+    def fleet(self, place):
+        return self.definition.fleets[self.fleets[place]]
 
     @property
     def areas(self):
-        return areas_of(self.definition)
+        return self.definition.areas
 
     @property
     def past_years(self):
@@ -200,18 +198,10 @@ def years_of(span):
     return range(span[0], span[1] + 1)
 
 
-def areas_of(definition):
-    return getattr(definition, "areas", None) or []
-
-
 def in_area(definition, area):
     """True in the cells of that area, or in all cells if it is None."""
-    is_inside = [area in (None, own) for own in areas_of(definition) or [None]]
+    is_inside = [area in (None, own) for own in definition.areas or [None]]
     return np.reshape(is_inside, (-1, 1, 1, 1))
-
-
-def season_lengths(definition):
-    return getattr(definition, "seasons", None) or [1.0]
 
 
 def moment_of(definition, timing, season=None):
@@ -220,7 +210,7 @@ def moment_of(definition, timing, season=None):
     has_catch_weight = time >= 0.25
     if season:
         return Moment(season - 1, time, has_catch_weight)
-    lengths = season_lengths(definition)
+    lengths = definition.seasons
     place = 0
     while place + 1 < len(lengths) and time >= lengths[place] - 1e-9:
         time -= lengths[place]
@@ -261,11 +251,9 @@ def index_rows(data, name, stock):
 
 
 def _where_and_when(definition, index):
-    fleet_area = getattr(definition.fleets.get(index.fleet), "area", None)
-    return {
-        "area": getattr(index, "area", None) or fleet_area,
-        "moment": moment_of(definition, index.timing, getattr(index, "season", None)),
-    }
+    fleet_area = definition.fleets[index.fleet].area if index.fleet else None
+    moment = moment_of(definition, index.timing, index.season)
+    return {"area": index.area or fleet_area, "moment": moment}
 
 
 def own_series(definition, data, name, stock, q, sigma, fitted):

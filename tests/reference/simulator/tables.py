@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from reference.simulator.inputs import ages_of, areas_of, season_lengths
+from reference.simulator.inputs import ages_of
 
 
 def draw_labels(data):
@@ -25,8 +25,8 @@ class Tables:
         }
         morphs = definition.stocks[stock].recruitment.morphs if stock in definition.stocks else ()
         self.axes = {
-            "season": [str(place + 1) for place in range(len(season_lengths(definition)))],
-            "area": areas_of(definition) or [None],
+            "season": [str(place + 1) for place in range(len(definition.seasons))],
+            "area": definition.areas or [None],
             "morph": list(morphs) or [None],
             "sex": ["female", "male"][: definition.sexes],
             "age": [str(age) for age in ages_of(definition)],
