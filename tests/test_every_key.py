@@ -274,6 +274,7 @@ FITTED_CHANGES = {
     "data.catch_at_age": "catch_at_age_2.csv",
     "spawn_time": 0.5,
     "msy.mix": {"trawl": 1, "line": 3},
+    "msy.of": "dead_catch",
     COD + "depletion.log_sd": 0.2,
     "indices.survey.of": "numbers",
     "indices.survey.ages": [1, 3],

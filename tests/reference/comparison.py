@@ -190,6 +190,8 @@ def _expected(replicate, fixed):
     if replicate.B_start is not None:
         fixed = fixed | {"B_start": replicate.B_start}
     required = {*yearly, *fixed}
+    if not model.future.fbar_ages:
+        required.discard("f")
 
     generated = [series for series in model.series if series.settings.generate]
     stored_from = min((series.first_generated for series in generated), default=0) - 1

@@ -210,7 +210,7 @@ class GivenModelMaker:
         if self.open_seasons[fleet] == seasons:
             return self._selectivity(stock, key)
         if_open = self._selectivity(stock, key, not_by=("season",))
-        return {own: if_open if own in self.open_seasons[fleet] else 0.0 for own in seasons}
+        return {str(own): if_open if own in self.open_seasons[fleet] else 0.0 for own in seasons}
 
     def _index(self, name):
         choose = self.choose

@@ -46,7 +46,7 @@ class Layout:
     def axes(self, stock):
         """What a value by age may also be by."""
         axes = {
-            "season": self.seasons,
+            "season": [str(season) for season in self.seasons],
             "area": self.areas,
             "morph": self.morphs.get(stock, []),
             "sex": ["female", "male"][: self.sexes],

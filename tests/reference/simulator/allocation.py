@@ -1,5 +1,6 @@
 """How past catches and F divide a decision between fleets, stocks and seasons."""
 
+from functools import lru_cache
 from statistics import NormalDist
 
 import numpy as np
@@ -54,6 +55,7 @@ def bycatch_f(model, stock):
     return f
 
 
+@lru_cache
 def open_lengths(model, fleet):
     """l"""
     by_season = zip(*(stock.base for stock in model.stocks), strict=True)

@@ -77,7 +77,7 @@ class Curve:
     K: float
 
 
-@dataclass
+@dataclass(eq=False)
 class Stock:
     name: str
     numbers: np.ndarray  # The cells at the start of the first projected year, before errors.
@@ -130,7 +130,7 @@ class Series:
         return self.settings.lag or (2 if self.is_cpue else 1)
 
 
-@dataclass
+@dataclass(eq=False)
 class Model:
     definition: Any
     is_fitted: bool

@@ -1,6 +1,7 @@
 """The stocks' numbers from season to season, and those of a twin that is never fished."""
 
 from dataclasses import replace
+from functools import lru_cache
 
 import numpy as np
 
@@ -101,6 +102,7 @@ def _has_mature_settlers(season):
     return (season.settlers * season.biology.maturity[..., 0])[:, :, FEMALE].any()
 
 
+@lru_cache
 def unfished_twin(model, stock):
     """The starting numbers of dynamic B0, before errors, and its past B."""
     definition = model.definition

@@ -157,9 +157,8 @@ class Replicate:
             "exploitation": [u.max() for u in _u(model, fished)],
             "ssb": _ssb(fished),
             "dynamic_B0": _ssb(unfished),
+            "f": [mean_f(model, u) for u in _u(model, fished)],
         }
-        if model.future.fbar_ages:
-            values["f"] = [mean_f(model, u) for u in _u(model, fished)]
         if decision.kind == "TAC by stock":
             values["tac_by_stock"] = decision.amount
         if decision.kind == "TAC by fleet":
