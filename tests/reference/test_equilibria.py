@@ -41,6 +41,10 @@ def long_and_steady(case):
     future = {key: own for key, own in model["projection"].items() if key in KEPT}
     future |= {"last_year": last_year, "reference_year": last_year}
     future |= {"recruitment_sd": 0.0, "proxies": PROXIES}
+    for stock in model["stocks"].values():
+        # On the slope of a hockey stick, every B is an equilibrium at the same F.
+        if stock["recruitment"]["curve"] != "ricker":
+            stock["recruitment"]["curve"] = "beverton_holt"
     msy = {"of": model.get("msy", {}).get("of", "landings")}
     return replace(case, models={NAME: model | {"projection": future, "msy": msy}})
 
@@ -70,9 +74,7 @@ def check_point(case, folder, oms, points, name):
 
     # A Ricker stock may cycle, and a stock that is near its crash settles slowly.
     is_settled = np.ptp(result["ssb"][-20:], axis=0) < 1e-8 * result["ssb"][-1]
-    # On the slope of a hockey stick, every B is an equilibrium at the same F.
-    recruits = result["recruits"][-1]
-    is_checked = is_settled & ~np.isnan(ssb) & (recruits > 0)
+    is_checked = is_settled & ~np.isnan(ssb)
     pairs = [(result["ssb"][-1], ssb), (catch, landings)]
     if name == "MSY" and "B_MSY_by_area" in points:
         pairs.append((result["ssb_by_area"][-1], points["B_MSY_by_area"]))

@@ -221,7 +221,9 @@ def with_trawl_halved(case):
     model = case.models[NAME]
     future, msy = model["projection"], model.get("msy", {})
 
-    model["fleets"] = {"trawl": None, HALF: model["fleets"]["trawl"]} | model["fleets"]
+    fleets = list(model["fleets"].items())
+    fleets.insert(list(model["fleets"]).index("trawl"), (HALF, model["fleets"]["trawl"]))
+    model["fleets"] = dict(fleets)
     for row in [row for row in case.tables["catch"] if row["fleet"] == "trawl"]:
         row["catch"] /= 2
         case.tables["catch"].append(row | {"fleet": HALF})
