@@ -192,6 +192,8 @@ def _expected(replicate, fixed):
     required = {*yearly, *fixed}
     if not model.future.fbar_ages:
         required.discard("f")
+    if len(model.fleets) == 1:
+        required -= {"catch_by_fleet", "past_catch_by_fleet"}
 
     generated = [series for series in model.series if series.settings.generate]
     stored_from = min((series.first_generated for series in generated), default=0) - 1

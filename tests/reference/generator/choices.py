@@ -96,6 +96,7 @@ class Outline:
     layout: Layout
     bycatch_fleets: list[str] = field(default_factory=list)
     fleet_areas: dict[str, str] = field(default_factory=dict)
+    resting_fleets: list[str] = field(default_factory=list)  # They have a closed season.
     is_fitted: bool = False
     has_draws: bool = False
     has_fecundity: bool = False

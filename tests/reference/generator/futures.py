@@ -13,6 +13,7 @@ class FutureMaker:
         self.outline = outline
         first = outline.past_years[-1] + 1
         self.years = range(first, first + choose.whole(4, 8))
+        self.kobe = choose.one_of(PROXIES) if choose.chance(0.1) else None  # A run has only one.
         self.groups = {
             "changes": self._changes,
             "capacity": self._capacity,
@@ -150,11 +151,9 @@ class FutureMaker:
         proxies = {
             f"at_{measure}": {measure: choose.number(*levels)}
             for measure, levels in PROXIES.items()
-            if choose.chance(0.3)
+            if measure == self.kobe or choose.chance(0.3)
         }
-        if not proxies:
-            return {}
-        return {"proxies": proxies} | choose.optional(0.3, kobe=lambda: choose.one_of(proxies))
+        return {"proxies": proxies} | ({"kobe": f"at_{self.kobe}"} if self.kobe else {})
 
     # ---- Recruitment and change.
 
@@ -327,7 +326,7 @@ class FutureMaker:
         if of != "recruits":
             has_area = fleet in outline.fleet_areas
             index |= outline.layout.area_and_season(0.4, may_have_area=not has_area)
-        if of == "ssb":
+        if of == "ssb" or fleet in outline.resting_fleets:
             index.pop("season", None)
         if choose.chance(0.3):
             years = choose.some_of(outline.past_years[-4:])
@@ -341,8 +340,9 @@ class FutureMaker:
     def _gear_of_new_index(self):
         choose, outline = self.choose, self.outline
         gear = choose.optional(0.5, timing=outline.layout.timing)
-        if choose.chance(0.4):
-            return gear | {"fleet": choose.one_of(outline.fleets)}
+        fleets = [fleet for fleet in outline.directed if fleet not in outline.resting_fleets]
+        if fleets and choose.chance(0.4):
+            return gear | {"fleet": choose.one_of(fleets)}
         return gear | choose.optional(
             0.5, selectivity=lambda: choose.numbers(0.1, 1, len(outline.ages))
         )

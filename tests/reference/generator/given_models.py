@@ -118,8 +118,11 @@ class GivenModelMaker:
             content["maturity"] = self.values.at_age(stock, "maturity", maturity, most=1)
         if not choose.chance(0.2):
             numbers = R0 / self.sexes * np.exp(-(M + 0.1) * np.arange(count))
+            by = [axis for axis in ("area", "morph") if choose.chance(0.5)]
+            not_by = {"season", "year", "area", "morph"} - set(by)
+            numbers /= np.prod([len(self.layout.axes(stock).get(axis, [1])) for axis in by])
             content["numbers"] = self.values.at_age(
-                stock, "numbers", numbers, COUNT, not_by=("season", "year")
+                stock, "numbers", numbers, COUNT, by=by, not_by=not_by
             )
         content |= choose.optional(
             0.25,
@@ -334,6 +337,9 @@ class GivenModelMaker:
             layout=self.layout,
             bycatch_fleets=[fleet for fleet in self.takes if fleet not in self.directed],
             fleet_areas={name: own["area"] for name, own in self.fleets.items() if "area" in own},
+            resting_fleets=[
+                name for name, own in self.open_seasons.items() if own != self.layout.seasons
+            ],
             has_fecundity=any("fecundity" in stock for stock in stocks),
             has_numbers_sd=any("numbers_sd" in stock for stock in stocks),
             biology_years=listed if varying & {"mortality", "weight", "maturity"} else range(0),

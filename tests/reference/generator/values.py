@@ -53,22 +53,33 @@ class Values:
                 self.put("by_year", column, near(), stock=stock, year=year, draw=draw)
         return column
 
-    def at_age(self, stock, key, usual, units=PLAIN, most=np.inf, not_by=()):
-        """Values near the `usual` ones, in any of the forms that a quantity by age may take."""
+    def at_age(self, stock, key, usual, units=PLAIN, most=np.inf, by=(), not_by=()):
+        """Values near the `usual` ones, in any of the forms that a quantity by age may take.
+
+        All of them are `by` some axes, and none is by those of `not_by`.
+        """
         choose = self.choose
 
         def near():
             return [Quantity(min(own * choose.number(0.75, 1.25), most), units) for own in usual]
 
         def in_any_form(column, axes):
-            form = choose.one_of(["list", "column", "column", "nested", "nested", "number"])
-            if form == "nested" and axes:
-                axis = choose.one_of(axes)
-                # Few of the others are left, to keep the tables small.
-                rest = {own: axes[own] for own in choose.shuffled(list(axes))[:2] if own != axis}
+            needed = [axis for axis in axes if axis in by]
+            forms = ["column", "nested"] + (
+                [] if needed else ["column", "nested", "list", "number"]
+            )
+            form = choose.one_of(forms)
+            # Few others are used, to keep the tables small.
+            used = {axis: axes[axis] for axis in needed or choose.shuffled(list(axes))[:2]}
+            if form == "nested" and used:
+                axis = choose.one_of(used)
+                rest = {
+                    own: labels for own, labels in (axes if needed else used).items() if own != axis
+                }
                 return {label: in_any_form(f"{column}_{label}", rest) for label in axes[axis]}
             if form == "column":
-                self._fill_column(stock, column, near, axes, self._years_of(key, not_by))
+                used = {axis: used[axis] for axis in used if needed or choose.chance(0.6)}
+                self._fill_column(stock, column, near, used, self._years_of(key, not_by))
                 return column
             return near()[len(usual) // 2] if form == "number" and min(usual) > 0 else near()
 
@@ -87,13 +98,12 @@ class Values:
         return years if is_last_year_the_base else [*years, None]
 
     def _fill_column(self, stock, column, near, axes, years):
-        by = self.choose.shuffled(list(axes))[: self.choose.whole(0, 2)]
         draws = self._some_draws()
-        for labels in product(*(axes[axis] for axis in by)):
+        for labels in product(*axes.values()):
             shared = near()
             for draw, year in product(draws, years):
                 # Only the first age varies by draw, so that `uncertain_ages` meets both kinds.
                 values = near()[:1] + shared[1:] if column.startswith("numbers") else near()
-                row = dict(zip(by, labels, strict=True), stock=stock, draw=draw, year=year)
+                row = dict(zip(axes, labels, strict=True), stock=stock, draw=draw, year=year)
                 for age, value in zip(self.ages, values, strict=True):
                     self.put("at_age", column, value, age=age, **row)

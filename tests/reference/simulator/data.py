@@ -3,7 +3,7 @@
 import numpy as np
 
 from reference.simulator.allocation import projected_profiles
-from reference.simulator.dynamics import seasons_from, spawning_season
+from reference.simulator.dynamics import LEAST, seasons_from, spawning_season
 from reference.simulator.inputs import ALL, among_ages, in_area, moment_of, ratio
 
 
@@ -12,7 +12,7 @@ def true_value(model, series, seasons_by_stock):
     stocks = zip(model.stocks, seasons_by_stock, strict=True)
     counted = [(stock, seasons) for stock, seasons in stocks if series.stock in (ALL, stock.name)]
     if series.of != "mean_length":
-        return sum(_amount(model, series, stock, seasons) for stock, seasons in counted)
+        return max(sum(_amount(model, series, *own) for own in counted), LEAST)
     number = length = 0
     for stock, seasons in counted:
         landed = _landed(model, series, stock, seasons)
@@ -134,7 +134,7 @@ def fleet_cpue(model, seasons_by_stock):
     for seasons in seasons_by_stock:
         season = seasons[middle.season]
         total += (season.biology.landed_weight[fleets] * season.alive_after(middle.fraction)).sum()
-    return total
+    return max(total, LEAST)
 
 
 def reported_catch(model, year, catch, random):

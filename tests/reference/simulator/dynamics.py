@@ -8,7 +8,7 @@ import numpy as np
 
 from reference.simulator.inputs import FEMALE, Biology, among_ages, shares_over, spawning_of
 
-LEAST_SSB = 1e-100
+LEAST = 1e-100  # Of B, and of what an index follows.
 
 
 @dataclass
@@ -60,7 +60,7 @@ class Season:
 
     @property
     def ssb(self):
-        return max(self.ssb_by_area.sum(), LEAST_SSB)
+        return max(self.ssb_by_area.sum(), LEAST)
 
     def next_numbers(self):
         survivors = self.alive_after(1)
@@ -118,16 +118,10 @@ def spawning_season(seasons):
     return seasons[spawning_of(seasons[0].definition).season]
 
 
-def one_recruit(biologies):
-    """Starting numbers that hold nothing else."""
-    numbers = np.zeros(biologies[0].mortality.shape)
-    numbers[..., 0] = sum(biology.recruit_shares for biology in biologies)
-    return numbers
-
-
 def equilibrium_numbers(definition, biologies, f=None):
     """Starting numbers, for one recruit a year. They solve N = survival·N + recruit."""
-    recruit = one_recruit(biologies)
+    recruit = np.zeros(biologies[0].mortality.shape)
+    recruit[..., 0] = sum(biology.recruit_shares for biology in biologies)
     identity = np.eye(recruit.size)
     one_in_each_cell = identity.reshape(-1, *recruit.shape)
     a_year_on = seasons_from(definition, biologies, one_in_each_cell, f)[-1].next_numbers()

@@ -16,6 +16,7 @@ from reference.simulator.dynamics import default_limit, mean_f, room, yearly_u
 from reference.simulator.inputs import ratio
 
 MOST_ROUNDS = 2000
+ENDLESS = 1e100  # An F above any room.
 
 
 class NoSteadySolution(Exception):
@@ -78,7 +79,7 @@ class Fishery:
         if self.kind == "F" or fleet not in self.model.directed:
             return np.minimum(self.fixed_f[:, season, fleet], rooms)
         if self.kind == "TAC by stock":
-            return np.minimum(ratio(self.catches[season, :, fleet], per_f, 0), rooms)
+            return np.minimum(_f_to_land(self.catches[season, :, fleet], per_f), rooms)
         return _for_one_tac(self.catches[season, fleet], self.ratios[:, fleet], per_f, rooms)
 
 
@@ -93,12 +94,17 @@ def _directed_f(model, stock, biologies, target, bycatch):
     return f * room(target - bycatch_u, u)
 
 
+def _f_to_land(catch, per_f):
+    """With nothing to land, a fleet that has a catch to take goes on until it is stopped."""
+    return ratio(catch, per_f, otherwise=np.where(catch > 0, ENDLESS, 0))
+
+
 def _for_one_tac(catch, ratios, per_f, rooms):
     """x rises until the catch is landed. A stock that is full stays at its room."""
     f = np.zeros_like(rooms)
-    is_open = ratios * per_f > 0
+    is_open = ratios > 0
     while is_open.any():
-        x = (catch - f @ per_f) / (ratios * per_f)[is_open].sum()
+        x = _f_to_land(catch - f @ per_f, (ratios * per_f)[is_open].sum())
         is_full = is_open & (ratios * x > rooms)
         if not is_full.any():
             return np.where(is_open, ratios * x, f)

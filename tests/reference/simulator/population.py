@@ -8,7 +8,6 @@ import numpy as np
 from reference.simulator.dynamics import (
     Season,
     equilibrium_numbers,
-    one_recruit,
     seasons_from,
     spawning_season,
     starting_settlers,
@@ -124,11 +123,12 @@ def unfished_twin(model, stock):
     for year in model.past_years:
         live_a_year([twin], year, [biology_in(year)])
 
+    # Its first recruits are the model's, in proportion to what each is expected to have.
+    expected = _expected_at_start(model, stock, twin.numbers, twin.ssb)
     own_expected = _expected_at_start(model, stock, stock.numbers, stock.past_ssb)
-    strength = stock.numbers[..., 0].sum() / own_expected if own_expected else 1
-    recruits = strength * _expected_at_start(model, stock, twin.numbers, twin.ssb)
-    past_ssb = {year: twin.ssb[year] for year in model.past_years}
-    return twin.numbers + recruits * one_recruit(stock.base), past_ssb
+    recruits = stock.numbers[..., 0]
+    twin.numbers[..., 0] = recruits * expected / (own_expected or recruits.sum())
+    return twin.numbers, {year: twin.ssb[year] for year in model.past_years}
 
 
 def _expected_at_start(model, stock, numbers, past_ssb):

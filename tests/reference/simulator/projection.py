@@ -29,17 +29,15 @@ def past_of(model):
         return np.array([[own.get(year, np.nan) for own in by_stock] for year in model.past_years])
 
     fleets = model.places_of(model.future.cpue_fleets or model.fleets)
-    past = {
+    return {
         "tac": past_tacs(model),
         "catch": model.past_catch.sum(axis=2),
         "ssb": table([stock.past_ssb for stock in model.stocks]),
         "recruits": table([stock.past_recruits for stock in model.stocks]),
+        "catch_by_fleet": model.past_catch,
         "cpue": model.past_exploitable[:, fleets].sum(axis=1),
         "dynamic_B0": table([unfished_twin(model, stock)[1] for stock in model.stocks]),
     }
-    if len(model.fleets) > 1:
-        past["catch_by_fleet"] = model.past_catch
-    return past
 
 
 class Replicate:
@@ -152,6 +150,7 @@ class Replicate:
         values = {
             "tac": catch.sum() if decision.kind == "F" else decision.amount.sum(),
             "catch": catch.sum(axis=(1, 2)),
+            "catch_by_fleet": catch.sum(axis=2),
             "cpue": fleet_cpue(model, fished),
             "recruits": [sum(own.settlers.sum() for own in seasons) for seasons in fished],
             "exploitation": [u.max() for u in _u(model, fished)],
@@ -163,8 +162,6 @@ class Replicate:
             values["tac_by_stock"] = decision.amount
         if decision.kind == "TAC by fleet":
             values["tac_by_fleet"] = decision.of_all_fleets(model)
-        if len(model.fleets) > 1:
-            values["catch_by_fleet"] = catch.sum(axis=2)
         if model.areas:
             by_area = [_u(model, fished, [area]) for area in range(len(model.areas))]
             values["exploitation_by_area"] = np.max(by_area, axis=(2, 3)).T
@@ -175,8 +172,8 @@ class Replicate:
 
 
 def _year_after_spin_up(model):
-    last_of_spin_up = max(model.future.agreed_f, default=model.definition.last_year)
-    return min(last_of_spin_up + 1, model.years[-1])
+    year = model.first_ruled_year if model.future.agreed_f else model.years[0]
+    return min(year, model.years[-1])
 
 
 def _ssb(seasons_by_stock):

@@ -38,7 +38,9 @@ def _of_stock(model, stock):
         curve = replace(stock.curve, R0=R0, K=c * stock.curve.K)
         equilibrium = Equilibrium(model, stock, biology_in(model, stock, year), curve)
     else:
-        equilibrium = Equilibrium(model, stock, stock.base, replace(stock.curve, K=stock.K))
+        # Stored draws are in single precision, so their own K fits their R0 only to its rounding.
+        K = stock.curve.R0 * spawning_season(stock.unfished).ssb
+        equilibrium = Equilibrium(model, stock, stock.base, replace(stock.curve, K=K))
 
     points = _as_stored(model, stock) if model.is_fitted and not year else equilibrium.msy()
     for name, level in future.limits.items():
@@ -119,6 +121,8 @@ class Equilibrium:
         if self.model.areas:
             points["K_by_area"] = self.K * self.unfished.ssb_by_area / self.unfished.ssb
             points["B_MSY_by_area"] = recruits * spawning_season(self._seasons(level)).ssb_by_area
+        if not points["MSY"] > 0:
+            return {name: own if name[0] == "K" else own * np.nan for name, own in points.items()}
         return points
 
     def proxy(self, proxy):
@@ -150,6 +154,8 @@ class Equilibrium:
 
     def _best_level(self):
         """The top of the yield is flat, so it is found as a root of the slope."""
+        if self._survival(0) <= 0:  # The bycatch alone is too much.
+            return 0
         end = 1
         if self._survival(end) < 0:  # A hockey stick may yield most just before it crashes.
             end = brentq(self._survival, 0, end, **TO_ROUNDING) * (1 - 1e-12)
