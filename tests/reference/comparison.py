@@ -30,7 +30,13 @@ LABELS = {"replicate_draw", "series_name", "series_stock", "series_kind"}
 LABELS |= {"gear_factor", "index_gear_factor"}
 
 # What the generator cannot foresee without being a simulator itself.
-RIGHTLY_REFUSED = ("cannot replace itself", "to split by", "took no stock in all of them")
+RIGHTLY_REFUSED = (
+    "cannot replace itself",
+    "to split by",
+    "took no stock in all of them",
+    "expected ages that are fished",
+    "it selects no fish",
+)
 
 
 @dataclass
