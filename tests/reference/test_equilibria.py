@@ -9,10 +9,12 @@ import mse
 from reference import library
 from reference.comparison import is_rightly_refused, written
 from reference.generator.cases import given_cases, sample
+from reference.simulator.tables import draw_labels
 
 NAME = "variant_0"
 YEARS = 200
 PROXIES = {"spr": {"spr": 0.6}, "tenth": {"slope": 0.1}, "half": {"depletion": 0.5}}
+POINTS = ("MSY", *PROXIES)
 KEPT = ("fbar_ages", "discards", "changes", "capacity")  # Of the generated future.
 
 
@@ -21,17 +23,16 @@ def test_a_long_projection_ends_at_each_reference_point(definitions, record_prop
     for case in sample(given_cases(most_variants=1), definitions // 5):
         case = long_and_steady(case)
         with written(case) as folder:
-            oms = library.models(folder, case.models)
             try:
-                points = result_at(folder, oms, f=0.0)
+                results = at_each_point(folder, case)
             except mse.InputError as error:
                 if not is_rightly_refused(error):
                     raise
                 continue
-            for name in ("MSY", *PROXIES):
-                tally += check_point(case, folder, oms, points, name)
+        for name, result in zip(POINTS, results, strict=True):
+            tally += check_point(case, result, name)
     record_property("tally", dict(tally))
-    assert all(tally[name] > tally[f"{name} unsettled"] for name in ("MSY", *PROXIES))
+    assert all(tally[name] > tally[f"{name} unsettled"] for name in POINTS)
 
 
 def long_and_steady(case):
@@ -49,24 +50,25 @@ def long_and_steady(case):
     return replace(case, models={NAME: model | {"projection": future, "msy": msy}})
 
 
-def result_at(folder, oms, f):
-    """Of one replicate, where `f` is a number or an array by stock."""
+def at_each_point(folder, case):
+    """A replicate of the first draw at the F of each point."""
+    oms = library.models(folder, case.models)
+    draws = len(draw_labels(oms[NAME].data))
+    points = library.run_in_memory(folder, oms, lambda data: 0.0, replicates=1, seed=1)[NAME][0]
+    f = np.nan_to_num([points[f"F_{name}"] for name in POINTS]).repeat(draws, axis=0)
 
     def constant_f(data):
-        by_stock = np.broadcast_to(f, len(data.stocks))
-        return mse.F(dict(zip(data.stocks, by_stock.tolist(), strict=True)))
+        return mse.F(dict(zip(data.stocks, f.T, strict=True)))
 
-    return library.run_in_memory(folder, oms, constant_f, replicates=1, seed=1)[NAME][0]
+    return library.run_in_memory(folder, oms, constant_f, len(f), seed=1)[NAME][::draws]
 
 
-def check_point(case, folder, oms, points, name):
+def check_point(case, result, name):
     """Returns how many stocks were checked, and how many had not settled."""
-    ssb = points[f"B_{name}"]
+    ssb = result[f"B_{name}"]
     landings = (
-        points.get("landings_at_MSY", points["MSY"]) if name == "MSY" else points[f"Y_{name}"]
+        result.get("landings_at_MSY", result["MSY"]) if name == "MSY" else result[f"Y_{name}"]
     )
-    result = result_at(folder, oms, np.nan_to_num(points[f"F_{name}"]))
-
     catch = result["catch"][-1]
     if "catch_by_fleet" in result:
         is_directed = ["bycatch_f" not in fleet for fleet in case.models[NAME]["fleets"].values()]
@@ -76,8 +78,8 @@ def check_point(case, folder, oms, points, name):
     is_settled = np.ptp(result["ssb"][-20:], axis=0) < 1e-8 * result["ssb"][-1]
     is_checked = is_settled & ~np.isnan(ssb)
     pairs = [(result["ssb"][-1], ssb), (catch, landings)]
-    if name == "MSY" and "B_MSY_by_area" in points:
-        pairs.append((result["ssb_by_area"][-1], points["B_MSY_by_area"]))
+    if name == "MSY" and "B_MSY_by_area" in result:
+        pairs.append((result["ssb_by_area"][-1], result["B_MSY_by_area"]))
     for actual, expected in pairs:
         assert np.allclose(actual[is_checked], expected[is_checked], rtol=1e-6), f"{case}\n{name}"
     return Counter({name: int(is_checked.sum()), f"{name} unsettled": int((~is_settled).sum())})

@@ -61,6 +61,8 @@ def assert_same(pairs, factor_of=lambda name: 1, skipped=()):
             continue
         compared += 1
         for before, after in zip(replicates, results_of(restated), strict=True):
+            if factor_of("cpue") != 1 and sees_no_fish(before):
+                continue
             dropped = doubtful_years(case, before)
             for name, values in before.items():
                 if name.endswith(skipped) or (dropped and name == "B_start"):
@@ -69,6 +71,12 @@ def assert_same(pairs, factor_of=lambda name: 1, skipped=()):
                 text = difference(after[name][kept], values[kept] * factor_of(name), TOLERANCE)
                 assert not text, f"{case}\n{name} {text}"
     assert compared > len(pairs) / 2
+
+
+def sees_no_fish(result):
+    """Such a series is held at a least value, which is the same in any units."""
+    series = [own for name, own in result.items() if name.startswith(("index ", "cpue"))]
+    return any((values < 1e-30).any() for values in series)
 
 
 def doubtful_years(case, result):
