@@ -78,8 +78,8 @@ def check_point(case, result, name):
     is_settled = np.ptp(result["ssb"][-20:], axis=0) < 1e-8 * result["ssb"][-1]
     is_checked = is_settled & ~np.isnan(ssb)
     pairs = [(result["ssb"][-1], ssb), (catch, landings)]
-    if name == "MSY" and "B_MSY_by_area" in result:
-        pairs.append((result["ssb_by_area"][-1], result["B_MSY_by_area"]))
+    if "ssb_by_area" in result:
+        pairs.append((result["ssb_by_area"][-1], result[f"B_{name}_by_area"]))
     for actual, expected in pairs:
         assert np.allclose(actual[is_checked], expected[is_checked], rtol=1e-6), f"{case}\n{name}"
     return Counter({name: int(is_checked.sum()), f"{name} unsettled": int((~is_settled).sum())})

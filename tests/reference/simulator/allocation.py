@@ -47,6 +47,11 @@ def parts_of_stock(model, stock, by_year):
     return parts
 
 
+def parts_of_stock_tacs(model):
+    """(stock, fleet)"""
+    return np.array([parts_of_stock(model, stock, stock.past_catch) for stock in model.stocks])
+
+
 def bycatch_f(model, stock):
     """The yearly F of each fleet on this stock, which is zero for the directed ones."""
     f = np.zeros(len(model.fleets))

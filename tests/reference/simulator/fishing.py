@@ -7,8 +7,8 @@ import numpy as np
 from reference.simulator.allocation import (
     bycatch_f,
     f_ratios,
-    fleet_shares,
     parts_of_stock,
+    parts_of_stock_tacs,
     projected_profiles,
     season_shares,
 )
@@ -40,12 +40,10 @@ class Fishery:
             for f, *own in zip(self.fixed_f, stocks, biologies, aim.amount, strict=True):
                 f += _directed_f(model, *own, bycatch=f)
         elif aim.kind == "TAC by stock":
-            parts = np.array([parts_of_stock(model, stock, stock.past_catch) for stock in stocks])
-            self.catches = season_shares(model)[:, None] * aim.amount[:, None] * parts
+            catches = aim.amount[:, None] * parts_of_stock_tacs(model)
+            self.catches = season_shares(model)[:, None] * catches  # (season, stock, fleet)
         else:
-            is_one = aim.kind == "TAC"
-            tacs = aim.amount * fleet_shares(model, year) if is_one else aim.of_all_fleets(model)
-            self.catches = season_shares(model) * tacs
+            self.catches = season_shares(model) * aim.by_fleet(model, year)  # (season, fleet)
             self.ratios = f_ratios(model, year, random)
 
     def fish(self, seasons):

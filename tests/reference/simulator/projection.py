@@ -113,12 +113,13 @@ class Replicate:
         stocks = [stock.name for stock in model.stocks]
         stock_tacs = {}
         if decision.kind == "F":
-            stock_tacs = dict(zip(stocks, self.seen_catches[year - 1].sum(axis=1), strict=True))
+            catch = self.seen_catches[year - 1][:, model.directed].sum(axis=1)
+            stock_tacs = dict(zip(stocks, catch, strict=True))
         elif decision.kind == "TAC by stock":
             stock_tacs = dict(zip(stocks, decision.amount, strict=True))
         fleet_tacs = self.seen_tacs[year - 1] * fleet_shares(model)
         if decision.kind == "TAC by fleet":
-            fleet_tacs = decision.of_all_fleets(model)
+            fleet_tacs = decision.by_fleet(model, year - 1)
         return Observations(
             year=year,
             first_year=decision_years(model)[0],
@@ -143,12 +144,17 @@ class Replicate:
             monitor.observe(year, fished, catch.sum(axis=1), closed_fleets)
         reported = reported_catch(model, year, catch.sum(axis=2), self.random)
         self.seen_catches[year] = reported
-        self.seen_tacs[year] = reported.sum() if decision.kind == "F" else decision.amount.sum()
+        self.seen_tacs[year] = self._tac(reported)
+
+    def _tac(self, catch):
+        """Under an F, the catch by (stock, fleet) stands in for it, with no bycatch."""
+        is_f = self.decision.kind == "F"
+        return catch[:, self.model.directed].sum() if is_f else self.decision.amount.sum()
 
     def _store(self, year, fished, unfished, catch):
         model, decision = self.model, self.decision
         values = {
-            "tac": catch.sum() if decision.kind == "F" else decision.amount.sum(),
+            "tac": self._tac(catch),
             "catch": catch.sum(axis=(1, 2)),
             "catch_by_fleet": catch.sum(axis=2),
             "cpue": fleet_cpue(model, fished),
@@ -160,8 +166,8 @@ class Replicate:
         }
         if decision.kind == "TAC by stock":
             values["tac_by_stock"] = decision.amount
-        if decision.kind == "TAC by fleet":
-            values["tac_by_fleet"] = decision.of_all_fleets(model)
+        if decision.kind == "TAC by fleet" or (model.areas and decision.kind != "F"):
+            values["tac_by_fleet"] = decision.by_fleet(model, year)
         if model.areas:
             by_area = [_u(model, fished, [area]) for area in range(len(model.areas))]
             values["exploitation_by_area"] = np.max(by_area, axis=(2, 3)).T

@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from reference.simulator.allocation import fleet_shares, parts_of_stock_tacs
 from reference.simulator.inputs import for_stock
 
 
@@ -12,8 +13,12 @@ class Decision:
     kind: str  # "TAC", "TAC by stock", "TAC by fleet" or "F".
     amount: np.ndarray  # One number, or one for each stock, or one for each directed fleet.
 
-    def of_all_fleets(self, model):
-        """TACs by fleet, with zero for the bycatch fleets."""
+    def by_fleet(self, model, year):
+        """Each fleet's part of a TAC of any kind. A bycatch fleet has none."""
+        if self.kind == "TAC":
+            return self.amount * fleet_shares(model, year)
+        if self.kind == "TAC by stock":
+            return self.amount @ parts_of_stock_tacs(model)
         tacs = np.zeros(len(model.fleets))
         tacs[model.directed] = self.amount
         return tacs
@@ -38,8 +43,8 @@ def decision_years(model):
 
 
 def past_tacs(model):
-    """Catches stand in for them."""
-    tacs = model.past_catch.sum(axis=(1, 2))
+    """Catches stand in for them, with no bycatch."""
+    tacs = model.past_catch[:, :, model.directed].sum(axis=(1, 2))
     if model.future.previous_tac is not None:
         tacs[-1] = model.future.previous_tac
     return tacs

@@ -46,7 +46,7 @@ def _of_stock(model, stock):
     for name, level in future.limits.items():
         points[f"limit_{name}"] = for_stock(level, stock.name)
     for name, proxy in future.proxies.items():
-        points[f"F_{name}"], points[f"B_{name}"], points[f"Y_{name}"] = equilibrium.proxy(proxy)
+        points |= equilibrium.proxy(name, proxy)
     return points
 
 
@@ -79,6 +79,10 @@ def _mix_and_bycatch(model, stock):
     return mix, bycatch_f(model, stock) * profile
 
 
+def _as_missing(points):
+    return {name: own * np.nan for name, own in points.items()}
+
+
 def _slope(function, level):
     """By a complex step, which loses no digits."""
     return function(level + 1e-30j).imag / 1e-30
@@ -109,36 +113,32 @@ class Equilibrium:
     def msy(self):
         level = self._best_level()
         recruits = self._recruits(level)
-        points = {
-            "K": self.K,
-            "MSY": recruits * self._yield_per_recruit(level),
-            "B_MSY": recruits * self._ssb_per_recruit(level),
-            "exploitation_MSY": self._u(level).max(),
-            "F_MSY": mean_f(self.model, self._u(level)),
-        }
+        points = self._f_and_b("MSY", level, recruits)
+        points["MSY"] = recruits * self._yield_per_recruit(level)
+        points["exploitation_MSY"] = self._u(level).max()
         if self.model.definition.msy.of == "dead_catch":
             points["landings_at_MSY"] = recruits * self._yield_per_recruit(level, "landings")
+        if not points["MSY"] > 0:
+            points = _as_missing(points)
         if self.model.areas:
             points["K_by_area"] = self.K * self.unfished.ssb_by_area / self.unfished.ssb
-            points["B_MSY_by_area"] = recruits * spawning_season(self._seasons(level)).ssb_by_area
-        if not points["MSY"] > 0:
-            return {name: own if name[0] == "K" else own * np.nan for name, own in points.items()}
-        return points
+        return points | {"K": self.K}
 
-    def proxy(self, proxy):
-        """Its F, B and Y."""
-        level = next(_falls_to_zero(self._excess_over(proxy), end=1), None)
-        if level is None or self._excess_over(proxy)(0) <= 0:
-            return np.nan, np.nan, np.nan
+    def proxy(self, name, proxy):
+        excess = self._excess_over(proxy)
+        level = next(_falls_to_zero(excess, end=1), 0) if excess(0) > 0 else 0
         if proxy.depletion:
             recruits = proxy.depletion * self.K / self._ssb_per_recruit(level)
         else:
             recruits = self._recruits(level) if self._survival(level) > 0 else np.nan
-        return (
-            mean_f(self.model, self._u(level)),
-            recruits * self._ssb_per_recruit(level),
-            recruits * self._yield_per_recruit(level, "landings"),
-        )
+        points = self._f_and_b(name, level, recruits)
+        points[f"Y_{name}"] = recruits * self._yield_per_recruit(level, "landings")
+        return points if level else _as_missing(points)
+
+    def _f_and_b(self, name, level, recruits):
+        by_area = recruits * spawning_season(self._seasons(level)).ssb_by_area
+        points = {f"F_{name}": mean_f(self.model, self._u(level)), f"B_{name}": by_area.sum()}
+        return points | ({f"B_{name}_by_area": by_area} if self.model.areas else {})
 
     def _excess_over(self, proxy):
         """A function of the level, which is above zero until the proxy is reached."""
