@@ -359,7 +359,7 @@ GIVEN_CHANGES = {
     },
 }
 # Why a key is left out above: the test that checks it, or why there is nothing to check.
-REAL = "test_real_stocks.py::"
+REAL = "test_assessment_options.py::"
 MULTINOMIAL = REAL + "test_multinomial_and_dirichlet_multinomial_agree_with_scipy"
 FORMS = "test_table_forms.py::"
 SHARED_REASONS = {
@@ -595,4 +595,5 @@ def test_the_tests_that_the_reasons_name_exist():
     for reason in (SHARED_REASONS | GIVEN_REASONS | FITTED_REASONS).values():
         if "::" in reason:
             file, test = reason.split("::")
-            assert f"def {test}(" in (ROOT / "tests" / file).read_text(encoding="utf-8"), reason
+            (path,) = (ROOT / "tests").glob(f"*/{file}")
+            assert f"def {test}(" in path.read_text(encoding="utf-8"), reason

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from helpers import given_model, write
-from test_import_ices import AGES, TABLES, YEARS, check_the_given_model
+from importers.test_import_ices import AGES, TABLES, YEARS, check_the_given_model
 
 import mse
 from mse._study.tables.columns import KINDS
