@@ -50,7 +50,7 @@ class PlainModel:
         recruitment = scenario.recruitment
         h, gamma = recruitment.h[:, 0], recruitment.gamma[:, 0]
         curve = {
-            "R0": recruitment.R0[0, :, 0],
+            "R0": recruitment.R0[0, :, 0] / scenario.cells[2],  # Of each sex.
             "K": recruitment.K[0, :, 0],
             "h": h,
             "gamma": gamma,

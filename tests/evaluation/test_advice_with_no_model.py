@@ -74,6 +74,10 @@ def test_old_values_call_for_a_review():
 def test_a_row_that_may_have_shifted_is_a_warning(caplog):
     write("short.tsv", "year\tsurvey\tcpue\n2022\t30\t1\n2023\t2\n2024\t50\t3\n")
     mse.advice(
-        lambda data: data.mean("survey", "fish"), year=2025, previous_tac=1, indices="short.tsv"
+        lambda data: data.mean("survey", "fish"),
+        year=2025,
+        previous_tac=1,
+        indices="short.tsv",
+        lag={"cpue": 1},
     )
     assert any(line.startswith("warning: ") and "short.tsv" in line for line in caplog.messages)

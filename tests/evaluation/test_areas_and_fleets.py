@@ -64,7 +64,10 @@ def test_statistics_plots_and_exports_by_area_and_fleet(study):
         }
     )
     figure = mse.plots.worms("run", variables=["catch"], fleets=["trawl", "line"])
-    assert [axes.get_title("left") for axes in figure.axes] == ["trawl: catch", "line: catch"]
+    assert [axes.get_title("left") for axes in figure.axes] == [
+        "cod, trawl: catch",
+        "cod, line: catch",
+    ]
     mse.export("run")
     by_area = pd.read_csv("run/by_area.csv").query("year == 2021 and replicate == 0")
     assert by_area.query("variable == 'catch_by_area'")["value"].tolist() == pytest.approx([60, 13])
