@@ -117,7 +117,7 @@ class Replicate:
             stock_tacs = dict(zip(stocks, catch, strict=True))
         elif decision.kind == "TAC by stock":
             stock_tacs = dict(zip(stocks, decision.amount, strict=True))
-        fleet_tacs = self.seen_tacs[year - 1] * fleet_shares(model)
+        fleet_tacs = self.seen_tacs[year - 1] * fleet_shares(model, year - 1)
         if decision.kind == "TAC by fleet":
             fleet_tacs = decision.by_fleet(model, year - 1)
         return Observations(
