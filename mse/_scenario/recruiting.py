@@ -135,7 +135,10 @@ def _uncertain(model: Model | GivenModel, conditioned: Conditioned) -> np.ndarra
     if conditioned.draws == 1:
         return uncertain
     if isinstance(model, GivenModel):
-        return ~np.ptp(conditioned.numbers[..., :ages], axis=0).any(axis=(1, 2, 3))
+        numbers = conditioned.numbers[..., :ages]
+        # A spread over areas or morphs can differ between draws by rounding alone.
+        varies = np.ptp(numbers, axis=0) > 1e-12 * numbers.max(axis=0)
+        return ~varies.any(axis=(1, 2, 3))
     # The second age recruited in the last year of the data, the third the year before, and so on.
     estimated = np.isfinite(conditioned.past.residual[0, ::-1][: max(ages - 1, 0)]).T
     uncertain[:, 1 : 1 + estimated.shape[1]] = ~estimated
