@@ -11,7 +11,7 @@ from mse._study.tables.columns import KINDS, MOST_AGES
 from mse._study.tables.grids import plain_name
 from mse._study.tables.inputs import Tables, inputs_of, label_of
 from mse._study.tables.reader import read_tables
-from mse._support.errors import InputError, Problems, as_line, unknown
+from mse._support.errors import InputError, Problems, show, unknown
 from mse._support.paths import PathLike, typed_path
 
 log = logging.getLogger("mse")
@@ -37,8 +37,7 @@ def reading_error(
         raise InputError(f"max_age: expected 1 to {MOST_AGES}, found {max_age}")
     sources = inputs_of(readings, "readings")
     table = read_tables(sources, KINDS["readings"])
-    for note in table.remarks:
-        log.warning("%s", as_line(note))
+    show(table.remarks)
     Problems(
         f"{row.at('age')}: expected an age up to {max_age}"
         for row in table.rows

@@ -18,7 +18,7 @@ from mse._study.definitions.catalogue import Catalogue, OperatingModel
 from mse._study.folders import Study
 from mse._study.tables.columns import LAST_YEAR
 from mse._study.tables.inputs import Input
-from mse._support.errors import InputError, RuleError, as_line
+from mse._support.errors import InputError, RuleError, show
 from mse._support.paths import PathLike
 
 log = logging.getLogger("mse")
@@ -60,7 +60,7 @@ def advise(
         by_rule, others = _decision(rule, data)
     except RuleError as error:
         if not is_held:
-            _show(real.notes + catches.notes + data._notes_on_use())  # They may hold the cause.
+            show(real.notes + catches.notes + data._notes_on_use())  # They may hold the cause.
             raise
         # Simulation never calls the rule in such a year, so it need not work in one.
         by_rule, others = math.nan, {}
@@ -79,7 +79,7 @@ def advise(
         notes += tested.notes_on_parameters(rule)
     notes = list(dict.fromkeys(notes))
     review = review_reasons(real, data._asked)
-    _show(notes)
+    show(notes)
     for reason in review:
         log.warning("The rule is due for review: %s", reason)
 
@@ -96,11 +96,6 @@ def advise(
     for name, value in (data._working or {}).items():
         result[f"rule.{name}" if name in (*RESERVED, *others) else name] = value
     return result | {"om": model.name, "review": review, "notes": notes}
-
-
-def _show(notes: list[str]) -> None:
-    for note in dict.fromkeys(notes):
-        log.info("%s", as_line(note))
 
 
 def _check_options(

@@ -11,7 +11,7 @@ from mse._study.tables.columns import KINDS, NAME, POSITIVE, YEAR, TableKind
 from mse._study.tables.grids import plain_name
 from mse._study.tables.inputs import Input, label_of
 from mse._study.tables.reader import Names, Row, Table, grouped, read_tables
-from mse._support.errors import Problems, as_line, unknown
+from mse._support.errors import Problems, show, unknown
 
 log = logging.getLogger("mse")
 
@@ -117,8 +117,7 @@ def _names(arrays: xr.Dataset, variable: str) -> list[str]:
 
 
 def _note_unused(sources: list[Input], table: Table, early: int) -> None:
-    for note in table.remarks:
-        log.warning("%s", as_line(note))
+    show(table.remarks)
     if early:
         text = "note: %s: %d rows from before the projection are not checked"
         log.info(text, label_of(sources), early)

@@ -1,6 +1,7 @@
 """The errors that users see. The command line maps each to an exit code."""
 
 import difflib
+import logging
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 
@@ -55,6 +56,11 @@ def unknown(kind: str, name: object, valid: Iterable[str]) -> str:
     return f"unknown {kind} '{name}'; did you mean '{nearest}'?{choices}"
 
 
-def as_line(remark: str) -> str:
+def show(remarks: Iterable[str]) -> None:
     """A remark is a note, unless it says that it is a warning."""
-    return remark if remark.startswith(WARNING) else f"note: {remark}"
+    log = logging.getLogger("mse")
+    for remark in dict.fromkeys(remarks):
+        if remark.startswith(WARNING):
+            log.warning("%s", remark)
+        else:
+            log.info("note: %s", remark)
