@@ -89,15 +89,19 @@ class Equilibrium:
     def msy(self) -> float:
         """The scale of F that gives it, or NaN."""
         grid = self._grid
-        if not len(grid) or not (yields := self.at(grid).sought).any():
+
+        def slopes(scales: np.ndarray) -> np.ndarray:
+            return self.at(scales + COMPLEX_STEP).sought.imag
+
+        if not len(grid):
+            return np.nan
+        yields = self.at(grid).sought
+        # A stock that barely replaces itself has a yield only before the grid's first step.
+        if not yields.any() and not slopes(grid[:1]).item() > 0:
             return np.nan
         best = int(yields.argmax())
         # The top is too flat to find by its height, so narrow down where the slope turns.
-        return _last_above(
-            lambda scales: self.at(scales + COMPLEX_STEP).sought.imag,
-            grid[max(best - 1, 0)],
-            grid[min(best + 1, GRID - 1)],
-        )
+        return _last_above(slopes, grid[max(best - 1, 0)], grid[min(best + 1, GRID - 1)])
 
     def spr(self, share: float) -> float:
         level = share * self._unfished_per_recruit

@@ -147,3 +147,15 @@ def test_a_fitted_model_says_that_it_is_annual(keys):
 )
 def test_keys_with_nothing_to_act_on_are_named(keys, idle):
     assert [own.key for own in idle_keys(model(given_model(**keys)))] == idle
+
+
+def test_a_stock_that_bycatch_nearly_exhausts_still_has_an_msy():
+    """With h = 0.25 it dies out at 0.75 of the unfished spawning per recruit."""
+    fatal = brentq(lambda rate: spawners_per_recruit(rate) / spawners_per_recruit(0) - 0.75, 0, 1)
+    name = given_model(
+        [("cod", "trawl", 30.0), ("cod", "line", 10.0)],
+        stocks={"cod": {"recruitment": {"h": 0.25}}},
+        fleets={"line": {"bycatch_f": fatal - 1e-4}},
+    )
+    # So near to the end, biomass falls in a straight line, and yield is a parabola.
+    assert setup_of(name).reference["F_MSY"].item() == pytest.approx(fatal - 0.5e-4, abs=1e-7)
