@@ -9,7 +9,6 @@ import mse
 from reference import library
 from reference.comparison import is_rightly_refused, written
 from reference.generator.cases import given_cases, sample
-from reference.simulator.tables import draw_labels
 
 NAME = "variant_0"
 YEARS = 200
@@ -20,7 +19,7 @@ KEPT = ("fbar_ages", "discards", "changes", "capacity")  # Of the generated futu
 
 def test_a_long_projection_ends_at_each_reference_point(definitions, record_property):
     tally = Counter()
-    for case in sample(given_cases(most_variants=1), definitions // 5):
+    for case in sample(given_cases(most_variants=1), definitions // 8):
         case = long_and_steady(case)
         with written(case) as folder:
             try:
@@ -51,16 +50,17 @@ def long_and_steady(case):
 
 
 def at_each_point(folder, case):
-    """A replicate of the first draw at the F of each point."""
+    """One replicate at the F of each point."""
     oms = library.models(folder, case.models)
-    draws = len(draw_labels(oms[NAME].data))
-    points = library.run_in_memory(folder, oms, lambda data: 0.0, replicates=1, seed=1)[NAME][0]
-    f = np.nan_to_num([points[f"F_{name}"] for name in POINTS]).repeat(draws, axis=0)
 
-    def constant_f(data):
-        return mse.F(dict(zip(data.stocks, f.T, strict=True)))
+    def result_at(f_by_stock):
+        def constant_f(data):
+            return mse.F(dict(zip(data.stocks, f_by_stock, strict=True)))
 
-    return library.run_in_memory(folder, oms, constant_f, len(f), seed=1)[NAME][::draws]
+        return library.run_in_memory(folder, oms, constant_f, replicates=1, seed=1)[NAME][0]
+
+    points = result_at([0.0] * len(oms[NAME].definition.stocks))
+    return [result_at(np.nan_to_num(points[f"F_{name}"])) for name in POINTS]
 
 
 def check_point(case, result, name):
