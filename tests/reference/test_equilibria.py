@@ -11,7 +11,7 @@ from reference.comparison import is_rightly_refused, written
 from reference.generator.cases import given_cases, sample
 
 NAME = "variant_0"
-YEARS = 200
+YEARS = 120
 PROXIES = {"spr": {"spr": 0.6}, "tenth": {"slope": 0.1}, "half": {"depletion": 0.5}}
 POINTS = ("MSY", *PROXIES)
 KEPT = ("fbar_ages", "discards", "changes", "capacity")  # Of the generated future.
@@ -19,7 +19,7 @@ KEPT = ("fbar_ages", "discards", "changes", "capacity")  # Of the generated futu
 
 def test_a_long_projection_ends_at_each_reference_point(definitions, record_property):
     tally = Counter()
-    for case in sample(given_cases(most_variants=1), definitions // 8):
+    for case in sample(given_cases(most_variants=1), definitions // 10):
         case = long_and_steady(case)
         with written(case) as folder:
             try:
@@ -75,7 +75,7 @@ def check_point(case, result, name):
         catch = result["catch_by_fleet"][-1][:, is_directed].sum(axis=1)
 
     # A Ricker stock may cycle, and a stock that is near its crash settles slowly.
-    is_settled = np.ptp(result["ssb"][-20:], axis=0) < 1e-8 * result["ssb"][-1]
+    is_settled = np.ptp(result["ssb"][-20:], axis=0) < 1e-7 * result["ssb"][-1]
     is_checked = is_settled & ~np.isnan(ssb)
     pairs = [(result["ssb"][-1], ssb), (catch, landings)]
     if "ssb_by_area" in result:

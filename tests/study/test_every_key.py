@@ -274,7 +274,6 @@ FITTED_CHANGES = {
     "data.catch_at_age": "catch_at_age_2.csv",
     "spawn_time": 0.5,
     "msy.mix": {"trawl": 1, "line": 3},
-    "msy.of": "dead_catch",
     COD + "depletion.log_sd": 0.2,
     "indices.survey.of": "numbers",
     "indices.survey.ages": [1, 3],
@@ -387,6 +386,7 @@ FITTED_REASONS = {
         "test_biology.py::test_a_fit_has_the_first_age_spawning_time_and_surveys_of_plain_numpy"
     ),
     "sexes": "It is 2 here, and 1 would be refused. The reference's stored fits have both.",
+    "msy.of": "It acts only on future discards, and moves nothing that a fit stores.",
     "starts": "It says how long a fit searches, and moves no objective.",
     "catch_split.into": "test_stored_fits.py::test_2006_baseline",
     "data.biology": REAL + "test_biology_by_year",
