@@ -43,8 +43,8 @@ def _given(model: GivenModel, data: ModelData) -> Iterator[Finding]:
                 yield f"{key}.{setting}", "every morph has its own"
         for move in stock.movement:
             is_at_the_end = move.season in (None, len(model.seasons))
-            shares = move.share if isinstance(move.share, list) else []
-            if is_at_the_end and any(shares[:1]) and not any(shares[1:]):
+            by_age = move.share if isinstance(move.share, list) else []
+            if is_at_the_end and any(by_age[:1]) and not any(by_age[1:]):
                 route = f"stocks.{name}.movement[{move.source} to {move.to}]"
                 yield route, "at the end of a year fish age first, so none is of the first age"
     for f, (name, fleet) in enumerate(model.fleets.items()):
